@@ -1,0 +1,32 @@
+PYTHON ?= python3
+BIN := .venv/bin
+# The tests and the leaderboard use one process a core, so the maths libraries need no threads.
+export OMP_NUM_THREADS := 1
+
+.PHONY: leaderboard test train lint
+
+leaderboard: .venv/.base
+	$(BIN)/paed leaderboard $(ARGS)
+
+test: .venv/.dev
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+
+train: .venv/.dev
+	$(BIN)/paed train $(or $(ARGS),ppo --out runs/ppo)
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.base: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+.venv/.dev: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --editable ".[dev]"
+	touch $@ .venv/.base

@@ -1,0 +1,1 @@
+"""Errors, files and validation that every layer shares."""

@@ -1,0 +1,32 @@
+"""Checks on numeric arguments."""
+
+import math
+import operator
+from typing import Any
+
+from paed_gym.common.errors import InputError
+
+
+def number(name: str, value: Any, least: float = 0.0, *, strict: bool = False) -> float:
+    """`value` as a finite float of at least `least`, or above it if `strict`."""
+    try:
+        result = float(value)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a number, not {value!r}.") from None
+    if not math.isfinite(result):
+        raise InputError(f"{name} must be finite, not {result}.")
+    if result < least or (strict and result == least):
+        relation = "above" if strict else "at least"
+        raise InputError(f"{name} must be {relation} {least:g}, not {result:g}.")
+    return result
+
+
+def whole_number(name: str, value: Any, least: int = 0) -> int:
+    """`value` as an int of at least `least`."""
+    try:
+        result = operator.index(value)
+    except TypeError:
+        raise InputError(f"{name} must be a whole number, not {value!r}.") from None
+    if result < least:
+        raise InputError(f"{name} must be at least {least}, not {result}.")
+    return result

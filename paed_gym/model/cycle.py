@@ -1,0 +1,213 @@
+"""One billing cycle: its demand, its prices and its terms."""
+
+import hashlib
+import math
+from collections.abc import Iterable
+from dataclasses import astuple, dataclass, fields
+from datetime import datetime
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from paed_gym.common.checks import number
+from paed_gym.common.errors import InputError
+from paed_gym.model.terms import Terms
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class BillingCycle:
+    """A validated, immutable instance of the dispatch problem.
+
+    Power is in kW, `price` and `generator_cost` are per kWh, and `demand_charge` is per kW of the
+    cycle's highest grid draw.
+
+    Args:
+        demand_kw: Net demand in each slot.
+        price: One grid price, or one a slot. It may be negative.
+        ramp_up_kw, ramp_down_kw: The most that output may change from one slot to the next.
+        initial_peak_kw: A peak that is already owed.
+        start: The local time at which the first slot starts.
+        min_price: The floor on prices known in advance. By default, the lowest price.
+        site: Cycles of one site are resampled together for a leaderboard's intervals.
+    """
+
+    demand_kw: Floats
+    price: Floats
+    generator_cost: float
+    demand_charge: float
+    capacity_kw: float
+    slot_hours: float
+    ramp_up_kw: float | None
+    ramp_down_kw: float | None
+    initial_peak_kw: float
+    start: datetime | None
+    name: str
+    min_price: float
+    site: str
+
+    def __init__(
+        self,
+        demand_kw: ArrayLike,
+        price: ArrayLike,
+        generator_cost: float,
+        demand_charge: float,
+        capacity_kw: float,
+        slot_hours: float,
+        *,
+        ramp_up_kw: float | None = None,
+        ramp_down_kw: float | None = None,
+        initial_peak_kw: float = 0.0,
+        start: datetime | None = None,
+        name: str = "",
+        min_price: float | None = None,
+        site: str = "",
+    ) -> None:
+        demand = _demand(demand_kw)
+        prices = _prices(price, len(demand))
+        if start is not None and not isinstance(start, datetime):
+            raise InputError(f"start must be a datetime, not {start!r}.")
+        vars(self).update(
+            demand_kw=demand,
+            price=prices,
+            generator_cost=number("generator_cost", generator_cost),
+            demand_charge=number("demand_charge", demand_charge),
+            capacity_kw=number("capacity_kw", capacity_kw),
+            slot_hours=number("slot_hours", slot_hours, strict=True),
+            ramp_up_kw=_ramp("ramp_up_kw", ramp_up_kw),
+            ramp_down_kw=_ramp("ramp_down_kw", ramp_down_kw),
+            initial_peak_kw=number("initial_peak_kw", initial_peak_kw),
+            start=start,
+            name=str(name),
+            min_price=_floor(min_price, prices),
+            site=str(site),
+        )
+
+    @property
+    def slots(self) -> int:
+        """The number of slots."""
+        return len(self.demand_kw)
+
+    @property
+    def beta(self) -> float:
+        """`min_price / generator_cost`, held to [0, 1]."""
+        return self.terms.beta
+
+    @cached_property
+    def terms(self) -> Terms:
+        """The part of the cycle that a policy may know in advance."""
+        return Terms(**{field.name: getattr(self, field.name) for field in fields(Terms)})
+
+    @cached_property
+    def premium(self) -> Floats:
+        """What one kW of generation costs above the grid in each slot."""
+        return _frozen(premiums(self.price, self.terms))
+
+    def replace(self, **changes: Any) -> "BillingCycle":
+        """A copy with some arguments changed. New prices bring their own `min_price`."""
+        if "price" in changes:
+            changes.setdefault("min_price", None)
+        return BillingCycle(**self._arguments() | changes)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Copying and pickling make arrays writable again.
+        vars(self).update(
+            {key: _frozen(v) if isinstance(v, np.ndarray) else v for key, v in state.items()}
+        )
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, BillingCycle):
+            return NotImplemented
+        theirs = other._arguments()
+        return all(np.array_equal(v, theirs[key]) for key, v in self._arguments().items())
+
+    def __hash__(self) -> int:
+        return hash((self.terms, self.name))
+
+    def __repr__(self) -> str:
+        return (
+            f"BillingCycle({self.name!r}, {self.slots} slots of {self.slot_hours:g} h, "
+            f"demand up to {self.demand_kw.max():g} kW, capacity {self.capacity_kw:g} kW)"
+        )
+
+
+def premiums(price: Floats, terms: Terms) -> Floats:
+    """`Terms.premium` for an array of prices."""
+    return terms.slot_hours * np.maximum(terms.generator_cost - price, 0.0)
+
+
+def checked_cycles(cycles: Iterable[BillingCycle]) -> list[BillingCycle]:
+    """`cycles` as a list that is not empty and holds nothing else."""
+    listed = list(cycles) if isinstance(cycles, Iterable) else []
+    if not listed or not all(isinstance(cycle, BillingCycle) for cycle in listed):
+        raise InputError("cycles must be a sequence of at least one BillingCycle.")
+    return listed
+
+
+def fingerprint(cycles: Iterable[BillingCycle], extra: str = "") -> str:
+    """A digest of all that decides the bills on these cycles. Their names play no part."""
+    digest = hashlib.sha256(extra.encode())
+    for cycle in cycles:
+        digest.update(" ".join(map(str, astuple(cycle.terms))).encode())
+        digest.update(cycle.demand_kw.astype("<f8").tobytes())
+        digest.update(cycle.price.astype("<f8").tobytes())
+    return digest.hexdigest()[:16]
+
+
+def finite_array(name: str, values: ArrayLike) -> Floats:
+    """A float copy of one number or one row of numbers, all finite."""
+    try:
+        array = np.array(values, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must hold numbers only: {error}.") from None
+    if array.ndim > 1:
+        raise InputError(f"{name} must have one value a slot, not the shape {array.shape}.")
+    refuse_slots(name, array, ~np.isfinite(array), "it must be finite")
+    return array
+
+
+def refuse_slots(name: str, values: Floats, wrong: NDArray[np.bool_], rule: str) -> None:
+    """Raise for the first slot that is marked `wrong`."""
+    if wrong.any():
+        slot = int(wrong.argmax())
+        raise InputError(f"{name} is {values.flat[slot]:g} in slot {slot}, but {rule}.")
+
+
+def _frozen(array: Floats) -> Floats:
+    array.flags.writeable = False
+    return array
+
+
+def _demand(values: ArrayLike) -> Floats:
+    demand = finite_array("demand_kw", values)
+    if demand.ndim == 0 or demand.size == 0:
+        raise InputError("demand_kw is empty: a cycle needs a sequence of at least one slot.")
+    refuse_slots("demand_kw", demand, demand < 0, "it cannot be negative")
+    return _frozen(demand)
+
+
+def _prices(values: ArrayLike, slots: int) -> Floats:
+    prices = finite_array("price", values)
+    if prices.ndim == 0:
+        prices = np.full(slots, prices)
+    if len(prices) != slots:
+        raise InputError(f"price has a length of {len(prices)}, but demand_kw has {slots} slots.")
+    return _frozen(prices)
+
+
+def _ramp(name: str, value: float | None) -> float | None:
+    return None if value is None or value == math.inf else number(name, value)
+
+
+def _floor(min_price: float | None, prices: Floats) -> float:
+    if min_price is None:
+        return float(prices.min())
+    floor = number("min_price", min_price, -math.inf)
+    refuse_slots("price", prices, prices < floor, f"min_price is {floor:g}")
+    return floor

@@ -1,0 +1,43 @@
+import json
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+from typer.testing import CliRunner
+
+from paed_gym.cli import app
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=100,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def paed(tmp_path, monkeypatch):
+    """Runs the command in an empty folder and checks its exit status. `--json` gives a dict."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, status=0):
+        result = CliRunner().invoke(app, [str(a) for a in arguments], catch_exceptions=False)
+        assert result.exit_code == status, result.output
+        if status == 2:
+            assert result.stdout == ""
+            return result.stderr
+        return json.loads(result.stdout) if "--json" in arguments else result.stdout
+
+    return run
+
+
+@pytest.fixture
+def outside():
+    """The folder of real third-party files, which the project does not carry."""
+    if not os.environ.get("PAED_OUTSIDE_DATA"):
+        pytest.skip("PAED_OUTSIDE_DATA does not name a folder of third-party loads and tariffs")
+    return Path(os.environ["PAED_OUTSIDE_DATA"])
