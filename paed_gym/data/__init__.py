@@ -1,0 +1,1 @@
+"""Meter files, tariffs, sites and suites. All of them end in `BillingCycle`."""

@@ -1,0 +1,77 @@
+"""The benchmark suites, built from `configs/suites/` and the SimBench extract."""
+
+import math
+from functools import cache
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from paed_gym.common.files import bundled_configs
+from paed_gym.common.schema import Document, Section
+from paed_gym.data import simbench
+from paed_gym.data.billing import Generator, billing_months
+from paed_gym.data.suite import Parts, Suite
+from paed_gym.data.tariffs import load_tariff
+from paed_gym.data.tariffs.model import Monthly
+
+
+class SiteDefinition(Section):
+    """The SimBench profiles of one site, which is named after its load by default."""
+
+    load: str
+    wind: str
+    name: str | None = None
+
+
+class SuiteDefinition(Document):
+    """A suite's file. Shares are of the year's highest net demand, and of capacity a slot."""
+
+    tariff: str
+    capacity_share: float
+    generator_cost: Monthly
+    slot_minutes: Literal[15, 60] = 15
+    load_kw: float = 0.0
+    load_gwh: float | None = None
+    wind_kw: float
+    ramp_share: float | None = None
+    sites: tuple[SiteDefinition, ...]
+
+    def parts(self, site: SiteDefinition) -> Parts:
+        """A site's load and wind in kW, as means over each slot."""
+        load, wind = simbench.profile(site.load), np.maximum(simbench.profile(site.wind), 0.0)
+        # fsum is exact, so the cycles are the same to the last bit on every machine.
+        load_kw = self.load_gwh * 1e6 / (0.25 * math.fsum(load)) if self.load_gwh else self.load_kw
+        count = self.slot_minutes // 15
+        load, wind = (
+            np.add.reduce([x[i::count] for i in range(count)]) / count for x in (load, wind)
+        )
+        return Parts(load_kw * load, self.wind_kw * wind)
+
+
+def suite_definition(name: str) -> SuiteDefinition:
+    """The definition of a suite in `configs/suites/`."""
+    return SuiteDefinition.load(bundled_configs("suites")[name])
+
+
+@cache
+def benchmark_suite(name: str) -> Suite:
+    """A suite in `configs/suites/`. Each is built once in a process."""
+    definition = suite_definition(name)
+    plan = load_tariff(definition.tariff)
+    starts = simbench.clock()[:: definition.slot_minutes // 15]
+    slot = pd.Timedelta(minutes=definition.slot_minutes)
+    parts = {site.name or site.load: definition.parts(site) for site in definition.sites}
+    cycles = []
+    for site, (load_kw, wind_kw) in parts.items():
+        demand_kw = pd.Series(np.maximum(load_kw - wind_kw, 0.0), starts)
+        capacity_kw = definition.capacity_share * demand_kw.max()
+        ramp_kw = definition.ramp_share and definition.ramp_share * capacity_kw
+        generator = Generator(
+            capacity_kw=capacity_kw,
+            generator_cost=definition.generator_cost,
+            ramp_up_kw=ramp_kw,
+            ramp_down_kw=ramp_kw,
+        )
+        cycles += [month.cycle for month in billing_months(demand_kw, slot, plan, generator, site)]
+    return Suite(name, cycles, parts=parts)

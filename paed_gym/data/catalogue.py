@@ -1,0 +1,40 @@
+"""Finding a suite by its name or its file.
+
+The readers are imported as they are needed, so that a worker which is only handed cycles never
+loads pandas.
+"""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+from paed_gym.common.errors import unknown
+from paed_gym.common.files import PathLike, bundled_configs
+from paed_gym.data.suite import Suite
+from paed_gym.model.cycle import BillingCycle
+
+
+def suite_names() -> list[str]:
+    """The benchmark suites."""
+    return list(bundled_configs("suites"))
+
+
+def load_suite(name: PathLike) -> Suite:
+    """The cycles of a benchmark suite, of a site's TOML file, or of a JSON file of saved cycles."""
+    if name in suite_names():
+        from paed_gym.data.benchmark import benchmark_suite
+
+        return benchmark_suite(str(name))
+    path = Path(name)
+    if path.suffix.lower() == ".json":
+        from paed_gym.data.cycle_file import load_cycles
+
+        return Suite(path.stem, load_cycles(path))
+    raise unknown("suite", str(name), suite_names(), "Or give a site's TOML file.")
+
+
+def as_suite(cycles: Iterable[BillingCycle] | PathLike) -> Suite:
+    """A suite as it is, one found by `load_suite`, or one made of loose cycles."""
+    if isinstance(cycles, str | os.PathLike):
+        return load_suite(cycles)
+    return cycles if isinstance(cycles, Suite) else Suite("cycles", cycles)

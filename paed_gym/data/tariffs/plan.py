@@ -1,0 +1,85 @@
+"""A tariff as it applies over time: its dated versions, and its spot prices."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from paed_gym.common.errors import InputError
+from paed_gym.data.tariffs.model import Tariff
+from paed_gym.model.cycle import Floats
+
+
+class Version(NamedTuple):
+    """A tariff and the days it is in force. `left_out` names charges that the model lacks."""
+
+    tariff: Tariff
+    first_day: date = date.min
+    last_day: date = date.max
+    left_out: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class RatePlan:
+    """A tariff's versions, oldest first. Each is in force until the next begins.
+
+    Attributes:
+        spot: Prices per kWh by the start of their period, on an even clock.
+    """
+
+    name: str
+    versions: tuple[Version, ...]
+    spot: pd.Series | None = None
+
+    def in_force(self, starts: pd.DatetimeIndex) -> Iterator[tuple[Version, NDArray[np.bool_]]]:
+        """Each version that some slots fall under, and which. Slots before the first take it."""
+        first_days = np.array([version.first_day for version in self.versions], "datetime64[D]")
+        days = starts.tz_localize(None).to_numpy().astype("datetime64[D]")
+        chosen = np.maximum(np.searchsorted(first_days, days, side="right") - 1, 0)
+        for position in np.unique(chosen):
+            yield self.versions[position], chosen == position
+
+    def at(self, moment: pd.Timestamp) -> Tariff:
+        """The tariff in force at one time."""
+        return next(self.in_force(pd.DatetimeIndex([moment])))[0].tariff
+
+    def prices(self, starts: pd.DatetimeIndex, slot: pd.Timedelta) -> Floats:
+        """Each slot's price per kWh."""
+        prices = np.empty(len(starts))
+        for version, slots in self.in_force(starts):
+            prices[slots] = version.tariff.prices(starts[slots])
+        return prices if self.spot is None else prices + _spot_prices(self.spot, starts, slot)
+
+    def demand_charges(self, starts: pd.DatetimeIndex) -> Floats:
+        """The demand charge that is in force in each slot."""
+        charges = np.empty(len(starts))
+        for version, slots in self.in_force(starts):
+            charges[slots] = np.take(version.tariff.demand_charge, starts.month[slots] - 1)
+        return charges
+
+
+def _spot_prices(spot: pd.Series, starts: pd.DatetimeIndex, slot: pd.Timedelta) -> Floats:
+    """The mean spot price over each slot."""
+    if (spot.index.tz is None) != (starts.tz is None):
+        if starts.tz is None:
+            raise InputError(
+                "The spot prices have a time zone, so the meter file needs --timezone."
+            )
+        raise InputError("The meter file has a time zone, so [spot] needs a timezone too.")
+    origin, step = spot.index[0], spot.index[1] - spot.index[0]
+    begins = ((starts - origin) / step).to_numpy()
+    ends = begins + slot / step
+    if (outside := (begins < 0) | (ends > len(spot) + 1e-9)).any():
+        raise InputError(
+            f"There is no spot price for {starts[outside.argmax()]:%Y-%m-%d %H:%M}. "
+            "The price file must cover the whole meter file."
+        )
+    values = spot.to_numpy()
+    edges, area = np.arange(len(values) + 1), np.r_[0.0, values.cumsum()]
+    means = (np.interp(ends, edges, area) - np.interp(begins, edges, area)) * (step / slot)
+    first = begins.astype(int)
+    return np.where(ends <= first + 1 + 1e-9, values[first], means)
