@@ -1,0 +1,92 @@
+"""Agent folders: a manifest and weights. They hold data, and loading one never runs code."""
+
+import hashlib
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import Field
+
+from paed_gym.common.errors import InputError
+from paed_gym.common.files import PathLike, bundled, read_bytes, uninterrupted, write_atomically
+from paed_gym.common.schema import Document, Section
+from paed_gym.policies.adapters import ObservationPolicy
+from paed_gym.policies.cap import DECISION_HOURS, CapPolicy
+from paed_gym.policies.features import FEATURES
+from paed_gym.policies.guard import Guard
+from paed_gym.policies.network import WEIGHTS_LIMIT_MB, Network, pack_arrays, unpack_arrays
+from paed_gym.policies.observation import BASE_SIZE
+from paed_gym.policies.protocol import Policy
+
+MANIFEST = "agent.json"
+WEIGHTS = "weights.npz"
+
+
+class Interface(Section):
+    """How an agent's network meets the problem."""
+
+    action: Literal["cap", "raw"] = Field(
+        "cap", description="The cap action and its features, or PAED-v0's own"
+    )
+    decision_hours: float = Field(DECISION_HOURS, gt=0, description="Hours that a cap holds for")
+    lookahead: int = Field(0, ge=0, description="Later slots in a raw observation")
+    guarded: bool = Field(False, description="Whether it runs under the guard")
+    guard_ratio: float | None = Field(None, ge=1, description="By default 2 - beta")
+
+    @property
+    def inputs(self) -> int:
+        """The size of the observation."""
+        return FEATURES if self.action == "cap" else BASE_SIZE + 2 * self.lookahead
+
+    def policy(self, network: Network, name: str) -> Policy:
+        """The policy that runs `network` this way."""
+        policy: Policy = (
+            CapPolicy(network, self.decision_hours, name=name)
+            if self.action == "cap"
+            else ObservationPolicy(network, self.lookahead, name=name)
+        )
+        return Guard(policy, self.guard_ratio, name=name) if self.guarded else policy
+
+
+class Manifest(Document):
+    """`agent.json`. Only `interface` decides what the agent does; `training` is a record."""
+
+    interface: Interface
+    weights_sha256: str | None = None
+    training: dict[str, Any] = Field(default_factory=dict)
+
+
+def shipped_agents() -> dict[str, Path]:
+    """Every folder in `agents/`, by name."""
+    folders = sorted(bundled("agents").glob("[!.]*"))
+    return {folder.name: folder for folder in folders if folder.is_dir()}
+
+
+def load_agent(folder: PathLike) -> Policy:
+    """The policy in an agent folder, named after the folder."""
+    folder = Path(folder)
+    if not (folder / MANIFEST).is_file():
+        raise InputError(f"{folder} is not an agent folder: it has no {MANIFEST}.")
+    manifest = Manifest.load(folder / MANIFEST)
+    path = folder / WEIGHTS
+    content = read_bytes(path, WEIGHTS_LIMIT_MB)
+    network = Network.from_arrays(unpack_arrays(content, path), path)
+    if network.inputs != manifest.interface.inputs:
+        raise InputError(
+            f"{path} takes {network.inputs} inputs, but the interface in {MANIFEST} gives "
+            f"{manifest.interface.inputs}."
+        )
+    if manifest.weights_sha256 not in (None, hashlib.sha256(content).hexdigest()):
+        raise InputError(f"{path} is damaged or replaced: its checksum is not that in {MANIFEST}.")
+    return manifest.interface.policy(network, folder.resolve().name)
+
+
+def save_agent(
+    folder: PathLike, network: Network, interface: Interface, training: dict[str, Any] | None = None
+) -> None:
+    """Write an agent folder. `training` is any JSON record of how the weights were made."""
+    content = pack_arrays(network.arrays())
+    checksum = hashlib.sha256(content).hexdigest()
+    manifest = Manifest(interface=interface, weights_sha256=checksum, training=training or {})
+    with uninterrupted():
+        write_atomically(Path(folder, WEIGHTS), content)
+        manifest.save(Path(folder, MANIFEST))

@@ -1,0 +1,33 @@
+"""The two rules that ignore the demand charge."""
+
+import math
+
+import numpy as np
+
+from paed_gym.model.level import follow
+from paed_gym.model.terms import Terms
+from paed_gym.policies.protocol import Slot
+
+
+class GridOnly:
+    """Never run the generator. Savings are measured from this bill."""
+
+    name = "grid-only"
+
+    def reset(self, terms: Terms, rng: np.random.Generator) -> None:
+        pass
+
+    def act(self, slot: Slot) -> float:
+        return 0.0
+
+
+class PeakOblivious:
+    """Run the generator only where it is cheaper than the grid."""
+
+    name = "peak-oblivious"
+
+    def reset(self, terms: Terms, rng: np.random.Generator) -> None:
+        self._terms = terms
+
+    def act(self, slot: Slot) -> float:
+        return follow(self._terms, math.inf, slot.demand_kw, slot.price, slot.peak_kw)

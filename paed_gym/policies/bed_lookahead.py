@@ -1,0 +1,41 @@
+"""BED with a forecast: section IV-C of the paper."""
+
+import numpy as np
+
+from paed_gym.common.checks import number
+from paed_gym.model.level import RisingLevel, follow
+from paed_gym.model.terms import Terms
+from paed_gym.policies.protocol import Slot
+from paed_gym.policies.window import Horizon, newly_seen
+
+
+class BedLookahead:
+    """Buy now each layer that BED would have bought by the end of the slots in view.
+
+    Args:
+        lookahead_hours: How far it sees.
+        lookahead: The same in slots, which overrides the hours.
+        s: BED's threshold, in demand charges.
+    """
+
+    name = "bed-lookahead"
+
+    def __init__(
+        self, lookahead_hours: float = 24.0, lookahead: int | None = None, s: float = 1.0
+    ) -> None:
+        self.lookahead = Horizon(lookahead_hours, lookahead)
+        self.s = number("s", s)
+
+    def reset(self, terms: Terms, rng: np.random.Generator) -> None:
+        self._terms = terms
+        self._level = RisingLevel()
+        self._seen = 0
+
+    def act(self, slot: Slot) -> float:
+        terms = self._terms
+        for demand_kw, price in newly_seen(slot, self._seen):
+            self._seen += 1
+            self._level.add(demand_kw, terms.premium(price))
+            self._level.rise_to(demand_kw - terms.capacity_kw)
+        level_kw = self._level.break_even(self.s * terms.demand_charge)
+        return follow(terms, level_kw, slot.demand_kw, slot.price, slot.peak_kw)
