@@ -1,0 +1,54 @@
+"""What every form of the environment does alike at an episode's start and end."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from paed_gym.common.checks import whole_number
+from paed_gym.common.errors import InputError
+from paed_gym.common.files import PathLike
+from paed_gym.data.catalogue import as_suite
+from paed_gym.model.bill import Bill, competitive_ratio
+from paed_gym.model.cycle import BillingCycle
+from paed_gym.policies.observation import check_observable
+
+NOT_RUNNING = "The episode has ended, or has not begun. Call reset before step."
+
+
+def choose_cycles(
+    suite: PathLike | None, cycles: Iterable[BillingCycle] | None
+) -> list[BillingCycle]:
+    """The cycles that an environment's arguments ask for, each fit to be observed."""
+    if suite is not None and cycles is not None:
+        raise InputError("Give either suite or cycles, not both.")
+    source = suite if cycles is None else cycles
+    chosen = list(as_suite("train" if source is None else source))
+    for cycle in chosen:
+        check_observable(cycle)
+    return chosen
+
+
+def check_options(options: dict[str, Any] | None, *known: str) -> dict[str, Any]:
+    """`reset`'s options, refused if one is misspelt."""
+    if strange := set(options or ()) - set(known):
+        raise InputError(f"reset has no option {strange.pop()!r}. It takes: {', '.join(known)}.")
+    return options or {}
+
+
+def cycle_index(value: Any, count: int) -> int:
+    """The `cycle` option as a position among `count` cycles."""
+    index = whole_number("cycle", value)
+    if index >= count:
+        raise InputError(f"cycle must be from 0 to {count - 1}, not {index}.")
+    return index
+
+
+def final_info(bill: Bill, optimal_cost: float) -> dict[str, float]:
+    """What `info` gains on the last step."""
+    return {
+        "cost": bill.total,
+        "energy_cost": bill.energy_cost,
+        "fuel_cost": bill.fuel_cost,
+        "peak_cost": bill.peak_cost,
+        "optimal_cost": optimal_cost,
+        "competitive_ratio": competitive_ratio(bill.total, optimal_cost),
+    }

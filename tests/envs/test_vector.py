@@ -1,0 +1,103 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support import PAPER, cycles
+
+from paed_gym import envs, load_suite
+from paed_gym.data.variation import Variation, VariedCycles
+
+
+def assert_same_episodes(batch, singles, spread=1.2):
+    """Step a batch beside one environment for each copy, to the end of every first episode."""
+    rng, count = np.random.default_rng(0), len(singles)
+    observations, _ = batch.reset(seed=0, options={"cycle": range(count)})
+    assert (observations == [env.reset()[0] for env in singles]).all()
+    playing = set(range(count))
+    while playing:
+        actions = rng.uniform(-spread, spread, (count, 1)).astype(np.float32)
+        observations, rewards, terminated, truncated, infos = batch.step(actions)
+        assert observations in batch.observation_space and not truncated.any()
+        for i in list(playing):
+            observation, reward, ended, _, info = singles[i].step(actions[i])
+            np.testing.assert_allclose(observations[i], observation, atol=1e-5)
+            assert (rewards[i], terminated[i]) == (pytest.approx(reward, abs=1e-8), ended)
+            batched = {key: v[i] for key, v in infos.items() if infos.get(f"_{key}", {i: 0})[i]}
+            assert ("cost" in batched) == ended
+            assert batched == pytest.approx(
+                {key: info.get(key, 0) for key in batched}, abs=1e-8, nan_ok=True
+            )
+            if isinstance(batch, envs.PAEDVectorEnv):
+                assert set(batched) == set(info)
+            if ended:
+                playing.remove(i)
+
+
+@settings(max_examples=30)
+@given(
+    st.lists(cycles(negative=True) | cycles(ramps=True, max_slots=8), min_size=1, max_size=4),
+    st.integers(0, 3),
+)
+def test_the_vector_environment_equals_the_single_one(some, lookahead):
+    batch = gym.make_vec("PAED-v0", len(some), cycles=some, lookahead=lookahead)
+    assert isinstance(batch, envs.PAEDVectorEnv)
+    assert_same_episodes(
+        batch, [gym.make("PAED-v0", cycles=[c], lookahead=lookahead) for c in some]
+    )
+
+
+def test_autoreset_is_gymnasiums_own_next_step():
+    native, synchronous = (
+        gym.make_vec("PAED-v0", 2, mode, cycles=[PAPER]) for mode in (None, "sync")
+    )
+    assert native.metadata["autoreset_mode"] == gym.vector.AutoresetMode.NEXT_STEP
+    native.reset(seed=0)
+    synchronous.reset(seed=0)
+    for step, actions in enumerate(np.random.default_rng(0).uniform(-1, 1, (40, 2, 1))):
+        if step == 4:
+            for env in (native, synchronous):
+                env.reset(options={"reset_mask": np.array([True, False])})
+        (*ours, info), (*theirs, expected) = native.step(actions), synchronous.step(actions)
+        assert set(info) == set(expected)
+        for a, b in [*zip(ours, theirs, strict=True), *((info[k], expected[k]) for k in info)]:
+            np.testing.assert_allclose(a, b)
+
+
+@pytest.mark.parametrize("make", [envs.PAEDVectorEnv, envs.CapVectorEnv])
+def test_a_seed_fixes_every_draw_and_a_nan_moves_nothing(make):
+    some = [PAPER.replace(demand_kw=np.arange(n) + 1.0, price=2) for n in range(3, 12)]
+    runs = []
+    for poisoned in (False, True):
+        batch = make(5, cycles=some)
+        batch.reset(seed=7)
+        if poisoned:
+            with pytest.raises(ValueError, match="copy 3 is NaN in slot 0"):
+                batch.step(np.array([0, 0, 0, np.nan, 0]))
+        runs.append([batch.step(np.zeros((5, 1)))[0] for _ in range(30)])
+    assert np.array_equal(*runs)
+    with pytest.raises(ValueError, match="2 actions for 5 copies"):
+        batch.step([0, 0])
+
+
+def capped(cycle, guarded):
+    env = gym.make("PAED-v0", cycles=[cycle])
+    env = envs.HindsightRegret(envs.GuardAction(env) if guarded else env)
+    return envs.CapFeatures(envs.CapAction(env))
+
+
+@pytest.mark.parametrize("guarded", [False, True])
+def test_the_cap_batch_equals_the_wrappers_on_months_of_mixed_slot_lengths(guarded):
+    months = VariedCycles(load_suite("validation"), Variation(plain=0, hourly=0.6))[:6]
+    assert {0.25, 1.0} <= {cycle.slot_hours for cycle in months}
+    batch = envs.CapVectorEnv(6, months, guarded=guarded)
+    assert_same_episodes(batch, [capped(cycle, guarded) for cycle in months], spread=0.2)
+
+
+@settings(max_examples=60)
+@given(st.tuples(cycles(), st.just(True)) | st.tuples(cycles(True, True, 10), st.just(False)))
+def test_the_cap_batch_equals_the_wrappers_on_odd_cycles(case):
+    cycle, guarded = case
+    # Off the grid, so that the wrappers' rounding cannot move the peak across a bin's edge.
+    cycle = cycle.replace(demand_kw=cycle.demand_kw * np.pi, capacity_kw=cycle.capacity_kw * np.e)
+    assert_same_episodes(envs.CapVectorEnv(1, [cycle], guarded=guarded), [capped(cycle, guarded)])
