@@ -1,0 +1,65 @@
+"""How every command reports: results on standard output, all else on standard error."""
+
+import functools
+import json
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext, redirect_stdout
+from typing import Any
+
+import typer
+
+from paed_gym.common.errors import InputError
+
+POLICY_FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+def with_clear_errors(command: Callable[..., None]) -> Callable[..., None]:
+    """Turn bad input and Ctrl-C into one message and an exit status."""
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        try:
+            command(**arguments)
+        except InputError as error:
+            say(f"Error: {error}", *getattr(error, "__notes__", []))
+            raise typer.Exit(BAD_INPUT) from None
+        except KeyboardInterrupt as interrupt:
+            say("Interrupted.", *getattr(interrupt, "__notes__", []))
+            raise typer.Exit(INTERRUPTED) from None
+
+    return run
+
+
+def say(*words: str) -> None:
+    """Print one line to standard error."""
+    line = " ".join(words)
+    print("".join(c if c.isprintable() else " " for c in line), file=sys.stderr, flush=True)
+
+
+def print_json(result: dict[str, Any]) -> None:
+    """Print a command's one JSON object."""
+    print(json.dumps(result, allow_nan=False))
+
+
+@contextmanager
+def working(description: str) -> Iterator[Callable[[int, int], None]]:
+    """Show a progress bar on a terminal, and give the function that moves it.
+
+    Meanwhile, whatever a policy or a worker prints goes to standard error.
+    """
+    from rich.console import Console
+    from rich.progress import Progress
+
+    sys.stdout.flush()
+    kept = os.dup(1)
+    os.dup2(2, 1)
+    bar = Progress(console=Console(stderr=True), transient=True)
+    task = bar.add_task(description, total=None)
+    try:
+        with redirect_stdout(sys.stderr), bar if sys.stderr.isatty() else nullcontext():
+            yield lambda done, total: bar.update(task, completed=done, total=total)
+    finally:
+        os.dup2(kept, 1)
+        os.close(kept)

@@ -1,0 +1,88 @@
+"""`paed train`."""
+
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from paed_gym.cli import options
+from paed_gym.cli.output import print_json, say, working
+
+if TYPE_CHECKING:
+    from paed_gym.training.ppo import Progress
+
+
+def train(
+    out: Annotated[Path, Option(metavar="FOLDER", help="The agent folder to write.")],
+    recipe: Annotated[
+        str | None, Argument(help="ppo (the default), ppo-guarded, ppo-raw, or a TOML file.")
+    ] = None,
+    suite: Annotated[
+        str | None, Option(metavar="FILE", help="Train on a site's TOML file instead.")
+    ] = None,
+    validation_suite: Annotated[
+        str | None, Option(metavar="NAME", help="Choose the checkpoint on this suite or site.")
+    ] = None,
+    steps: Annotated[int | None, Option(help="Instead of the recipe's.")] = None,
+    seed: Annotated[int | None, Option(help="Instead of the recipe's.")] = None,
+    seeds: Annotated[int, Option(min=1, help="Train this many seeds and keep the best.")] = 1,
+    resume: Annotated[bool, Option("--resume", help="Go on with the run in FOLDER.")] = False,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace the agent in FOLDER.")] = False,
+    tensorboard: Annotated[
+        Path | None, Option(metavar="FOLDER", help="Write TensorBoard logs here.")
+    ] = None,
+    jobs: options.Jobs = 1,
+    scheduler: options.Scheduler = None,
+    as_json: options.Json = False,
+) -> None:
+    """Train a PPO agent, and keep the checkpoint that is best on validation.
+
+    \b
+    Example:
+      paed train ppo-guarded --out runs/mine
+    """
+    from paed_gym.scoring.workers import Workers
+    from paed_gym.training import require_train_extra
+
+    require_train_extra("Training")
+    from paed_gym.training.agent import RECIPE, train_agent
+    from paed_gym.training.recipe import load_recipe
+
+    stored = out / RECIPE if resume and (out / RECIPE).exists() else "ppo"
+    settings = load_recipe(recipe or stored).changed(
+        suite=suite, validation_suite=validation_suite, steps=steps, seed=seed
+    )
+    one_process = scheduler is None and (jobs == 1 or seeds == 1)
+    try:
+        with working("Training") as progress:
+            record = train_agent(
+                settings, out, seeds=seeds, resume=resume, overwrite=overwrite,
+                tensorboard=tensorboard,
+                workers=Workers(jobs, scheduler, None if one_process else progress),
+                report=partial(_report, progress if one_process else None),
+            )  # fmt: skip
+    except KeyboardInterrupt as interrupt:
+        interrupt.add_note("Run the same command with --resume to go on from the last checkpoint.")
+        raise
+    if as_json:
+        print_json({"folder": str(out), **record["scores"], **record})
+    else:
+        print(f"Wrote {out}: seed {record['seed']}, step {record['best_step']:,}.")
+        print(_comparison(record["scores"], record["references"]))
+
+
+def _report(move_bar: Any, progress: "Progress") -> None:
+    if move_bar:
+        move_bar(progress.steps, progress.total_steps)
+    if progress.scores:
+        where = f"seed {progress.seed}, step {progress.steps:,}:"
+        say(where, _comparison(progress.scores, progress.references))
+
+
+def _comparison(scores: dict[str, float], references: dict[str, dict[str, float]]) -> str:
+    parts = []
+    for label, key in (("validation", "mean_ratio"), ("varied", "varied_mean_ratio")):
+        rules = ", ".join(f"{name} {s[key]:.4f}" for name, s in references.items() if key in s)
+        parts.append(f"{label} {scores[key]:.4f} ({rules})")
+    return "; ".join(parts)

@@ -1,0 +1,55 @@
+"""Tables for a terminal."""
+
+from collections.abc import Iterable, Sequence
+
+from rich import box
+from rich.console import Console
+from rich.measure import Measurement
+from rich.table import Table
+from rich.text import Text
+
+from paed_gym.scoring.board import Leaderboard
+from paed_gym.scoring.cells import RANKING_COLUMNS, Column, filled_columns, footnotes, grid
+
+
+def printable(text: str) -> Text:
+    """Text that neither Rich nor the terminal will take for a command."""
+    return Text("".join(c if c.isprintable() else " " for c in text))
+
+
+def print_table(title: str, lines: Sequence[Sequence[str]], labels: int = 1) -> None:
+    """Print rows under the headings in `lines[0]`. The first `labels` columns are names.
+
+    With two of those, rows are grouped by the first.
+    """
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    for i, heading in enumerate(lines[0]):
+        widest = max(map(len, [*heading.split(), *(line[i] for line in lines[1:])]), default=1)
+        justify = "left" if i < labels else "right"
+        table.add_column(printable(heading), justify=justify, width=widest)  # type: ignore[arg-type]
+    group = None
+    for first, *rest in lines[1:]:
+        if labels > 1 and first != group:
+            table.add_section()
+        table.add_row(*map(printable, ["" if labels > 1 and first == group else first, *rest]))
+        group = first
+    # A figure that is cut short misleads, so the table is never squeezed to fit.
+    console = Console()
+    width = Measurement.get(console, console.options.update_width(10_000), table).maximum
+    console.print(printable(title), style="bold", soft_wrap=True)
+    Console(width=width).print(table)
+    console.print()
+
+
+def print_notes(notes: Iterable[str]) -> None:
+    """Print one paragraph for each note."""
+    for note in notes:
+        Console().print(printable(note), soft_wrap=True)
+
+
+def print_board(
+    board: Leaderboard, title: str, columns: tuple[Column, ...] = RANKING_COLUMNS
+) -> None:
+    """Print a leaderboard, grouped by track."""
+    print_table(title, grid(board, filled_columns(board, columns)), labels=2)
+    print_notes(footnotes(board))

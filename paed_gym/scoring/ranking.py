@@ -1,0 +1,193 @@
+"""Scoring policies on cycles and ranking them."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import asdict
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from paed_gym.common.checks import whole_number
+from paed_gym.common.files import PathLike
+from paed_gym.data.catalogue import as_suite
+from paed_gym.data.suite import Suite
+from paed_gym.model.cycle import BillingCycle, Floats
+from paed_gym.model.ratchet import Ratchet
+from paed_gym.policies.protocol import Policy, Track, bound_of, track_of
+from paed_gym.policies.registry import default_policies
+from paed_gym.scoring import adversary
+from paed_gym.scoring.board import CycleResult, Leaderboard, Omission, Row
+from paed_gym.scoring.entrants import Entrant, Setback, attempt, entrants_of
+from paed_gym.scoring.outcome import Outcome, chained_outcomes, expected_outcome, noting_cycle
+from paed_gym.scoring.statistics import site_interval
+from paed_gym.scoring.workers import Workers
+
+RATCHET_NOTE = (
+    "Under the ratchet each policy carries its own peaks into later months. Its ratio is measured "
+    "month by month from its own floor, and `offline` is best for each month, not for the year."
+)
+
+
+class _Scores(NamedTuple):
+    """One policy on some cycles."""
+
+    track: Track
+    outcomes: list[Outcome]
+    bounds: list[float | None]
+
+
+def leaderboard(
+    policies: Any = None,
+    cycles: Iterable[BillingCycle] | PathLike = "test",
+    *,
+    seed: int = 0,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    attack: bool = False,
+    progress: Callable[[int, int], None] | None = None,
+) -> Leaderboard:
+    """Score policies on cycles, and rank them by mean competitive ratio.
+
+    Args:
+        policies: Names, policies, `observation -> action` functions or Stable-Baselines3 models;
+            or a dict of them by row name. By default, the reference policies and shipped agents.
+        cycles: Billing cycles, or a name or file for `load_suite`.
+        seed: For randomised policies that declare no mixture, and for the adversary.
+        jobs, scheduler, progress: As in `Workers`.
+        attack: Also let the adversary search for each policy's worst cycle.
+
+    A policy that fails or does not apply gets no row, and is listed in `failed` or `skipped`.
+    """
+    seed, workers = whole_number("seed", seed), Workers(jobs, scheduler, progress)
+    suite = as_suite(cycles)
+    skipped: list[Omission] = []
+    failed: list[Omission] = []
+    if policies is None:
+        policies = default_policies()
+        if not any(cycle.terms.is_slow for cycle in suite):
+            policies.remove("bed-ramp")
+            reason = "The generator has no ramp limits, so it is the same as bed."
+            skipped.append(Omission(policy="bed-ramp", reason=reason))
+    entrants = entrants_of(policies)
+
+    grid_only, bed, *results = _score_all(
+        [*entrants_of(["grid-only", "bed"]), *entrants], suite, seed, workers
+    )
+    if isinstance(grid_only, Setback) or isinstance(bed, Setback):
+        raise RuntimeError(f"A reference policy failed: {grid_only}, {bed}")
+    scored = []
+    for entrant, result in zip(entrants, results, strict=True):
+        if isinstance(result, Setback):
+            omitted = Omission(policy=entrant.name, reason=result.reason)
+            (skipped if result.inapplicable else failed).append(omitted)
+        else:
+            scored.append((entrant, _row(entrant.name, result, suite, grid_only, bed)))
+
+    rows = [row for _, row in scored]
+    if attack:
+        found = workers.map(_attack, [(entrant, seed) for entrant, _ in scored])
+        for i, ratio in enumerate(found):
+            if not isinstance(ratio, Setback):
+                rows[i] = rows[i].model_copy(update={"attack_ratio": ratio})
+            elif not ratio.inapplicable:
+                failed.append(Omission(policy=rows[i].policy, reason=ratio.reason))
+    return Leaderboard(
+        suite=suite.name,
+        suite_fingerprint=suite.fingerprint,
+        seed=seed,
+        rows=tuple(sorted(rows, key=lambda row: (row.mean_ratio or math.inf, row.bill))),
+        skipped=tuple(skipped),
+        failed=tuple(failed),
+        notes=(*suite.notes, *([RATCHET_NOTE] if suite.ratchets else [])),
+    )
+
+
+def _score_all(
+    entrants: list[Entrant], suite: Suite, seed: int, workers: Workers
+) -> list[_Scores | Setback]:
+    if suite.ratchets:
+        score = partial(_score_site, list(suite), suite.ratchets, seed)
+        return workers.map(attempt, [(entrant, score) for entrant in entrants])
+    # One task a cycle, so that each optimum is found once.
+    by_cycle = workers.map(_score_cycle, [(entrants, c, seed, i) for i, c in enumerate(suite)])
+    return [_joined(results) for results in zip(*by_cycle, strict=True)]
+
+
+def _score_cycle(
+    entrants: list[Entrant], cycle: BillingCycle, seed: int, index: int
+) -> list[_Scores | Setback]:
+    def score(policy: Policy) -> _Scores:
+        with noting_cycle(cycle, index):
+            return _scores(policy, [expected_outcome(policy, cycle, [seed, index])], [cycle])
+
+    return [attempt(entrant, score) for entrant in entrants]
+
+
+def _score_site(
+    cycles: list[BillingCycle], ratchets: Sequence[Ratchet], seed: int, policy: Policy
+) -> _Scores:
+    return _scores(policy, chained_outcomes(policy, cycles, ratchets, seed), cycles)
+
+
+def _scores(policy: Policy, outcomes: list[Outcome], cycles: list[BillingCycle]) -> _Scores:
+    bounds = [bound_of(policy, cycle.terms, float(cycle.demand_kw.max())) for cycle in cycles]
+    return _Scores(track_of(policy), outcomes, bounds)
+
+
+def _joined(results: Sequence[Any]) -> _Scores | Setback:
+    if setbacks := [result for result in results if isinstance(result, Setback)]:
+        return min(setbacks, key=lambda setback: setback.inapplicable)
+    outcomes, bounds = [r.outcomes[0] for r in results], [r.bounds[0] for r in results]
+    return _Scores(results[0].track, outcomes, bounds)
+
+
+def _attack(entrant: Entrant, seed: int) -> float | Setback:
+    return attempt(entrant, lambda policy: adversary.attack(policy, seed=seed).ratio)
+
+
+def _row(name: str, scores: _Scores, suite: Suite, grid_only: _Scores, bed: _Scores) -> Row:
+    outcomes, sites = scores.outcomes, [cycle.site for cycle in suite]
+    ratios = np.array([outcome.ratio for outcome in outcomes])
+    differences = ratios - [outcome.ratio for outcome in bed.outcomes]
+    bill = math.fsum(outcome.bill for outcome in outcomes)
+    bounds = [bound for bound in scores.bounds if bound is not None]
+    return Row(
+        policy=name,
+        track=scores.track,
+        mean_ratio=_of_defined(np.mean, ratios),
+        worst_ratio=_of_defined(np.max, ratios),
+        bill=bill,
+        saving=saving(bill, math.fsum(outcome.bill for outcome in grid_only.outcomes)),
+        bound=max(bounds) if len(bounds) == len(suite) else None,
+        mean_ratio_interval=site_interval(ratios, sites),
+        difference_from_bed=_of_defined(np.mean, differences),
+        difference_interval=site_interval(differences, sites),
+        undefined_ratios=int(np.isnan(ratios).sum()),
+        peak_kw=max(outcome.peak_kw for outcome in outcomes),
+        fuel_cost=math.fsum(outcome.fuel_cost for outcome in outcomes),
+        generator_hours=math.fsum(outcome.generator_hours for outcome in outcomes),
+        intervention_share=float(
+            np.average([o.intervention_share for o in outcomes], weights=[c.slots for c in suite])
+        ),
+        cycles=tuple(
+            CycleResult(
+                cycle=suite[i].name or str(i),
+                site=suite[i].site,
+                ratio=None if math.isnan(outcome.ratio) else outcome.ratio,
+                saving=saving(outcome.bill, grid_only.outcomes[i].bill),
+                **asdict(outcome),
+            )
+            for i, outcome in enumerate(outcomes)
+        ),
+    )
+
+
+def saving(bill: float, grid_only_bill: float) -> float | None:
+    """A bill's saving as a fraction of the `grid-only` bill, if that is positive."""
+    return 1.0 - bill / grid_only_bill if grid_only_bill > 0 else None
+
+
+def _of_defined(statistic: Callable[[Floats], Any], values: Floats) -> float | None:
+    defined = values[~np.isnan(values)]
+    return float(statistic(defined)) if len(defined) else None

@@ -1,0 +1,100 @@
+"""Spreading independent tasks over cores with joblib, or over machines with Dask."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from importlib.util import find_spec
+from typing import Any, TypeVar
+
+from paed_gym.common.checks import whole_number
+from paed_gym.common.errors import InputError, missing_extra
+
+Result = TypeVar("Result")
+
+CONNECT_SECONDS = 5
+WORKER_WAIT_SECONDS = 30
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Where tasks run. Each task carries its own seed, so that never changes a result.
+
+    Attributes:
+        jobs: Processes on this machine; -1 for one on each core.
+        scheduler: The address of a Dask scheduler, to use instead.
+        progress: Called with the number of tasks done and their total.
+    """
+
+    jobs: int = 1
+    scheduler: str | None = None
+    progress: Callable[[int, int], None] | None = None
+
+    def __post_init__(self) -> None:
+        if self.jobs != -1:
+            whole_number("jobs", self.jobs, 1)
+
+    def map(
+        self, function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]]
+    ) -> list[Result]:
+        """`function(*task)` for each task, in order."""
+        if self.scheduler is not None:
+            stream = _on_cluster(function, tasks, self.scheduler)
+        elif self.jobs == 1 or len(tasks) < 2:
+            stream = (function(*task) for task in tasks)
+        else:
+            from joblib import Parallel, delayed, effective_n_jobs
+
+            jobs = min(effective_n_jobs(self.jobs), len(tasks))
+            run = Parallel(jobs, return_as="generator", max_nbytes=None)
+            stream = run(delayed(function)(*task) for task in tasks)
+        results = []
+        for result in stream:
+            results.append(result)
+            if self.progress:
+                self.progress(len(results), len(tasks))
+        return results
+
+
+def _on_cluster(
+    function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]], address: str
+) -> Iterator[Result]:
+    if not find_spec("distributed"):
+        raise missing_extra("A scheduler", "cluster")
+    from concurrent.futures import CancelledError
+
+    from distributed import Client, KilledWorker
+
+    try:
+        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`, "
+            "or leave out --scheduler."
+        ) from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=WORKER_WAIT_SECONDS)
+            futures = [client.submit(_call, _Sealed(function, task), pure=False) for task in tasks]
+            for future in futures:
+                yield future.result()
+        except TimeoutError:
+            raise InputError(
+                f"The scheduler at {address} has no workers. Start one: dask worker {address}"
+            ) from None
+        except (CancelledError, KilledWorker, ConnectionError) as error:
+            raise InputError(f"The cluster at {address} lost the work: {error}") from None
+
+
+class _Sealed:
+    """A task as bytes, so that Dask does not rebuild its arguments and only workers open it."""
+
+    def __init__(self, function: Callable[..., Any], task: tuple[Any, ...]) -> None:
+        import cloudpickle
+
+        self.content = cloudpickle.dumps((function, task))
+
+
+def _call(sealed: _Sealed) -> Any:
+    import cloudpickle
+
+    function, task = cloudpickle.loads(sealed.content)
+    return function(*task)

@@ -1,0 +1,73 @@
+"""An agent's card: the README.md in its folder."""
+
+from typing import Any
+
+import numpy as np
+
+from paed_gym.scoring.cells import formatted
+from paed_gym.training.recipe import Recipe
+
+_SCORES = ("mean_ratio", "worst_ratio", "varied_mean_ratio")
+
+
+def card_text(
+    name: str, recipe: Recipe, records: list[dict[str, Any]], best: dict[str, Any]
+) -> str:
+    """The card of the best of some runs of one recipe."""
+    seeds = f" --seed {records[0]['seed']} --seeds {len(records)}" if len(records) > 1 else ""
+    versions = ", ".join(f"{library} {number}" for library, number in best["versions"].items())
+    rows = {
+        f"seed {record['seed']}{' (this agent)' if record is best else ''}": record["scores"]
+        for record in records
+    }
+    if len(records) > 1:
+        spread = {key: np.std([r["scores"][key] for r in records], ddof=1) for key in _SCORES}
+        rows["standard deviation of the seeds"] = spread
+    rows |= {f"`{rule}`": scores for rule, scores in best["references"].items()}
+    table = "\n".join(
+        f"| {label} | {' | '.join(formatted(scores.get(key), '.4f') for key in _SCORES)} |"
+        for label, scores in rows.items()
+    )
+    limits = "\n".join(f"- {limit}" for limit in _limits(recipe))
+    return f"""# {name}
+
+{recipe.description or "A PPO agent for PAED-v0."}
+
+## Training data
+
+Month-long windows of `{best["suite"]}` (fingerprint `{best["suite_fingerprint"]}`), varied as
+`[variation]` in `recipe.toml` sets out.
+
+## Cost
+
+{best["steps"]:,} steps in {best["seconds"] / 60:.1f} minutes on one core, with {versions}.
+The weights are those of step {best["best_step"]:,}. To train it again:
+
+    paed train recipe.toml{seeds} --out FOLDER
+
+## Scores
+
+Competitive ratios on `{best["validation_suite"]}`: as it is, and on {recipe.validation_episodes}
+episodes varied as the training ones are. The last column chose the checkpoint and the seed, so it
+is slightly optimistic. For unseen sites, run `paed leaderboard --policies FOLDER`.
+
+| | Mean | Worst | Mean, varied |
+|---|---:|---:|---:|
+{table}
+
+## Limits
+
+{limits}
+"""
+
+
+def _limits(recipe: Recipe) -> list[str]:
+    interface, (least, most) = recipe.interface, recipe.variation.demand_charge
+    ratio = interface.guard_ratio or "2 - beta"
+    return [
+        f"Its ratio is at most `{ratio}`. It does not run under ramp limits or negative prices."
+        if interface.guarded
+        else "It has no worst-case guarantee. `paed attack` shows how badly it can do.",
+        f"It met demand charges from {least:g} to {most:g} a kW, and cycles of about a month.",
+        "It knows nothing of ramp limits, and remembers nothing from one cycle to the next.",
+    ]

@@ -1,0 +1,148 @@
+"""One PPO run, top to bottom."""
+
+import math
+import platform
+import time
+from collections.abc import Callable
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from stable_baselines3 import PPO
+from stable_baselines3.common.logger import configure
+
+from paed_gym.common.files import uninterrupted
+from paed_gym.common.version import __version__
+from paed_gym.data.suite import Suite
+from paed_gym.data.variation import VariedCycles
+from paed_gym.envs.rewards import reward_scale
+from paed_gym.envs.vector import PAEDVectorEnv
+from paed_gym.policies.agent import MANIFEST, Manifest, save_agent
+from paed_gym.training.episodes import Validation, batched_env, split_suites
+from paed_gym.training.recipe import Recipe
+from paed_gym.training.torch_state import actor_of, load_checkpoint, save_checkpoint
+from paed_gym.training.vec_env import VecEnvAdapter
+
+_RAW_EPISODES = 2000  # the bare environment holds its cycles in memory
+_REGRET_SCALE = 50.0  # brings an episode's return to about 1
+_LIBRARIES = ("gymnasium", "numba", "numpy", "stable-baselines3", "torch")
+
+
+class Progress(NamedTuple):
+    """Where a run stands. `scores` is set after a validation, and empty between them."""
+
+    seed: int
+    steps: int
+    total_steps: int
+    scores: dict[str, float]
+    references: dict[str, dict[str, float]]
+
+
+def make_model(recipe: Recipe, suite: Suite) -> PPO:
+    """An untrained PPO on the recipe's episodes."""
+    raw = recipe.interface.action == "raw"
+    episodes = VariedCycles(suite, recipe.variation, recipe.seed)
+    envs = batched_env(
+        recipe.interface, recipe.copies, episodes[:_RAW_EPISODES] if raw else episodes
+    )
+    if isinstance(envs, PAEDVectorEnv):
+        scales = np.array([reward_scale(cycle) for cycle in envs.cycles])
+        adapter = VecEnvAdapter(envs, lambda: scales[envs.cycle_indices])
+    else:
+        adapter = VecEnvAdapter(envs, _REGRET_SCALE)
+    ppo = recipe.ppo
+    return PPO(
+        "MlpPolicy",
+        adapter,
+        policy_kwargs={"net_arch": list(ppo.layers), "log_std_init": ppo.log_std_init},
+        seed=recipe.seed,
+        device="cpu",
+        **ppo.model_dump(exclude={"layers", "log_std_init", "anneal", "log_std_final"}),
+    )
+
+
+def train_seed(
+    recipe: Recipe,
+    folder: Path,
+    checkpoint: Path,
+    tensorboard: Path | None = None,
+    report: Callable[[Progress], None] | None = None,
+) -> dict[str, Any]:
+    """Train into `folder`, from `checkpoint` if it exists, and return the run's record.
+
+    After every validation the folder holds the best agent so far, and the checkpoint is renewed.
+    """
+    torch.set_num_threads(1)  # the networks are small, and results then ignore the core count
+    started = time.perf_counter()
+    suite, validation_suite = split_suites(recipe)
+    model = make_model(recipe, suite)
+    validation = Validation(recipe, validation_suite)
+    formats = ["tensorboard"] if tensorboard else []
+    model.set_logger(configure(str(Path(tensorboard or folder)), formats))
+
+    rollout = recipe.copies * recipe.ppo.n_steps
+    rollouts = math.ceil(recipe.steps / rollout)
+    if checkpoint.exists():
+        load_checkpoint(model, checkpoint)
+        model.set_random_seed((recipe.seed + model.num_timesteps) % 2**32)  # fresh episodes
+        record = Manifest.load(folder / MANIFEST).training
+    else:
+        record = _new_record(recipe, suite, validation_suite, validation)
+    best, earlier_seconds = None, record["seconds"]
+
+    for done in range(model.num_timesteps // rollout, rollouts):
+        _apply_schedules(model, recipe, done / rollouts)
+        model.learn(rollout, reset_num_timesteps=False)
+        scores = {}
+        if (done + 1) * recipe.checkpoints // rollouts > done * recipe.checkpoints // rollouts:
+            actor = actor_of(model)
+            scores = validation.score(actor)
+            for key, value in scores.items():
+                model.logger.record(f"validation/{key}", value)
+            if scores["varied_mean_ratio"] < record["scores"].get("varied_mean_ratio", math.inf):
+                best, record["scores"], record["best_step"] = actor, scores, model.num_timesteps
+            record["steps"], record["finished"] = model.num_timesteps, done + 1 == rollouts
+            record["seconds"] = earlier_seconds + time.perf_counter() - started
+            with uninterrupted():
+                if best is None:  # a resumed run that has not yet beaten its earlier best
+                    stored = Manifest.load(folder / MANIFEST)
+                    stored.model_copy(update={"training": record}).save(folder / MANIFEST)
+                else:
+                    save_agent(folder, best, recipe.interface, record)
+                save_checkpoint(model, checkpoint)
+        if report:
+            steps = model.num_timesteps
+            report(Progress(recipe.seed, steps, rollouts * rollout, scores, record["references"]))
+
+    model.logger.dump(model.num_timesteps)
+    model.logger.close()
+    checkpoint.unlink()
+    return record
+
+
+def _apply_schedules(model: PPO, recipe: Recipe, progress: float) -> None:
+    ppo = recipe.ppo
+    if ppo.anneal:
+        model.lr_schedule = lambda _: ppo.learning_rate * (1.0 - progress)
+    if ppo.log_std_final is not None:
+        # The peak keeps the highest cap ever tried, so noise biases it upward and must fade.
+        ceiling = ppo.log_std_init + progress * (ppo.log_std_final - ppo.log_std_init)
+        model.policy.log_std.data.clamp_(max=ceiling)
+
+
+def _new_record(
+    recipe: Recipe, suite: Suite, validation_suite: Suite, validation: Validation
+) -> dict[str, Any]:
+    versions = {"python": platform.python_version(), "paed-gym": __version__}
+    return {
+        "seed": recipe.seed,
+        "suite": suite.name,
+        "suite_fingerprint": suite.fingerprint,
+        "validation_suite": validation_suite.name,
+        "scores": {},
+        "references": validation.references(),
+        "seconds": 0.0,
+        "versions": versions | {name: version(name) for name in _LIBRARIES},
+    }

@@ -1,0 +1,78 @@
+"""A training recipe: everything that decides a run, as TOML."""
+
+from pathlib import Path
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from paed_gym.common.errors import unknown
+from paed_gym.common.files import PathLike, bundled_configs
+from paed_gym.common.schema import Document, Section
+from paed_gym.data.variation import Variation
+from paed_gym.policies.agent import Interface
+
+
+class PpoSettings(Section):
+    """Arguments of Stable-Baselines3's PPO. The defaults are that library's."""
+
+    layers: tuple[Annotated[int, Field(ge=1)], ...] = Field((64, 64), description="Hidden widths")
+    n_steps: int = Field(2048, ge=2, description="Steps of each copy between updates")
+    batch_size: int = Field(64, ge=2, description="Steps in a minibatch")
+    n_epochs: int = Field(10, ge=1, description="Passes over each rollout")
+    gamma: float = Field(0.99, ge=0, le=1, description="Discount")
+    gae_lambda: float = Field(0.95, ge=0, le=1, description="Trace decay of the advantage")
+    clip_range: float = Field(0.2, gt=0, description="Limit on the change of policy")
+    learning_rate: float = Field(3e-4, gt=0, description="At the start")
+    log_std_init: float = Field(0.0, description="Log of the exploration noise at the start")
+    anneal: bool = Field(False, description="Let the learning rate fall linearly to zero")
+    log_std_final: float | None = Field(None, description="Bring the noise down to this, linearly")
+
+
+class Recipe(Document):
+    """What to train, on what, and for how long."""
+
+    description: str = Field("", description="The first paragraph of the agent's card")
+    suite: str = Field("train", description="A suite's name, or a site's file")
+    validation_suite: str | None = Field(
+        None, description="By default `validation`, or the last quarter of a site's months"
+    )
+    seed: int = Field(0, ge=0, lt=2**31)
+    steps: int = Field(6_000_000, ge=1, description="Rounded up to whole rollouts")
+    copies: int = Field(64, ge=1, description="Environments stepped side by side")
+    checkpoints: int = Field(20, ge=1, description="How often to validate and save")
+    validation_episodes: int = Field(768, ge=1, description="Varied episodes to choose on")
+    interface: Interface = Interface()
+    ppo: PpoSettings = PpoSettings()
+    variation: Variation = Variation()
+
+    @model_validator(mode="after")
+    def _is_fair(self) -> Self:
+        if reported := {self.suite, self.validation_suite} & {"test", "campus", "slow"}:
+            raise ValueError(f"the {reported.pop()} suite is only for reporting; train on train")
+        if self.suite == "validation":
+            raise ValueError("the validation suite is for choosing between agents; train on train")
+        if self.interface.action == "raw" and self.interface.guarded:
+            raise ValueError("training under the guard needs the cap action")
+        return self
+
+    def changed(self, **changes: object) -> Self:
+        """A copy with some keys changed. A value of `None` leaves its key alone."""
+        given = {key: value for key, value in changes.items() if value is not None}
+        return self.parse(self.model_dump() | given, "The recipe")
+
+    def anchored(self, folder: Path = Path()) -> Self:
+        """A copy whose sites' files, named from `folder`, can be found from anywhere."""
+        suites = {"suite": self.suite, "validation_suite": self.validation_suite or ""}
+        files = {key: name for key, name in suites.items() if Path(name).suffix}
+        return self.changed(**{key: str((folder / name).resolve()) for key, name in files.items()})
+
+
+def load_recipe(name: PathLike) -> Recipe:
+    """A recipe in `configs/recipes/` by its name, or one from a file."""
+    known = bundled_configs("recipes")
+    if name in known:
+        return Recipe.load(known[str(name)])
+    path = Path(name)
+    if not path.exists():
+        raise unknown("recipe", str(name), known, "Or give a TOML file.")
+    return Recipe.load(path).anchored(path.parent)
