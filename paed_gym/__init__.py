@@ -13,6 +13,11 @@ from paed_gym.common.version import __version__
 if TYPE_CHECKING:
     from paed_gym.common.errors import InputError, NotApplicableError
     from paed_gym.data.catalogue import load_suite
+    from paed_gym.data.cycle_file import save_cycles
+    from paed_gym.data.meters import read_meter
+    from paed_gym.data.site import make_site
+    from paed_gym.data.site_file import load_site
+    from paed_gym.data.tariffs import Tariff, load_tariff
     from paed_gym.model.bill import Bill, compute_bill
     from paed_gym.model.cycle import BillingCycle
     from paed_gym.model.optimum import optimum
@@ -20,14 +25,23 @@ if TYPE_CHECKING:
     from paed_gym.policies.guard import Guard
     from paed_gym.policies.protocol import Policy, Slot
     from paed_gym.policies.registry import make_policy, policy_names
+    from paed_gym.scoring.adversary import attack
+    from paed_gym.scoring.board import Leaderboard
+    from paed_gym.scoring.evaluation import evaluate
     from paed_gym.scoring.ranking import leaderboard
     from paed_gym.scoring.run import Run, run_policy
+    from paed_gym.scoring.sizing import size_generator
 else:
     __getattr__ = lazy_exports(
         __name__,
         {
             "common.errors": ["InputError", "NotApplicableError"],
             "data.catalogue": ["load_suite"],
+            "data.cycle_file": ["save_cycles"],
+            "data.meters": ["read_meter"],
+            "data.site": ["make_site"],
+            "data.site_file": ["load_site"],
+            "data.tariffs": ["Tariff", "load_tariff"],
             "model.bill": ["Bill", "compute_bill"],
             "model.cycle": ["BillingCycle"],
             "model.optimum": ["optimum"],
@@ -35,8 +49,12 @@ else:
             "policies.guard": ["Guard"],
             "policies.protocol": ["Policy", "Slot"],
             "policies.registry": ["make_policy", "policy_names"],
+            "scoring.adversary": ["attack"],
+            "scoring.board": ["Leaderboard"],
+            "scoring.evaluation": ["evaluate"],
             "scoring.ranking": ["leaderboard"],
             "scoring.run": ["Run", "run_policy"],
+            "scoring.sizing": ["size_generator"],
         },
     )
 
@@ -45,19 +63,29 @@ __all__ = [
     "BillingCycle",
     "Guard",
     "InputError",
+    "Leaderboard",
     "NotApplicableError",
     "Policy",
     "Run",
     "Slot",
+    "Tariff",
     "Terms",
     "__version__",
+    "attack",
     "compute_bill",
+    "evaluate",
     "leaderboard",
+    "load_site",
     "load_suite",
+    "load_tariff",
     "make_policy",
+    "make_site",
     "optimum",
     "policy_names",
+    "read_meter",
     "run_policy",
+    "save_cycles",
+    "size_generator",
 ]
 
 

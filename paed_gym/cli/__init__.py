@@ -4,7 +4,8 @@ from typing import Annotated
 
 import typer
 
-from paed_gym.cli import attack, leaderboard, train
+from paed_gym.cli import attack, evaluate, inspect, leaderboard, reproduce, size, train
+from paed_gym.cli.groups import with_groups
 from paed_gym.cli.output import with_clear_errors
 from paed_gym.common.version import __version__
 
@@ -15,8 +16,11 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for command in (leaderboard.leaderboard, train.train, attack.attack):
-    app.command()(with_clear_errors(command))
+for command in (
+    *(leaderboard.leaderboard, train.train, attack.attack),
+    *(inspect.inspect, evaluate.evaluate, size.size, reproduce.reproduce),
+):
+    app.command()(with_clear_errors(with_groups(command)))
 
 
 def _print_version(asked: bool) -> None:

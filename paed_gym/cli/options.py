@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
 import sys
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -25,12 +26,28 @@ AllowPickle = Annotated[
 ]
 
 
-def chosen_policies(names: str | None, allow_pickle: bool) -> list[Any] | None:
-    """The policies in a `--policies` list."""
-    if names is None:
-        return None
-    listed = [name.strip() for name in names.split(",") if name.strip()]
-    return [chosen_policy(name, allow_pickle) for name in listed]
+@dataclass
+class Scoring:
+    """Which policies to score, and where."""
+
+    policies: Policies = None
+    seed: Seed = 0
+    jobs: Jobs = -1
+    scheduler: Scheduler = None
+    allow_pickle: AllowPickle = False
+
+    def arguments(self) -> dict[str, Any]:
+        """The same as arguments of `leaderboard`."""
+        policies = None
+        if self.policies is not None:
+            names = filter(None, map(str.strip, self.policies.split(",")))
+            policies = [chosen_policy(name, self.allow_pickle) for name in names]
+        return {
+            "policies": policies,
+            "seed": self.seed,
+            "jobs": self.jobs,
+            "scheduler": self.scheduler,
+        }
 
 
 def chosen_policy(name: str, allow_pickle: bool) -> Any:

@@ -4,7 +4,7 @@ import functools
 import json
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext, redirect_stdout
 from typing import Any
 
@@ -36,6 +36,12 @@ def say(*words: str) -> None:
     """Print one line to standard error."""
     line = " ".join(words)
     print("".join(c if c.isprintable() else " " for c in line), file=sys.stderr, flush=True)
+
+
+def warn(notes: Iterable[str]) -> None:
+    """Print notes to standard error, for a user whose standard output is JSON."""
+    for note in notes:
+        say(note)
 
 
 def print_json(result: dict[str, Any]) -> None:

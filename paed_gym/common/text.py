@@ -19,13 +19,15 @@ def decode(content: bytes, source: object) -> tuple[str, str]:
     encoding = _marked_encoding(content)
     try:
         text = content.decode(encoding)
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
         if encoding != "utf-8":
-            raise InputError(f"{source} is not valid {encoding} text. Is it cut short?") from None
+            raise InputError(
+                f"{source} is damaged: byte {error.start} is not valid {error.encoding} text."
+            ) from None
         encoding = _code_page(content[:_SAMPLE_BYTES])
         text = content.decode(encoding, errors="replace")
     if "\x00" in text[:_SAMPLE_BYTES].rstrip("\x00"):
-        raise InputError(f"{source} is not a text file.")
+        raise InputError(f"{source} is not a text file: it holds NUL bytes.")
     return text.rstrip("\x00\x1a"), encoding.removesuffix("-sig")
 
 

@@ -30,6 +30,10 @@ def load_suite(name: PathLike) -> Suite:
         from paed_gym.data.cycle_file import load_cycles
 
         return Suite(path.stem, load_cycles(path))
+    if path.suffix.lower() == ".toml":
+        from paed_gym.data.site_file import load_site
+
+        return load_site(path).suite
     raise unknown("suite", str(name), suite_names(), "Or give a site's TOML file.")
 
 

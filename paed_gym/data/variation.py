@@ -38,13 +38,17 @@ class Variation(Section):
     blend: Chance = Field(0.5, description="Add a second site's load")
     base_load: Chance = Field(0.35, description="Add a constant load")
     drift: Chance = Field(0.5, description="Scale the load by a random walk from day to day")
+    reshape: Chance = Field(0.5, description="Make the load flatter or peakier")
+    noise: Chance = Field(0.4, description="Add noise and rare spikes from slot to slot")
+    shutdown: Chance = Field(0.15, description="Drop to a night's load for some days")
     wind: Range = Field((0.0, 1.6), description="Over the suite's own")
     no_wind: Chance = Field(0.25, description="Leave the wind out")
     solar: Chance = Field(0.1, description="Subtract made-up solar output")
 
 
-_PLAIN = Variation(
-    own_terms=1, hourly=0, undated=0, blend=0, base_load=0, drift=0, wind=(1, 1), no_wind=0, solar=0
+_PLAIN = Variation.model_validate(
+    {name: 0 for name, value in Variation() if isinstance(value, float)}
+    | {"own_terms": 1, "wind": (1, 1)}
 )
 
 
@@ -138,6 +142,16 @@ class VariedCycles(Sequence[BillingCycle]):
             share = rng.uniform(0.1, 0.5)
             second_kw = other.parts.load_kw[span] * (share * unit_kw / other.highest_load_kw)
             load_kw, scale = (1 - share) * load_kw + second_kw, 1 - 0.4 * share
+        if rng.random() < vary.reshape and unit_kw:
+            load_kw = unit_kw * np.maximum(load_kw / unit_kw, 0.0) ** 2 ** rng.uniform(-0.7, 0.9)
+        if rng.random() < vary.shutdown:
+            begin, length = rng.integers(-3, 30), rng.integers(1, 9)
+            closed = (days >= begin) & (days < begin + length)
+            load_kw = np.where(closed, np.minimum(load_kw, 0.6 * load_kw.mean()), load_kw)
+        if rng.random() < vary.noise:
+            load_kw = load_kw * rng.uniform(1 - (width := 0.3 * rng.random()), 1 + width, slots)
+            spikes = rng.integers(slots, size=rng.integers(6))
+            load_kw[spikes] += 0.3 * unit_kw * rng.random(len(spikes))
         if rng.random() < vary.drift:
             knots = rng.normal(0, rng.uniform(0, 0.04), 33).cumsum()
             knots += rng.normal(0, rng.uniform(0, 0.08), 33)

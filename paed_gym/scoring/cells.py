@@ -1,10 +1,10 @@
 """A leaderboard as cells of text, which every kind of table is drawn from."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
-    from paed_gym.scoring.board import Leaderboard, Row
+    from paed_gym.scoring.board import Leaderboard, Omission, Row
 
 TRACKS = ("hindsight", "forecast", "online")
 
@@ -40,6 +40,22 @@ RANKING_COLUMNS = (
     Column("Proven bound", "bound", ".3f"),
     Column("Saving", "saving", "z.1%"),
 )
+
+
+def columns_named(*fields: str) -> tuple[Column, ...]:
+    """Some of the ranking's columns."""
+    return tuple(column for column in RANKING_COLUMNS if column.field in fields)
+
+
+_MONEY_COLUMNS = (
+    Column("Bill", "bill", ",.2f"),
+    Column("Saving", "saving", "z.1%"),
+    Column("Peak kW", "peak_kw", ",.1f"),
+    Column("Fuel cost", "fuel_cost", ",.0f"),
+    Column("Generator hours", "generator_hours", ",.0f"),
+)
+SITE_COLUMNS = (*_MONEY_COLUMNS, *columns_named("mean_ratio", "worst_ratio", "bound"))
+MONTH_COLUMNS = (*_MONEY_COLUMNS, Column("Ratio", "ratio", ".4f"))
 
 
 def filled_columns(
@@ -78,8 +94,13 @@ def footnotes(board: "Leaderboard") -> list[str]:
         for row in board
         if row.intervention_share
     ]
-    notes += [f"{omitted.policy} does not apply: {omitted.reason}" for omitted in board.skipped]
-    return notes + [f"{omitted.policy} FAILED: {omitted.reason}" for omitted in board.failed]
+    return notes + omission_notes(board.skipped, board.failed)
+
+
+def omission_notes(skipped: Iterable["Omission"], failed: Iterable["Omission"]) -> list[str]:
+    """A line for each policy that has no row."""
+    notes = [f"{omitted.policy} does not apply: {omitted.reason}" for omitted in skipped]
+    return notes + [f"{omitted.policy} FAILED: {omitted.reason}" for omitted in failed]
 
 
 def plain_table(board: "Leaderboard") -> str:

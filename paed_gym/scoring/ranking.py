@@ -36,6 +36,18 @@ class _Scores(NamedTuple):
     outcomes: list[Outcome]
     bounds: list[float | None]
 
+    @property
+    def bill(self) -> float:
+        return math.fsum(outcome.bill for outcome in self.outcomes)
+
+
+class Ranking(NamedTuple):
+    """A leaderboard, and the two bills that are found for it whether or not they have rows."""
+
+    board: Leaderboard
+    grid_only_bill: float
+    bed_bill: float
+
 
 def leaderboard(
     policies: Any = None,
@@ -59,18 +71,24 @@ def leaderboard(
 
     A policy that fails or does not apply gets no row, and is listed in `failed` or `skipped`.
     """
-    seed, workers = whole_number("seed", seed), Workers(jobs, scheduler, progress)
-    suite = as_suite(cycles)
-    skipped: list[Omission] = []
-    failed: list[Omission] = []
+    workers, suite, skipped = Workers(jobs, scheduler, progress), as_suite(cycles), []
     if policies is None:
         policies = default_policies()
         if not any(cycle.terms.is_slow for cycle in suite):
             policies.remove("bed-ramp")
             reason = "The generator has no ramp limits, so it is the same as bed."
             skipped.append(Omission(policy="bed-ramp", reason=reason))
-    entrants = entrants_of(policies)
+    board = rank(entrants_of(policies), suite, seed, workers, attack).board
+    return board.model_copy(update={"skipped": (*skipped, *board.skipped)})
 
+
+def rank(
+    entrants: list[Entrant], suite: Suite, seed: int, workers: Workers, attack: bool = False
+) -> Ranking:
+    """The work of `leaderboard`, once its arguments are settled."""
+    seed = whole_number("seed", seed)
+    skipped: list[Omission] = []
+    failed: list[Omission] = []
     grid_only, bed, *results = _score_all(
         [*entrants_of(["grid-only", "bed"]), *entrants], suite, seed, workers
     )
@@ -92,7 +110,7 @@ def leaderboard(
                 rows[i] = rows[i].model_copy(update={"attack_ratio": ratio})
             elif not ratio.inapplicable:
                 failed.append(Omission(policy=rows[i].policy, reason=ratio.reason))
-    return Leaderboard(
+    board = Leaderboard(
         suite=suite.name,
         suite_fingerprint=suite.fingerprint,
         seed=seed,
@@ -101,6 +119,7 @@ def leaderboard(
         failed=tuple(failed),
         notes=(*suite.notes, *([RATCHET_NOTE] if suite.ratchets else [])),
     )
+    return Ranking(board, grid_only.bill, bed.bill)
 
 
 def _score_all(
@@ -150,15 +169,14 @@ def _row(name: str, scores: _Scores, suite: Suite, grid_only: _Scores, bed: _Sco
     outcomes, sites = scores.outcomes, [cycle.site for cycle in suite]
     ratios = np.array([outcome.ratio for outcome in outcomes])
     differences = ratios - [outcome.ratio for outcome in bed.outcomes]
-    bill = math.fsum(outcome.bill for outcome in outcomes)
     bounds = [bound for bound in scores.bounds if bound is not None]
     return Row(
         policy=name,
         track=scores.track,
         mean_ratio=_of_defined(np.mean, ratios),
         worst_ratio=_of_defined(np.max, ratios),
-        bill=bill,
-        saving=saving(bill, math.fsum(outcome.bill for outcome in grid_only.outcomes)),
+        bill=scores.bill,
+        saving=saving(scores.bill, grid_only.bill),
         bound=max(bounds) if len(bounds) == len(suite) else None,
         mean_ratio_interval=site_interval(ratios, sites),
         difference_from_bed=_of_defined(np.mean, differences),

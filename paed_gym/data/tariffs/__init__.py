@@ -1,10 +1,38 @@
-"""Tariffs."""
+"""Tariffs: our TOML format, URDB's JSON, and spot prices from a file."""
 
-from paed_gym.common.files import bundled_configs
+from pathlib import Path
+
+from paed_gym.common.errors import unknown
+from paed_gym.common.files import PathLike, bundled_configs
+from paed_gym.common.schema import read_structured
 from paed_gym.data.tariffs.model import Tariff
 from paed_gym.data.tariffs.plan import RatePlan, Version
 
+__all__ = ["RatePlan", "Tariff", "load_tariff"]
 
-def load_tariff(name: str) -> RatePlan:
-    """A tariff in `configs/tariffs/`."""
-    return RatePlan(name, (Version(Tariff.load(bundled_configs("tariffs")[name])),))
+
+def load_tariff(source: PathLike | Tariff | RatePlan) -> RatePlan:
+    """A tariff in `configs/tariffs/` by its name, a TOML file or a URDB JSON file."""
+    if isinstance(source, RatePlan):
+        return source
+    if isinstance(source, Tariff):
+        return _plan(source, Path("tariff"))
+    known = bundled_configs("tariffs")
+    path = known.get(str(source), Path(source))
+    if not path.suffix and not path.exists():
+        raise unknown("tariff", str(source), known, "Or give a TOML or URDB JSON file.")
+    if path.suffix.lower() != ".json":
+        return _plan(Tariff.load(path), path)
+    from paed_gym.data.tariffs.urdb import urdb_versions
+
+    versions = urdb_versions(read_structured(path), path)
+    return RatePlan(versions[-1].tariff.name or path.stem, versions)
+
+
+def _plan(tariff: Tariff, path: Path) -> RatePlan:
+    spot, notes = None, list[str]()
+    if tariff.spot is not None:
+        from paed_gym.data.tariffs.spot import read_spot_prices
+
+        spot = read_spot_prices(tariff.spot, path.parent, notes)
+    return RatePlan(tariff.name or path.stem, (Version(tariff),), spot, tuple(notes))

@@ -11,6 +11,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from paed_gym.common.errors import InputError
 from paed_gym.common.schema import Document, Section
+from paed_gym.data.meters.options import ClockOptions
 from paed_gym.model.cycle import Floats
 
 
@@ -75,16 +76,12 @@ class RatchetRule(Section):
     set_in: tuple[Month, ...] = Field(ALL_MONTHS, description="The months whose draws count")
 
 
-class SpotPrices(Section):
+class SpotPrices(ClockOptions):
     """Prices from a file, which are added to the tariff's own."""
 
     file: str
-    column: str | None = None
     per: Literal["kWh", "MWh"] | None = None
-    timezone: str | None = None
-    stamp: Literal["start", "end"] | None = None
-    dates: Literal["dmy", "mdy", "ymd"] | None = None
-    decimal: Literal["point", "comma"] | None = None
+    in_cents: bool | None = None
 
 
 class Tariff(Document):

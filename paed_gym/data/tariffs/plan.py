@@ -34,6 +34,7 @@ class RatePlan:
     name: str
     versions: tuple[Version, ...]
     spot: pd.Series | None = None
+    notes: tuple[str, ...] = ()
 
     def in_force(self, starts: pd.DatetimeIndex) -> Iterator[tuple[Version, NDArray[np.bool_]]]:
         """Each version that some slots fall under, and which. Slots before the first take it."""
@@ -42,6 +43,25 @@ class RatePlan:
         chosen = np.maximum(np.searchsorted(first_days, days, side="right") - 1, 0)
         for position in np.unique(chosen):
             yield self.versions[position], chosen == position
+
+    def review(self, starts: pd.DatetimeIndex, ignore_unsupported: bool) -> list[str]:
+        """What a user should know before these slots are billed, or a refusal to bill them."""
+        notes, left_out = list(self.notes), dict[str, None]()
+        for version, slots in self.in_force(starts):
+            left_out |= dict.fromkeys(version.left_out)
+            first, last = starts[slots][0].date(), starts[slots][-1].date()
+            if first < version.first_day:
+                notes.append(
+                    f"The tariff begins on {version.first_day}, and is applied from {first}."
+                )
+            if last > version.last_day:
+                notes.append(f"The tariff ends on {version.last_day}, and is applied until {last}.")
+        if left_out and not ignore_unsupported:
+            raise InputError(
+                f"The tariff {self.name!r} has charges that the model cannot hold: "
+                f"{'; '.join(left_out)}. Pass --ignore-unsupported to go on without them."
+            )
+        return notes + [f"Left out of every bill: {charge}." for charge in left_out]
 
     def at(self, moment: pd.Timestamp) -> Tariff:
         """The tariff in force at one time."""

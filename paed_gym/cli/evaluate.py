@@ -1,0 +1,62 @@
+"""`paed evaluate`."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+from typer import Exit, Option
+
+from paed_gym.cli import options
+from paed_gym.cli.exports import Exports, check_outputs
+from paed_gym.cli.output import POLICY_FAILED, print_json, warn, working
+from paed_gym.cli.site_options import MeterFlags, SiteArgument, SiteFlags, describe_site
+from paed_gym.common.files import write_atomically
+
+
+def evaluate(
+    file: SiteArgument,
+    *,
+    capacity_kw: Annotated[float | None, Option(help="The generator's size.")] = None,
+    flags: SiteFlags,
+    scoring: options.Scoring,
+    meter: MeterFlags,
+    schedule: Annotated[
+        Path | None, Option(metavar="FILE", help="Write every slot's dispatch as CSV.")
+    ] = None,
+    save_site: Annotated[
+        Path | None, Option(metavar="FILE", help="Write the site as TOML, to use as a suite.")
+    ] = None,
+    exports: Exports,
+    as_json: options.Json = False,
+) -> None:
+    """Show what each policy would have saved on your site, month by month.
+
+    \b
+    Example:
+      paed evaluate meter.csv --capacity-kw 120 --generator-cost 0.19 --tariff tariff.toml
+    """
+    from paed_gym.common.errors import InputError
+    from paed_gym.report.site_tables import print_evaluation
+    from paed_gym.report.text_tables import schedule_csv
+    from paed_gym.scoring.evaluation import evaluate as score
+
+    description = describe_site(file, meter, flags, capacity_kw)
+    if save_site and save_site.suffix.lower() != ".toml":
+        raise InputError(f"--save-site must name a .toml file, not {save_site}.")
+    inputs = [description.meter.file, description.tariff]
+    check_outputs([schedule, *asdict(exports).values()], [file, *inputs])
+    check_outputs([save_site], inputs)
+    with working("Scoring") as progress:
+        result = score(description.site(), **scoring.arguments(), progress=progress)
+        exports.write(result.replay, result.to_dict())
+        if schedule:
+            write_atomically(schedule, schedule_csv(result.schedule()))
+        if save_site:
+            description.save(save_site)
+    if as_json:
+        warn(result.board.notes)
+        print_json(result.to_dict())
+    else:
+        print_evaluation(result)
+    if result.board.failed:
+        raise Exit(POLICY_FAILED)

@@ -1,0 +1,62 @@
+"""The files that a leaderboard can be written to."""
+
+import json
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from paed_gym.common.errors import InputError
+from paed_gym.common.files import write_atomically
+
+if TYPE_CHECKING:
+    from paed_gym.scoring.evaluation import Replay
+
+
+def _file(description: str) -> Any:
+    return Option(metavar="FILE", help=description)
+
+
+@dataclass
+class Exports:
+    """Where to write each form of the results."""
+
+    html: Annotated[Path | None, _file("Write a page that needs no network.")] = None
+    csv: Annotated[Path | None, _file("Write the rows as CSV.")] = None
+    cycles_csv: Annotated[Path | None, _file("Write every cycle's result as CSV.")] = None
+    markdown: Annotated[Path | None, _file("Write the table as Markdown.")] = None
+    save: Annotated[Path | None, _file("Write the JSON, which Leaderboard.load reads.")] = None
+
+    def write(self, replay: "Replay", results: dict[str, Any]) -> None:
+        """Write the files that were asked for."""
+        from paed_gym.report import text_tables
+
+        for path, render in (
+            (self.csv, text_tables.rows_csv),
+            (self.cycles_csv, text_tables.cycles_csv),
+            (self.markdown, text_tables.board_markdown),
+        ):
+            if path:
+                write_atomically(path, render(replay.board))
+        if self.save:
+            write_atomically(self.save, json.dumps(results, indent=1) + "\n")
+        if self.html:
+            from paed_gym.report.page import leaderboard_page
+
+            write_atomically(self.html, leaderboard_page(replay, results.get("fixed_charges")))
+
+
+def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | str | None]) -> None:
+    """Refuse, before any work, an output that cannot be written or would replace another file."""
+    taken = {Path(path).resolve() for path in inputs if path}
+    for path in filter(None, outputs):
+        target = path.resolve()
+        if target in taken:
+            raise InputError(f"{path} is already an input or an output. Choose another name.")
+        folder = next(parent for parent in target.parents if parent.exists())
+        if target.is_dir() or not folder.is_dir() or not os.access(folder, os.W_OK):
+            raise InputError(f"Cannot write {path}: it must be a file in a writable folder.")
+        taken.add(target)

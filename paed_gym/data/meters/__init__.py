@@ -1,0 +1,59 @@
+"""Meter files, read in three stages.
+
+1. Bytes to a table: `delimited`, `workbook`.
+2. A table to timed readings: `layout`, `times`, `columns`, `numbers`. `green_button` does both.
+3. Readings to an even series: `clock`, `series`.
+"""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from paed_gym.common.errors import InputError
+from paed_gym.common.files import PathLike
+from paed_gym.data.meters.columns import load_readings
+from paed_gym.data.meters.green_button import read_green_button
+from paed_gym.data.meters.meter import Meter, net_demand
+from paed_gym.data.meters.options import MeterOptions
+from paed_gym.data.meters.readings import Readings, Times
+from paed_gym.data.meters.source import naming, open_source, read_sheet
+from paed_gym.data.meters.units import parse_unit
+
+__all__ = ["Meter", "MeterOptions", "read_meter"]
+
+
+def read_meter(source: PathLike | pd.Series, **options: Any) -> Meter:
+    """Net demand from a meter file, or from a pandas Series indexed by time.
+
+    The options are the flags of `paed inspect`: `timezone="Europe/Vienna"`, `unit="kWh"` and so
+    on. A Series is in kW and stamped at each slot's start, unless they say otherwise.
+    """
+    settings = MeterOptions.parse(options, "Meter options")
+    if isinstance(source, pd.Series):
+        return net_demand(str(source.name or "site"), _of_series(source, settings), None, settings)
+    notes: list[str] = []
+    content = open_source(source)
+    with naming(source):
+        if content.is_xml:
+            load, offset = read_green_button(content.data, settings, notes)
+        else:
+            load, offset = load_readings(read_sheet(content, settings, notes), settings, notes)
+        return net_demand(Path(source).stem, load, offset, settings, notes)
+
+
+def _of_series(series: pd.Series, options: MeterOptions) -> Readings:
+    index = series.index
+    if not isinstance(index, pd.DatetimeIndex) or index.hasnans:
+        raise InputError("The Series needs a DatetimeIndex with a time for every reading.")
+    try:
+        values = series.to_numpy(np.float64, na_value=np.nan)
+    except (TypeError, ValueError):
+        raise InputError("The Series must hold numbers.") from None
+    if np.isinf(values).any():
+        raise InputError(f"The Series is infinite at {index[np.isinf(values).argmax()]}.")
+    wall = index.tz_localize(None).as_unit("s").asi8
+    offsets = None if index.tz is None else wall - index.as_unit("s").asi8
+    times = Times(wall, np.arange(len(wall)) + 1, offsets, "start", index.tz)
+    return Readings(times, values, str(series.name or "values"), parse_unit(options.unit or "kW"))

@@ -1,0 +1,48 @@
+"""Opening a file, and sending it to the reader of its kind."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from paed_gym.common.errors import InputError
+from paed_gym.common.files import PathLike, read_bytes
+from paed_gym.data.meters.delimited import read_delimited
+from paed_gym.data.meters.layout import Sheet, find_sheet
+from paed_gym.data.meters.options import MAX_FILE_MB, ClockOptions
+from paed_gym.data.meters.workbook import read_workbook
+
+
+class Content(NamedTuple):
+    """A file's bytes, which tell its kind better than its name does."""
+
+    data: bytes
+
+    @property
+    def is_xml(self) -> bool:
+        """Whether it starts with a tag."""
+        head = self.data[:4096].replace(b"\x00", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+        return bool(re.match(rb"<[?!\w]", head))
+
+
+def open_source(path: PathLike) -> Content:
+    """Read a file that is within the limit on size."""
+    return Content(read_bytes(path, MAX_FILE_MB))
+
+
+def read_sheet(content: Content, options: ClockOptions, notes: list[str]) -> Sheet:
+    """The timed rows of a workbook or a text file."""
+    if content.data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("it is an old or a locked workbook. Save it as xlsx or CSV.")
+    if content.data.startswith(b"PK\x03\x04"):
+        return find_sheet(read_workbook(content.data), options, notes)
+    return find_sheet([read_delimited(content.data, notes)], options, notes)
+
+
+@contextmanager
+def naming(path: PathLike) -> Iterator[None]:
+    """Put the file's name before any error raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None

@@ -1,0 +1,150 @@
+"""One cell of text, to a date, a time of day or both."""
+
+import re
+import unicodedata
+from datetime import date
+from functools import lru_cache
+from typing import NamedTuple
+
+from paed_gym.data.meters.readings import DAY, HOUR, MINUTE
+
+# The starts of month names in English, German, French, Spanish, Italian, Dutch and Portuguese.
+_MONTH_NAMES = (
+    "jan ene gen jaen", "feb fev", "mar mrz maer mrt maa", "apr avr abr", "may mai mag mei",
+    "jun juin giu", "jul juil lug", "aug aou ago", "sep set", "oct okt ott out", "nov",
+    "dec dez dic",
+)  # fmt: skip
+_ZONE_HOURS = {
+    "z": 0, "utc": 0, "gmt": 0, "wet": 0, "bst": 1, "west": 1, "cet": 1, "mez": 1, "cest": 2,
+    "mesz": 2, "eet": 2, "eest": 3, "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7,
+    "mdt": -6, "pst": -8, "pdt": -7, "aest": 10, "aedt": 11, "jst": 9, "kst": 9,
+}  # fmt: skip
+
+_WORD = r"[^\W\d_]{3,10}\.?"
+_NTH = r"\d{1,2}(?:st|nd|rd|th|er)?"
+_DATE = (
+    rf"\d{{4}}[-./ ]\d\d?[-./ ]\d\d?|\d\d?[-./] ?\d\d?[-./] ?(?:\d{{4}}|\d\d)|(?:19|20)\d{{6}}"
+    rf"|{_NTH}[-./ ]{{0,2}}{_WORD}[-./, ]{{0,2}}(?:\d{{4}}|\d\d)|\d{{4}}[-./ ]{_WORD}[-./ ]\d\d?"
+    rf"|{_WORD}[-/ ]{_NTH}[-/, ]{{1,2}}(?:\d{{4}}|\d\d)|\d{{4}}\u5e74\d\d?\u6708\d\d?\u65e5"
+)
+_STAMP = re.compile(
+    rf"(?:[^\W\d_]{{2,10}}\.?,? )??(?P<date>{_DATE})"
+    r"(?:(?:\.?[\s,T_:]+(?:at |- )?|-(?=\d\d:)|(?<=\d{8}))(?P<rest>\d.*))?",
+    re.IGNORECASE,
+)
+_CLOCK = re.compile(
+    r"(?P<hour>\d\d?)(?:(?P<mark>[:.h]?)(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?)?"
+    r"\s*(?:(?P<half>[ap])\.?\s?m\.?)?(?:\s*uhr)?\s*\(?(?P<zone>[a-z]{1,4})?\)?"
+    r"(?:\s*(?P<sign>[-+\u2212])(?P<offset>\d\d?(?::?\d\d)?))?",
+    re.IGNORECASE,
+)
+_UNTIL = re.compile(r"\s+(?:to|bis|until|[-\u2013\u2014~\u00e0a/])\s+|\s*[\u2013\u2014~]\s*", re.I)
+_TIGHT_UNTIL = re.compile(r"[-/]")
+
+
+class Clock(NamedTuple):
+    """A time of day in seconds, its offset from UTC if given, and whether it opens a period."""
+
+    seconds: int
+    offset: int | None = None
+    opens_period: bool = False
+
+
+class Stamp(NamedTuple):
+    """A date, still as text because its order may be unknown, and perhaps a time of day."""
+
+    date: str
+    clock: Clock | None
+
+
+def parse_stamp(cell: str) -> Stamp | None:
+    """A date with or without a time. Of a period "A to B", it is A."""
+    match = _STAMP.fullmatch(cell) if len(cell) < 120 else None
+    if not match or not possible_days(match["date"]):
+        return None
+    if (rest := match["rest"]) is None:
+        return Stamp(match["date"], None)
+    clock = parse_clock(rest, True)
+    if clock is None:
+        for until in (*_UNTIL.finditer(rest), *_TIGHT_UNTIL.finditer(rest)):
+            if _STAMP.fullmatch(rest[until.end() :]):
+                clock = parse_clock(rest[: until.start()], True)
+                return clock and Stamp(match["date"], clock._replace(opens_period=True))
+    return clock and Stamp(match["date"], clock)
+
+
+@lru_cache(maxsize=8192)
+def parse_clock(cell: str, after_date: bool = False) -> Clock | None:
+    """A time of day, or the start of a period within a day.
+
+    On its own a time needs a colon, an `h`, or AM or PM, to tell it from a number.
+    """
+    if len(cell) > 60:
+        return None
+    for until in (*_UNTIL.finditer(cell), *_TIGHT_UNTIL.finditer(cell)):
+        first, last = _clock(cell[: until.start()], after_date), _clock(cell[until.end() :], False)
+        # After a date, 00:00-05:00 is an offset from UTC, and 00:00-00:15 is a period.
+        if first and last:
+            length = (last.seconds - first.seconds) % DAY
+            spaced = until[0] != "-" or not after_date
+            if spaced or (length <= HOUR and cell.count(":") == 2 and last.seconds % HOUR):
+                return first._replace(opens_period=True)
+    return _clock(cell, after_date)
+
+
+def _clock(cell: str, lenient: bool) -> Clock | None:
+    match = _CLOCK.fullmatch(cell)
+    if not match or not (lenient or match["half"] or match["mark"] in (":", "h", "H")):
+        return None
+    hour, minute = int(match["hour"]), int(match["minute"] or 0)
+    second = round(float((match["second"] or "0").replace(",", ".")))
+    if match["half"] and hour <= 12:
+        hour = hour % 12 + 12 * (match["half"].lower() == "p")
+    seconds, zone = hour * HOUR + minute * MINUTE + second, (match["zone"] or "").lower()
+    if minute > 59 or second > 60 or seconds > DAY or zone not in ("", *_ZONE_HOURS):
+        return None
+    if match["offset"] is None:
+        return Clock(seconds, _ZONE_HOURS[zone] * HOUR if zone else None)
+    digits = match["offset"].replace(":", "")
+    hours, minutes = (digits, "0") if len(digits) < 3 else (digits[:-2], digits[-2:])
+    offset = int(hours) * HOUR + int(minutes) * MINUTE
+    return Clock(seconds, offset if match["sign"] == "+" else -offset) if int(hours) < 24 else None
+
+
+@lru_cache(maxsize=8192)
+def possible_days(text: str) -> dict[str, int]:
+    """The days from 1970 that a date can mean, by its order: `dmy`, `mdy` or `ymd`."""
+    if text.isdigit():
+        text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
+    parts = re.findall(r"\d+|[^\W\d_]{3,}", text)
+    days = {}
+    for order in ("dmy", "mdy", "ymd"):
+        field = dict(zip(order, parts, strict=False))
+        try:
+            year = int(field["y"])
+            month = int(field["m"]) if field["m"].isdigit() else _month_number(field["m"])
+            if len(field["y"]) == 2:
+                year += 2000 if year < 70 else 1900
+            if 1970 <= year < 2200 and len(field["d"]) < 3:
+                days[order] = (date(year, month, int(field["d"])) - date(1970, 1, 1)).days
+        except (ValueError, KeyError):
+            continue
+    # With a four-digit year first, or a named month, one reading must serve any --dates.
+    if len(days) == 1 and (len(parts[0]) == 4 or not all(map(str.isdigit, parts))):
+        return dict.fromkeys(("dmy", "mdy", "ymd"), *days.values())
+    return days
+
+
+def plain_words(text: str) -> str:
+    """Text in lower case without accents, and with words that were run together set apart."""
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|_", " ", text)
+    letters = unicodedata.normalize("NFKD", text.lower())
+    return " ".join("".join(c for c in letters if not unicodedata.combining(c)).split())
+
+
+def _month_number(name: str) -> int:
+    name = plain_words(name)
+    for number, starts in enumerate(_MONTH_NAMES, 1):
+        if name.startswith(tuple(starts.split())):
+            return number
+    raise ValueError(name)

@@ -1,0 +1,74 @@
+"""Units of power and energy, and finding them in headings and titles."""
+
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from paed_gym.common.errors import InputError
+
+
+class Unit(NamedTuple):
+    """A unit, and its size in kW or kWh."""
+
+    name: str
+    size: float
+    is_energy: bool
+
+
+UNITS = {
+    name.lower(): Unit(name, size, name.endswith("h"))
+    for power, size in (("W", 1e-3), ("kW", 1.0), ("MW", 1e3))
+    for name in (power, power + "h")
+}
+
+_UNIT = re.compile(
+    r"(?<![^\W\d_])(?P<prefix>k|m|kilo|m[eé]ga)?[ -]?w(?:atts?)?"
+    r"(?P<hours>[ _.·-]?(?:h|hrs?|hours?|stunden?|heures?))?"
+    r"(?P<rate>\s*/\s*h(?:our|r)?)?(?![^\W\d_])(?!\s*/\s*m[2²])",
+    re.IGNORECASE,
+)
+_PRICED = re.compile(r"(/|\b(per|pro|par|je))\s*$", re.IGNORECASE)
+_ABOUT_THE_SITE = re.compile(
+    r"capac|contract|limit|max|peak|install|tarif|rate\b|price|total|summe", re.I
+)
+
+
+def parse_unit(text: str) -> Unit:
+    """The unit that a user named."""
+    found = units_in(text)
+    if len(found) != 1:
+        raise InputError(f"{text!r} is not one of {', '.join(u.name for u in UNITS.values())}")
+    return found[0]
+
+
+def units_in(heading: str) -> list[Unit]:
+    """The distinct units in a heading. A price's `per kWh` is not one."""
+    # Run-together headings, such as LoadKW and UsagekWh.
+    heading = re.sub(r"(?<=[a-z]{2})(?=[kKM][Ww][Hh]?\b|Wh\b)", " ", heading)
+    found = [m for m in _UNIT.finditer(heading) if not _PRICED.search(heading[: m.start()])]
+    return list(dict.fromkeys(map(_unit_of, found)))
+
+
+def unit_of_title(lines: Iterable[str]) -> Unit | None:
+    """The one unit that the text above a table gives for it, if there is just one."""
+    labels = set()
+    for line in lines:
+        if _ABOUT_THE_SITE.search(line):
+            continue
+        for match in _UNIT.finditer(line):
+            before, after = line[: match.start()].rstrip(), line[match.end() :].lstrip()
+            # A lone W is also a compass point or an initial, and "KW 20" is a calendar week.
+            lone = match[0].strip(" -").lower() == "w"
+            if lone and not re.search(r"([(\[:=]|\b(in|en|units?|uom|einheit))$", before, re.I):
+                continue
+            if after[:1].isdigit() and not match["hours"]:
+                continue
+            # "Total 5,100 kWh" is as likely above a table of kW, so a quantity settles nothing.
+            if not _PRICED.search(before) and not before[-1:].isdigit():
+                labels.add(_unit_of(match))
+    return labels.pop() if len(labels) == 1 else None
+
+
+def _unit_of(match: re.Match[str]) -> Unit:
+    prefix = (match["prefix"] or "")[:1].lower()
+    return UNITS[f"{prefix}w{'h' if match['hours'] and not match['rate'] else ''}"]

@@ -1,0 +1,101 @@
+"""What all figures share: one look for each policy, and how they are saved."""
+
+import io
+import re
+import warnings
+from collections.abc import Iterable
+from itertools import cycle
+from pathlib import Path
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from paed_gym.common.errors import InputError
+from paed_gym.common.files import write_atomically
+
+# Okabe-Ito colours. Each policy also has its own marker, so that colour is never the only cue.
+BLUE, ORANGE, GREEN, RED, PINK, SKY = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#D55E00",
+    "#CC79A7",
+    "#56B4E9",
+)
+_LOOKS = {
+    "offline": ("black", ".", "--"),
+    "bed": (BLUE, "o", "-"),
+    "red": (RED, "s", "-"),
+    "pace": (ORANGE, "^", "-"),
+    "ppo": (GREEN, "D", "-"),
+    "ppo-guarded": (PINK, "P", "-"),
+    "peak-oblivious": ("0.5", "x", ":"),
+    "rhc": (SKY, "v", "-."),
+}
+_OTHER_LOOKS = ((SKY, "<", ":"), ("0.3", ">", "-."), (RED, "*", ":"), (GREEN, "h", "-."))
+
+
+def looks(policies: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """The arguments of `Axes.plot` for each of some policies."""
+    others = cycle(_OTHER_LOOKS)
+    return {
+        name: dict(zip(("color", "marker", "ls"), _LOOKS.get(name) or next(others), strict=True))
+        | {"ms": 4, "label": literal(name)}
+        for name in policies
+    }
+
+
+def literal(name: str, width: int = 30) -> str:
+    """A name that Matplotlib shows as it is: not as mathematics, and not hidden from a legend."""
+    name = "".join(c if c.isprintable() else " " for c in name)
+    name = name if len(name) <= width else name[: width - 3] + "..."
+    return re.sub("^_", " _", name.replace("$", r"\$"))
+
+
+def panels(
+    rows: int = 1, columns: int = 1, size: tuple[float, float] = (5.2, 3.6), **options: Any
+) -> tuple[Figure, list[Axes]]:
+    """A figure and its panels, each of about this size in inches."""
+    figure = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
+    axes = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
+    for panel in axes:
+        panel.spines[["top", "right"]].set_visible(False)
+        panel.grid(color="0.92")
+        panel.set_axisbelow(True)
+    return figure, axes
+
+
+def add_legend(figure: Figure, columns: int = 4) -> None:
+    """One legend under a figure, for all that its panels label."""
+    handles: dict[str, Any] = {}
+    for panel in figure.axes:
+        handles |= dict(zip(*panel.get_legend_handles_labels()[::-1], strict=True))
+    figure.legend(
+        list(handles.values()),
+        list(handles),
+        loc="outside lower center",
+        ncols=columns,
+        frameon=False,
+    )
+
+
+def figure_format(path: Path) -> str:
+    """The format that a figure's file name asks for."""
+    if (kind := path.suffix.lower().lstrip(".")) not in ("png", "svg", "pdf"):
+        raise InputError(f"A figure's name must end in .png, .svg or .pdf, unlike {path}.")
+    return kind
+
+
+def figure_bytes(figure: Figure, kind: str = "png") -> bytes:
+    """A figure as the content of a file."""
+    content = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script the font lacks
+        figure.savefig(content, format=kind, dpi=150)
+    return content.getvalue()
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    """Write a figure in the format of its file's name."""
+    write_atomically(path, figure_bytes(figure, figure_format(path)))
