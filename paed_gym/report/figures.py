@@ -32,6 +32,8 @@ _LOOKS = {
     "ppo-guarded": (PINK, "P", "-"),
     "peak-oblivious": ("0.5", "x", ":"),
     "rhc": (SKY, "v", "-."),
+    "bed-lookahead": (BLUE, "X", "-."),
+    "grid-only": ("0.5", "+", ":"),
 }
 _OTHER_LOOKS = ((SKY, "<", ":"), ("0.3", ">", "-."), (RED, "*", ":"), (GREEN, "h", "-."))
 
@@ -87,12 +89,12 @@ def figure_format(path: Path) -> str:
     return kind
 
 
-def figure_bytes(figure: Figure, kind: str = "png") -> bytes:
+def figure_bytes(figure: Figure, kind: str = "png", dpi: int = 150) -> bytes:
     """A figure as the content of a file."""
     content = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script the font lacks
-        figure.savefig(content, format=kind, dpi=150)
+        figure.savefig(content, format=kind, dpi=dpi)
     return content.getvalue()
 
 

@@ -1,6 +1,8 @@
 """Spreading independent tasks over cores with joblib, or over machines with Dask."""
 
+import asyncio
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from dataclasses import dataclass
 from importlib.util import find_spec
 from typing import Any, TypeVar
@@ -59,15 +61,16 @@ def _on_cluster(
 ) -> Iterator[Result]:
     if not find_spec("distributed"):
         raise missing_extra("A scheduler", "cluster")
-    from concurrent.futures import CancelledError
-
     from distributed import Client, KilledWorker
 
     try:
+        # A thread of its own, because a notebook's already runs an event loop.
+        with ThreadPoolExecutor(1) as thread:
+            thread.submit(asyncio.run, _greet(address)).result()
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
+    except (OSError, ValueError):
         raise InputError(
-            f"No Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`, "
+            f"No Dask scheduler answers at {address}. Start one with `dask scheduler`, "
             "or leave out --scheduler."
         ) from None
     with client:
@@ -82,6 +85,13 @@ def _on_cluster(
             ) from None
         except (CancelledError, KilledWorker, ConnectionError) as error:
             raise InputError(f"The cluster at {address} lost the work: {error}") from None
+
+
+async def _greet(address: str) -> None:
+    """Connect once. `Client` would wait for ever on a port that accepts and then stays silent."""
+    from distributed.comm import connect
+
+    (await asyncio.wait_for(connect(address), CONNECT_SECONDS)).abort()
 
 
 class _Sealed:

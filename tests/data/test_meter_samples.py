@@ -66,7 +66,7 @@ def test_each_sample_is_read_or_refused_as_expected(paed, name):
         ("Date,Time,kW\n13 May 2024,00:00,5\n,01:00,6\n", {}, [5, 6]),
         ("Type,Date,Time,kW\nUse,45425,00:00,5\nUse,45425,01:00,6\nUse,45425,02:00,\n", {}, [5, 6]),
         (hourly("time,kW", "\uff15", "\uff16\uff0e0"), {}, [5, 6]),
-        (hourly("time,Use (kW)", 5) + "TIME,USE [KW]\n2024-05-13 01:00,6", {}, [5, 6]),
+        (hourly("time,Use (kW)", 4, 5) + "TIME,USE [KW]\n2024-05-13 02:00,6", {}, [4, 5, 6]),
         ("time,kW\n45425,5\n45425.0416667,6\n", {}, [5, 6]),
         ("time,kW\n2024-05-13 00:00:02,5\n2024-05-13 00:59:58,6\n", {}, [5, 6]),
         (
@@ -138,6 +138,11 @@ def test_repairs_and_net_export_are_reported(read):
         "export of 2.0",
     ):
         assert words in " ".join(meter.notes)
+
+
+def test_a_garbled_first_row_is_reported_and_not_taken_for_the_headings(read):
+    meter = read(hourly("time,kW\n<b>then</b>,4", 5, 6))
+    assert (meter.column, meter.notes[-1]) == ("kW", "Left out 1 row without a time, from line 2.")
 
 
 def test_a_long_gap_takes_the_previous_day():

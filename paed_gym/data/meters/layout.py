@@ -15,6 +15,7 @@ from paed_gym.data.meters.stamps import Stamp, parse_clock, parse_stamp, plain_w
 from paed_gym.data.meters.units import units_in
 
 _SAMPLE_ROWS = 400
+_FEWEST_SLOTS = 12
 _TOTAL = re.compile(r"\W*(\w+ )?(sub)?(totals?|sum|summe|gesamt\w*|average|mean|max|min)\b", re.I)
 _CALENDAR = (r"year|yyyy|jahr|annee", r"month|mm|monat|mois", r"day|dd|tag|jour")
 _SLOT_HEADING = re.compile(
@@ -154,7 +155,8 @@ def _timed_part(table: Table, notes: list[str]) -> Sheet | None:
 
     kept: list[Row] = []
     kept_stamps: list[Stamp] = []
-    lines, left_out = [], []
+    lines = []
+    left_out = table.lines[above - 1 : above] if above and _is_garbled(rows[above - 1]) else []
     for row, line, stamp in zip(rows[above:], table.lines[above:], stamps[above:], strict=True):
         row = row + ("",) * (len(headings) - len(row))
         if not row[column] and kept and any(map(parse_clock, row[column + 1 : column + 2])):
@@ -198,10 +200,7 @@ def _headings_end(rows: list[Row], stamps: list[Stamp | None], column: int) -> i
 def _headings(above: list[Row], width: int, separator: str) -> tuple[list[str], list[str]]:
     """The headings, which may have their units on a second row, and the title lines."""
     # A line of dashes, a caption or a garbled reading may stand under the headings.
-    filled = [
-        0 if re.search(r"\d[-./]\d+[-./]\d+[ T]\d", " ".join(row)) else sum(map(_has_word, row))
-        for row in above
-    ]
+    filled = [0 if _is_garbled(row) else sum(map(_has_word, row)) for row in above]
     wide = [i for i in range(len(above))[-3:] if filled[i] > 1]
     at = wide[-1] if wide else len(above) - 1
     if at < 0 or (not wide and len(above[at]) < 2):
@@ -220,6 +219,11 @@ def _headings(above: list[Row], width: int, separator: str) -> tuple[list[str], 
     if separator == " " and count == width - 1:
         headings.insert(1, "time")  # one heading stands over both the date and the time
     return headings, [" ".join(row) for i, row in enumerate(above) if i not in used]
+
+
+def _is_garbled(row: Row) -> bool:
+    """Whether a row without a time has numbers, but too few to be the headings of a day's slots."""
+    return 0 < sum(map(is_number, row)) < _FEWEST_SLOTS
 
 
 def _has_word(cell: str) -> bool:
@@ -253,7 +257,7 @@ def _unfolded(sheet: Sheet) -> Sheet:
         for i, heading in enumerate(sheet.headings)
         if (match := _SLOT_HEADING.fullmatch(heading))
     }
-    if len(slots) < 12:
+    if len(slots) < _FEWEST_SLOTS:
         return sheet
     if len(slots) * len(sheet.rows) > MAX_SLOTS:
         raise too_many("slots")

@@ -1,0 +1,42 @@
+"""The paper's experiments, on our data."""
+
+import operator
+from pathlib import Path
+
+from paed_gym.common.files import write_atomically
+from paed_gym.paper import building, capacity, example, lookahead, seasons, thresholds
+from paed_gym.paper.exhibit import Exhibit
+from paed_gym.report.page import render_page
+from paed_gym.report.text_tables import to_csv
+from paed_gym.scoring.workers import Workers
+
+_EXPERIMENTS = (example, seasons, lookahead, capacity, building, thresholds)
+
+
+def run_experiments(workers: Workers) -> list[Exhibit]:
+    """Figures 2 to 9."""
+    results = workers.map(operator.call, [(module.exhibits,) for module in _EXPERIMENTS])
+    return [exhibit for exhibits in results for exhibit in exhibits]
+
+
+def claims_table(exhibits: list[Exhibit]) -> list[list[str]]:
+    """Each of the paper's claims beside our figure, under a row of headings."""
+    lines = [["Figure", "The paper's claim", "Our figure", "Holds"]]
+    for exhibit in exhibits:
+        lines += [[exhibit.name.removeprefix("figure-"), *claim] for claim in exhibit.claims]
+    return lines
+
+
+def write_report(exhibits: list[Exhibit], folder: Path) -> Path:
+    """Write each figure and its numbers, the claims and the page. Returns the page's path."""
+    claims = claims_table(exhibits)
+    for exhibit in exhibits:
+        write_atomically(folder / f"{exhibit.name}.png", exhibit.png)
+        table = exhibit.table
+        write_atomically(
+            folder / f"{exhibit.name}.csv", to_csv([list(table), *table.itertuples(False)])
+        )
+    write_atomically(folder / "claims.csv", to_csv(claims))
+    page = folder / "report.html"
+    write_atomically(page, render_page("paper.html", exhibits=exhibits, claims=claims))
+    return page

@@ -1,0 +1,62 @@
+"""HTML pages, each one file that needs no network."""
+
+import base64
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from paed_gym.common.version import __version__
+from paed_gym.report.board_figures import (
+    dispatch_beside_optimum,
+    mean_against_worst,
+    spread_over_cycles,
+)
+from paed_gym.report.figures import figure_bytes
+from paed_gym.report.site_tables import fixed_charges_note
+from paed_gym.scoring import cells
+from paed_gym.scoring.evaluation import Replay
+
+
+def render_page(template: str, **values: Any) -> str:
+    """A page from `templates/`. Every value is escaped, so users' names stay text."""
+    environment = Environment(
+        loader=PackageLoader("paed_gym.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["png"] = lambda png: (
+        f"data:image/png;base64,{base64.b64encode(png).decode()}"
+    )
+    return environment.get_template(template).render(version=__version__, **values)
+
+
+def leaderboard_page(replay: Replay, fixed_charges: float | None = None) -> str:
+    """The page of a leaderboard. With `fixed_charges` it is a site's, in money and by month."""
+    board, is_site = replay.board, fixed_charges is not None
+    notes = cells.footnotes(board)
+    if fixed_charges is not None:
+        notes.append(fixed_charges_note(fixed_charges))
+    worst = []
+    for row in board:
+        if row.worst_ratio is not None and row.policy != "offline":
+            index = [cycle.ratio for cycle in row.cycles].index(row.worst_ratio)
+            figures = dispatch_beside_optimum(row.policy, replay.run(row.policy, index))
+            worst.append(
+                (row, row.cycles[index].cycle, [figure_bytes(f, dpi=120) for f in figures])
+            )
+    charts = (mean_against_worst, spread_over_cycles) if worst else ()
+    return render_page(
+        "leaderboard.html",
+        board=board,
+        cycle_count=len(replay.suite),
+        columns=cells.filled_columns(
+            board, cells.SITE_COLUMNS if is_site else cells.RANKING_COLUMNS
+        ),
+        month_columns=cells.MONTH_COLUMNS if is_site else (),
+        tracks=cells.by_track(board),
+        notes=notes,
+        charts=[figure_bytes(chart(board)) for chart in charts],
+        worst=worst,
+    )

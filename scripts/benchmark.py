@@ -1,0 +1,214 @@
+"""Measure speed and memory, each beside its baseline in the same run.
+
+python scripts/benchmark.py [MEASURE ...]   print some or all of the rows
+python scripts/benchmark.py --write         put them all in docs/speed.md
+"""
+
+import gc
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+import pandas as pd
+import psutil
+from doc_blocks import write_block
+
+from paed_gym import Guard, load_suite, make_policy, read_meter, run_policy
+from paed_gym.model.programme import solve_programme
+from paed_gym.policies.registry import default_policies
+from paed_gym.report.text_tables import to_markdown
+
+Rows = Iterator[tuple[str, str, str]]
+PAED = (sys.executable, "-m", "paed_gym")
+
+
+def best_seconds(*jobs: Callable[[], Any], repeats: int = 7) -> list[float]:
+    """The least time of each job. They take turns, so that all meet the same machine."""
+    times = np.zeros((repeats, len(jobs)))
+    for repeat, column in np.ndindex(times.shape):
+        start = time.perf_counter()
+        jobs[column]()
+        times[repeat, column] = time.perf_counter() - start
+    return times.min(axis=0).tolist()
+
+
+def peak_bytes(job: Callable[[], Any]) -> int:
+    """The most memory that Python and NumPy hold for a job."""
+    gc.collect()
+    tracemalloc.start()
+    job()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def _stepper(env: Any, steps: int) -> Callable[[], None]:
+    env.reset(seed=0)
+    env.action_space.seed(0)
+    actions = [env.action_space.sample() for _ in range(500)] * (steps // 500)
+    resets_itself = isinstance(env, gym.vector.VectorEnv)
+
+    def run() -> None:
+        for action in actions:
+            _, _, terminated, truncated, _ = env.step(action)
+            if not resets_itself and (terminated or truncated):
+                env.reset()
+
+    return run
+
+
+def single() -> Rows:
+    """One environment, resets included."""
+    steps = 50_000
+    ours, theirs = best_seconds(*(_stepper(gym.make(n), steps) for n in ("PAED-v0", "CartPole-v1")))
+    figure = f"{theirs / ours:.1f} ({steps / ours:,.0f} a second)"
+    yield "`PAED-v0` steps, over `CartPole-v1`'s", "at least 2", figure
+
+
+def vector() -> Rows:
+    """1,024 copies, once their episodes have drifted apart and end at scattered steps."""
+    steps = 6000
+    jobs = [_stepper(gym.make_vec(name, 1024), steps) for name in ("PAED-v0", "CartPole-v1")]
+    for _ in range(10):
+        jobs[0]()
+    ours, theirs = best_seconds(*jobs)
+    figure = f"{theirs / ours:.1f} ({1024 * steps / ours / 1e6:.0f} million a second)"
+    yield "1,024 native copies, over CartPole's native form", "at least 3, aiming for 5", figure
+
+    one, many = (peak_bytes(partial(gym.make_vec, "PAED-v0", n)) for n in (1, 4096))
+    figure = f"{one / 1e6:.1f} MB, and {(many - one) / 4095:.0f} bytes a copy"
+    yield "Memory of 4,096 copies", "the suite once, and a little a copy", figure
+
+
+def offline() -> Rows:
+    """The sort against HiGHS. Every run gets a new month, so nothing is remembered."""
+    month, count = load_suite("test")[6], 100
+    fresh = [month.replace() for _ in range(7 * count)]
+    ours, theirs = best_seconds(
+        lambda: [run_policy(make_policy("offline"), fresh.pop()).cost for _ in range(count)],
+        lambda: solve_programme(month.terms, month.demand_kw, month.price, 0.0),
+    )
+    figure = f"{count * theirs / ours:.0f} ({1e6 * ours / count:.0f} microseconds)"
+    yield "`offline` on a new month, times faster than HiGHS", "at least 100", figure
+
+
+def training() -> Rows:
+    """The share of training spent in the environment, with making episodes and features."""
+    import torch
+
+    from paed_gym.training.ppo import make_model
+    from paed_gym.training.recipe import load_recipe
+
+    torch.set_num_threads(1)
+    for name in ("ppo", "ppo-guarded"):
+        model, inside = make_model(load_recipe(name), load_suite("train")).learn(1), list[float]()
+        env: Any = model.env
+
+        def timed(step: Any = env.step_wait, inside: list[float] = inside) -> Any:
+            start = time.perf_counter()
+            result = step()
+            inside.append(time.perf_counter() - start)
+            return result
+
+        env.step_wait = timed
+        (total,) = best_seconds(partial(model.learn, 600_000, reset_num_timesteps=False), repeats=1)
+        figure = f"{100 * sum(inside) / total:.0f} %"
+        yield f"Environment's share of training `{name}`", "under 25 %", figure
+
+
+def _command(*arguments: str) -> tuple[float, float]:
+    """A command's seconds, and the most resident memory of it and its children together, in MB."""
+    start, peak = time.perf_counter(), 0
+    process = psutil.Popen(arguments, stdout=subprocess.DEVNULL)
+    while process.poll() is None:
+        with suppress(psutil.Error):
+            family = [process, *process.children(recursive=True)]
+            peak = max(peak, sum(member.memory_info().rss for member in family))
+        time.sleep(0.1)
+    if process.returncode:
+        raise RuntimeError(f"{arguments} failed")
+    return time.perf_counter() - start, peak / 1e6
+
+
+def commands() -> Rows:
+    """Whole commands, as a user runs them."""
+    (one, _), (two, memory) = (_command(*PAED, "leaderboard", "--jobs", n) for n in "12")
+    yield "The default leaderboard on two cores", "30 s, 500 MB", f"{two:.0f} s, {memory:.0f} MB"
+    yield "Its speed-up over one core", "", f"{one / two:.2f}"
+    with tempfile.TemporaryDirectory() as folder:
+        seconds, _ = _command(*PAED, "reproduce", "--out", folder, "--jobs", "2")
+    yield "`paed reproduce` on two cores", "300 s", f"{seconds:.0f} s"
+
+
+def imports() -> Rows:
+    """Start-up, in a new interpreter each time."""
+    lines = [(sys.executable, "-c", f"import {name}") for name in ("gymnasium", "paed_gym")]
+    run = partial(subprocess.run, check=True, stdout=subprocess.DEVNULL)
+    base, package, usage = best_seconds(*(partial(run, c) for c in (*lines, (*PAED, "--help"))))
+    yield "`import paed_gym`, over `import gymnasium`", "at most 1.5", f"{package / base:.2f}"
+    yield "`paed --help`, over the same", "at most 3", f"{usage / base:.2f}"
+
+
+def scaling() -> Rows:
+    """Each policy on one month, and on ten of them with ten times the demand charge."""
+    month = load_suite("test")[0]
+    wobble = np.random.default_rng(0).uniform(0.99, 1.01, 10 * month.slots)
+    long = month.replace(
+        demand_kw=np.tile(month.demand_kw, 10) * wobble,
+        price=np.tile(month.price, 10),
+        demand_charge=10 * month.demand_charge,
+    )
+    policies = {name: make_policy(name) for name in default_policies()}
+    times, memories = {}, {}
+    for name, policy in (policies | {"guarded pace": Guard(policies["pace"])}).items():
+        jobs = [partial(lambda p, c: run_policy(p, c.replace()), policy, c) for c in (month, long)]
+        short_seconds, long_seconds = best_seconds(*jobs)
+        times[name] = long_seconds / short_seconds
+        memories[name] = peak_bytes(jobs[1]) / peak_bytes(jobs[0])
+    for what, target, ratios in (("time", 15, times), ("memory", 10, memories)):
+        worst = max(ratios, key=ratios.__getitem__)
+        figure = f"{ratios[worst]:.2f} (`{worst}`)"
+        yield (
+            f"A cycle ten times as long: the most that a policy's {what} grows",
+            f"at most {target}",
+            figure,
+        )
+
+
+def meters() -> Rows:
+    """Reading one year of quarter-hours, and ten."""
+    with tempfile.TemporaryDirectory() as folder:
+        jobs = []
+        for years in (1, 10):
+            times = pd.date_range("2010", periods=35_040 * years, freq="15min")
+            values = np.random.default_rng(0).uniform(10, 900, len(times)).round(2)
+            pd.Series(values, times, name="kW").to_csv(path := Path(folder, f"{years}.csv"))
+            jobs.append(partial(read_meter, path))
+        one, ten = best_seconds(*jobs, repeats=3)
+        growth = peak_bytes(jobs[1]) / peak_bytes(jobs[0])
+    yield "Reading a year of quarter-hours", "about 1 s", f"{one:.2f} s"
+    yield "Ten years, over one: time and memory", "about 10", f"{ten / one:.1f} and {growth:.1f}"
+
+
+if __name__ == "__main__":
+    every = (single, vector, offline, training, commands, imports, scaling, meters)
+    measures = {measure.__name__: measure for measure in every}
+    write = sys.argv[1:] == ["--write"]
+    if not write and not set(sys.argv[1:]) <= set(measures):
+        sys.exit(f"{__doc__}\nMeasures: {', '.join(measures)}")
+    table = [("Measure", "Target", "Measured")]
+    for chosen in measures if write else sys.argv[1:] or measures:
+        for row in measures[chosen]():
+            print(" | ".join(row), flush=True)
+            table.append(row)
+    if write:
+        write_block("docs/speed.md", "speed", to_markdown(table, labels=2))

@@ -1,0 +1,100 @@
+import csv
+import shutil
+
+import pytest
+from playwright.sync_api import sync_playwright
+from support import PAPER, ROOT
+
+from paed_gym import leaderboard, load_suite, save_cycles
+from paed_gym.data.suite import Suite
+from paed_gym.report.page import leaderboard_page
+from paed_gym.report.text_tables import board_markdown, cycles_csv, rows_csv
+from paed_gym.scoring.evaluation import Replay
+
+HOSTILE = '=cmd|x<img src=x onerror="window.hit=1">$\\oops$'
+BROWSERS = ("chromium", "chromium-browser", "google-chrome")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = next(filter(None, map(shutil.which, BROWSERS)), None)
+    if path is None:
+        pytest.skip("no Chromium on PATH, so the HTML pages cannot be opened")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path)
+
+
+@pytest.fixture
+def show(browser, tmp_path):
+    """Opens a page at a phone's width, and checks that it fits and asks for nothing."""
+
+    def run(html):
+        path, problems = tmp_path / "shown.html", []
+        path.write_text(html, encoding="utf-8")
+        page = browser.new_page(viewport={"width": 375, "height": 700}, offline=True)
+        page.on("pageerror", lambda error: problems.append(error))
+        page.on("console", lambda message: problems.append(message.text))
+        page.on("request", lambda r: r.url == path.as_uri() or problems.append(r.url[:80]))
+        page.goto(path.as_uri())
+        assert not problems
+        assert page.evaluate("document.documentElement.scrollWidth") <= 375
+        assert page.evaluate("document.images.length > 3")
+        assert page.evaluate("[...document.images].every(i => i.naturalWidth > 0 && i.alt)")
+        return page
+
+    return run
+
+
+@pytest.fixture(scope="module")
+def replay():
+    cycles = [c.replace(name=HOSTILE, site=HOSTILE + c.site) for c in load_suite("campus")[10:14]]
+    suite = Suite(HOSTILE, cycles)
+    policies = {"offline": "offline", "bed": "bed", "grid-only": "grid-only", HOSTILE: "pace"}
+    return Replay(suite, leaderboard(policies, suite), policies)
+
+
+def test_the_table_sorts_within_tracks_and_names_stay_text(show, replay):
+    page = show(leaderboard_page(replay))
+    online = page.locator("#ranking tbody").last.locator("th[scope=row]")
+    ranked = [row.policy for row in replay.board if row.track == "online"]
+    assert online.all_text_contents() == ranked
+    page.get_by_role("button", name="Mean ratio").click()
+    assert online.all_text_contents() == ranked[::-1]
+    for _ in range(2):
+        page.get_by_role("button", name="Proven bound").click()
+        assert online.first.text_content() == "bed"
+    assert page.title() == f"Leaderboard: {HOSTILE}"
+    assert page.evaluate("window.hit") is None and page.locator("img[src=x]").count() == 0
+
+
+def test_the_worst_month_that_is_drawn_is_the_one_that_was_scored(replay):
+    for row in replay.board:
+        for index, cycle in enumerate(row.cycles):
+            assert replay.run(row.policy, index).cost == cycle.bill
+
+
+def test_a_sites_page(show, paed, tmp_path):
+    paed(
+        "evaluate", ROOT / "examples/meter.csv", "--capacity-kw", 90, "--generator-cost", 0.19,
+        "--policies", "bed", "--tariff", "ratchet", "--html", "site.html", "--jobs", 1,
+    )  # fmt: skip
+    text = show((tmp_path / "site.html").read_text()).locator("body").text_content()
+    assert all(words in text for words in ("fixed charges", "partial month", "meter 2016-03"))
+
+
+def test_names_stay_text_in_csv_and_markdown(replay):
+    rows, cycles = (
+        list(csv.DictReader(f(replay.board).splitlines())) for f in (rows_csv, cycles_csv)
+    )
+    (ours,) = [row for row in rows if row["policy"] == f"'{HOSTILE}"]
+    assert float(ours["difference_from_bed"]) == replay.board[HOSTILE].difference_from_bed < 0
+    assert len(cycles) == 16 and {cycle["cycle"] for cycle in cycles} == {f"'{HOSTILE}"}
+    assert r"=cmd\|x\<img" in board_markdown(replay.board)
+
+
+def test_the_command_writes_every_form(paed, tmp_path):
+    save_cycles("paper.json", [PAPER])
+    files = {"--csv": "a.csv", "--cycles-csv": "b.csv", "--markdown": "c.md", "--save": "d.json"}
+    flags = [word for pair in files.items() for word in pair]
+    paed("leaderboard", "--suite", "paper.json", "--policies", "bed", *flags)
+    assert all("1.189" in (tmp_path / name).read_text() for name in files.values())
