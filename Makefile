@@ -3,7 +3,7 @@ BIN := .venv/bin
 # The tests and the leaderboard use one process a core, so the maths libraries need no threads.
 export OMP_NUM_THREADS := 1
 
-.PHONY: leaderboard test train lint
+.PHONY: leaderboard test train lint docs benchmark data
 
 leaderboard: .venv/.base
 	$(BIN)/paed leaderboard $(ARGS)
@@ -19,6 +19,15 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+docs: .venv/.base
+	$(BIN)/python scripts/update_docs.py $(ARGS)
+
+benchmark: .venv/.dev
+	$(BIN)/python scripts/benchmark.py $(or $(ARGS),--write)
+
+data: .venv/.base
+	$(BIN)/python scripts/build_data.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

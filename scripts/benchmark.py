@@ -4,6 +4,7 @@ python scripts/benchmark.py [MEASURE ...]   print some or all of the rows
 python scripts/benchmark.py --write         put them all in docs/speed.md
 """
 
+import copy
 import gc
 import subprocess
 import sys
@@ -158,6 +159,11 @@ def imports() -> Rows:
     yield "`paed --help`, over the same", "at most 3", f"{usage / base:.2f}"
 
 
+def _run_afresh(policy: Any, cycle: Any) -> None:
+    # Copies, so that no run starts with the memory or the optimum of the one before.
+    run_policy(copy.deepcopy(policy), cycle.replace())
+
+
 def scaling() -> Rows:
     """Each policy on one month, and on ten of them with ten times the demand charge."""
     month = load_suite("test")[0]
@@ -168,9 +174,10 @@ def scaling() -> Rows:
         demand_charge=10 * month.demand_charge,
     )
     policies = {name: make_policy(name) for name in default_policies()}
+    policies["guarded pace"] = Guard(policies["pace"])
     times, memories = {}, {}
-    for name, policy in (policies | {"guarded pace": Guard(policies["pace"])}).items():
-        jobs = [partial(lambda p, c: run_policy(p, c.replace()), policy, c) for c in (month, long)]
+    for name, policy in policies.items():
+        jobs = [partial(_run_afresh, policy, c) for c in (month, long)]
         short_seconds, long_seconds = best_seconds(*jobs)
         times[name] = long_seconds / short_seconds
         memories[name] = peak_bytes(jobs[1]) / peak_bytes(jobs[0])

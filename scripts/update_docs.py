@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from doc_blocks import ROOT, is_current, write_block
 
-from paed_gym import Guard, leaderboard, make_policy, make_site
+from paed_gym import Guard, leaderboard, make_policy, make_site, size_generator
 from paed_gym.common.files import write_atomically
 from paed_gym.data.benchmark import suite_definition
 from paed_gym.data.meters import read_meter
@@ -116,6 +116,21 @@ def buildings() -> None:
     write_block("docs/results.md", "buildings", to_markdown(lines))
 
 
+def example() -> None:
+    """What `paed size` finds on the example site."""
+    site = make_site(
+        ROOT / "examples" / "meter.csv", timezone="Europe/Berlin",
+        tariff=ROOT / "examples" / "tariff.toml", capacity_kw=140, generator_cost=0.19,
+    )  # fmt: skip
+    sizing = size_generator(site, cost_per_kw_year=90, jobs=-1)
+    board = leaderboard([row.policy for row in sizing.rows], site.suite)
+    lines = [["Policy", "Saving at 140 kW", "Best size at 90 a kW", "Its net saving a year"]]
+    for row in sizing.rows:
+        best = f"{row.best_capacity_kw:.0f} kW", f"{max(row.net_yearly_saving or [0]):,.0f}"
+        lines.append([f"`{row.policy}`", f"{board[row.policy].saving:.1%}", *best])
+    write_block("docs/your-site.md", "decision", to_markdown(lines))
+
+
 def paper() -> None:
     """The paper's claims beside our figures."""
     exhibits = {exhibit.name: exhibit for exhibit in run_experiments(Workers(-1))}
@@ -134,7 +149,8 @@ if __name__ == "__main__":
     if sys.argv[1:] == ["--check"]:
         current = is_current("README.md", "leaderboard", headline(leaderboard(jobs=-1)))
         sys.exit(0 if current else "The README's leaderboard is stale. Run: make docs")
-    parts = {part.__name__: part for part in (boards, seeds, learning, guard, buildings, paper)}
+    every = (boards, seeds, learning, guard, buildings, example, paper)
+    parts = {part.__name__: part for part in every}
     if not set(sys.argv[1:]) <= set(parts):
         sys.exit(f"{__doc__}\nParts: {', '.join(parts)}")
     for chosen in sys.argv[1:] or parts:

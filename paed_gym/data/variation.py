@@ -104,7 +104,7 @@ class VariedCycles(Sequence[BillingCycle]):
         price = site.price[first : first + slots]
 
         own_terms = rng.random() < vary.own_terms
-        merged = round(rng.choice((0.5, 1.0, 1.0, 1.0)) / hours)
+        merged = round((0.5, 1.0, 1.0, 1.0)[rng.integers(4)] / hours)
         if rng.random() < vary.hourly and 1 < merged <= slots and not own.terms.is_slow:
             slots, hours = slots // merged, hours * merged
             demand_kw = np.mean([demand_kw[i::merged][:slots] for i in range(merged)], axis=0)
@@ -180,7 +180,7 @@ def _relative_prices(
         return prices
     day = (clock / 24).astype(int)
     hour = clock - 24 * day
-    working = day % 7 < rng.choice((5, 5, 7))
+    working = day % 7 < (5, 5, 7)[rng.integers(3)]
     shoulder = working & (hour >= rng.integers(6, 11)) & (hour < rng.integers(19, 24))
     prices[shoulder] *= rng.uniform(1.0, 1.8)
     if rng.random() < 0.6:

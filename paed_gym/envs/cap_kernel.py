@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
-from numba.extending import register_jitable
+from numba.extending import overload, register_jitable
 from numpy.typing import NDArray
 
 from paed_gym.model import level
@@ -20,6 +20,7 @@ from paed_gym.model.cycle import Floats
 from paed_gym.model.level import REACHED
 from paed_gym.policies import cap, features, guard
 from paed_gym.policies.features import (
+    BINS,
     CAPACITY,
     CHARGE,
     COST,
@@ -58,12 +59,29 @@ class Copies(NamedTuple):
     features: Observation
 
 
-compiled = register_jitable(error_model="numpy")
-for shared in (
-    *(features.remember, features.describe, features.level, features.log_ratio),
-    *(features.weekend_slots_between, cap.cap_for),
-):
+# Functions that allocate nothing run without reference counting, which would double their time.
+compiled = register_jitable(error_model="numpy", _nrt=False)
+for shared in (features.level, features.log_ratio, features.weekend_slots_between, cap.cap_for):
     compiled(shared)
+for allocating in (features.remember, features.describe):
+    register_jitable(error_model="numpy")(allocating)
+
+
+@overload(features.from_top, strict=False)
+def _from_top_in_one_pass(histograms: Any, per_weekday: Any, per_weekend: Any) -> Any:
+    def from_top(histograms: Floats, per_weekday: float, per_weekend: float) -> tuple[Floats, ...]:
+        sums = np.empty((5, BINS))
+        weekdays = weekends = recent = 0.0
+        for i in range(BINS):
+            weekdays += histograms[features.WEEKDAYS, BINS - 1 - i]
+            weekends += histograms[features.WEEKENDS, BINS - 1 - i]
+            recent += histograms[features.RECENT, BINS - 1 - i]
+            sums[0, i], sums[1, i], sums[2, i] = weekdays, weekends, recent
+            sums[3, i] = weekdays + weekends
+            sums[4, i] = per_weekday * weekdays + per_weekend * weekends
+        return sums[0], sums[1], sums[2], sums[3], sums[4]
+
+    return from_top
 
 
 @compiled

@@ -16,6 +16,8 @@ from paed_gym.model.terms import Terms
 # A sum that reaches its threshold but for rounding has reached it, in whatever order it was added.
 REACHED = 1.0 - 1e-12
 
+_BANDS = 128
+
 
 class RisingLevel:
     """A level that only rises, and the slots whose demand is above it. O(log T) a slot.
@@ -106,11 +108,20 @@ class MovingLevel:
 
 def break_even_level(demand_kw: Floats, premium: Floats, threshold: float) -> float:
     """The break-even level of a whole span of slots, by one sort."""
-    if premium.sum() < threshold * REACHED:
+    needed = threshold * REACHED
+    if premium.sum() < needed:
         return 0.0
-    highest_first = np.argsort(demand_kw)[::-1]
-    rank = np.searchsorted(np.cumsum(premium[highest_first]), threshold * REACHED)
-    return float(demand_kw[highest_first[rank]]) if rank < len(demand_kw) else 0.0
+    if len(demand_kw) > 2 * _BANDS and (highest_kw := demand_kw.max()) > 0.0:
+        # Only the band of demand in which the threshold is reached needs sorting.
+        band = ((highest_kw - demand_kw) / highest_kw * _BANDS).astype(np.intp)
+        totals = np.bincount(band, premium).cumsum()
+        reached = min(totals.searchsorted(needed), totals.argmax())
+        inside = band == reached
+        demand_kw, premium = demand_kw[inside], premium[inside]
+        needed -= totals[reached - 1] if reached else 0.0
+    highest_first = demand_kw.argsort()[::-1]
+    rank = premium[highest_first].cumsum().searchsorted(needed)
+    return float(demand_kw[highest_first[min(rank, len(demand_kw) - 1)]])
 
 
 def follow(terms: Terms, level_kw: float, demand_kw: float, price: float, peak_kw: float) -> float:

@@ -64,8 +64,8 @@ def remember(
     bins_per_kw = BINS / totals[RANGE] if totals[RANGE] > 0.0 else 0.0
     total_kw = 0.0
     for i in range(count):
-        hour = (terms[WEEK_START] + (totals[SEEN] + i) * hours) % 168.0
-        weekend = terms[WEEK_START] >= 0.0 and hour >= 120.0
+        hour = terms[WEEK_START] + (totals[SEEN] + i) * hours
+        weekend = terms[WEEK_START] >= 0.0 and int(hour) % 168 >= 120
         premium = hours * max(terms[COST] - price[i], 0.0)
         column = min(int(demand_kw[i] * bins_per_kw), BINS - 1)
         histograms[WEEKENDS if weekend else WEEKDAYS, column] += premium
@@ -111,10 +111,7 @@ def describe(
     per_weekend = weekend_left / max(weekend_slots, 1.0)
     if weekend_slots == 0.0 or weekend_slots == seen:
         per_weekday = per_weekend = left / seen
-    weekdays, weekends = histograms[WEEKDAYS][::-1].cumsum(), histograms[WEEKENDS][::-1].cumsum()
-    past = weekdays + weekends
-    coming = per_weekday * weekdays + per_weekend * weekends
-    recent = histograms[RECENT][::-1].cumsum()
+    weekdays, weekends, recent, past, coming = from_top(histograms, per_weekday, per_weekend)
     recent_charge = charge * totals[RECENT_SLOTS] / left
 
     pace_charge = charge * seen / terms[SLOTS]
@@ -188,13 +185,20 @@ def describe(
     return pace * totals[HIGHEST]
 
 
-def level(from_top: Floats, threshold: float, top: float) -> float:
+def from_top(histograms: Floats, per_weekday: float, per_weekend: float) -> tuple[Floats, ...]:
+    """Sums from the top bin down: of each histogram, of all days so far, and of those to come."""
+    weekdays, weekends, recent = histograms[:, ::-1].cumsum(axis=1)
+    coming = per_weekday * weekdays + per_weekend * weekends
+    return weekdays, weekends, recent, weekdays + weekends, coming
+
+
+def level(sums: Floats, threshold: float, top: float) -> float:
     """Where premiums summed from the top bin down reach a threshold, over the highest demand."""
-    if not 0.0 < threshold <= from_top[-1]:
+    if not 0.0 < threshold <= sums[-1]:
         return 0.0
-    i = int(np.searchsorted(from_top, threshold))
-    before = from_top[i - 1] if i else 0.0
-    return min(top * (1.0 - (i + (threshold - before) / (from_top[i] - before)) / BINS), 1.0)
+    i = int(np.searchsorted(sums, threshold))
+    before = sums[i - 1] if i else 0.0
+    return min(top * (1.0 - (i + (threshold - before) / (sums[i] - before)) / BINS), 1.0)
 
 
 def log_ratio(rent: float, charge: float) -> float:

@@ -1,7 +1,6 @@
 """Finding a policy by its name."""
 
 import importlib
-import inspect
 import re
 from collections.abc import Callable
 from functools import partial, reduce
@@ -49,10 +48,10 @@ def make_policy(name: PathLike, **arguments: Any) -> Policy:
     """
     factory = find_factory(str(name))
     try:
-        inspect.signature(factory).bind(**arguments)
+        policy = factory(**arguments)
     except TypeError as error:
-        raise InputError(f"Cannot make the policy {str(name)!r}: {error}.") from None
-    return as_policy(factory(**arguments))
+        raise InputError(f"Cannot make the policy {str(name)!r}: {error}.") from error
+    return as_policy(policy)
 
 
 def resolve_policy(candidate: Any) -> Policy:

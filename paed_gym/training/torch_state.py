@@ -10,6 +10,7 @@ from paed_gym.common.errors import InputError
 from paed_gym.common.files import read_bytes, write_atomically
 from paed_gym.policies.network import WEIGHTS_LIMIT_MB, Network, pack_arrays, unpack_arrays
 
+_VERSION = 1
 _ADAM = ("step", "exp_avg", "exp_avg_sq")
 
 
@@ -24,7 +25,7 @@ def actor_of(model: PPO) -> Network:
 
 def save_checkpoint(model: PPO, path: Path) -> None:
     """Write the weights, the optimiser's state and the step count."""
-    arrays = {"steps": np.array(model.num_timesteps)}
+    arrays = {"format_version": np.array(_VERSION), "steps": np.array(model.num_timesteps)}
     for name, parameter in model.policy.named_parameters():
         arrays[name] = _array(parameter)
         state = model.policy.optimizer.state[parameter]
@@ -35,6 +36,8 @@ def save_checkpoint(model: PPO, path: Path) -> None:
 def load_checkpoint(model: PPO, path: Path) -> None:
     """Put a model back as `save_checkpoint` found it."""
     arrays = unpack_arrays(read_bytes(path, WEIGHTS_LIMIT_MB), path)
+    if np.any(arrays.pop("format_version", _VERSION) != _VERSION):
+        raise InputError(f"{path} is of a newer format than this release reads. Upgrade paed-gym.")
     try:
         model.num_timesteps = int(arrays.pop("steps"))
         tensors = {name: torch.tensor(array) for name, array in arrays.items()}

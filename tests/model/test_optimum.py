@@ -23,6 +23,16 @@ def test_every_form_of_the_level_meets_its_definition(cycle):
         assert moving.break_even(changing) == plain_level(*seen, changing)
 
 
+@pytest.mark.parametrize("seed", range(20))
+def test_the_level_of_a_long_span_meets_its_definition(seed):
+    rng = np.random.default_rng(seed)
+    demand = np.maximum(rng.normal(3, 4, 300), 0).round(seed % 3) * (seed > 0)
+    premium = rng.integers(0, 3, 300) / 10
+    for threshold in (0, 0.1, 7, premium.sum(), premium.sum() + 1):
+        level = break_even_level(demand, premium, threshold)
+        assert level == plain_level(demand, premium, threshold)
+
+
 @given(cycles(negative=True))
 def test_the_sort_equals_the_linear_programme(cycle):
     outputs = solve_programme(cycle.terms, cycle.demand_kw, cycle.price, cycle.initial_peak_kw)
