@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from doc_blocks import ROOT, is_current, write_block
 
-from paed_gym import Guard, leaderboard, make_policy, make_site, size_generator
+from paed_gym import BillingCycle, Guard, leaderboard, make_policy, make_site, size_generator
 from paed_gym.common.files import write_atomically
 from paed_gym.data.benchmark import suite_definition
 from paed_gym.data.meters import read_meter
@@ -77,13 +77,14 @@ def guard() -> None:
     ratios = (None, 1.8, 2.0, 2.5, 3.0, 5.0)
     figure, axes = panels(1, 2, (4.8, 4.0))
     look = looks(["ppo", "pace", "bed"])
+    look["bed"]["ls"] = "none"
     for name in ("ppo", "pace"):
         policies = {str(r or "2 - beta"): Guard(make_policy(name), r) for r in ratios}
         board = leaderboard(policies | {"none": name, "bed": "bed"}, "test", jobs=-1, attack=True)
         rows = [board[label] for label in (*policies, "none")]
         for panel, key in zip(axes, ("worst_ratio", "attack_ratio"), strict=True):
             panel.plot([r["mean_ratio"] for r in rows], [r[key] for r in rows], **look[name])
-            panel.plot(board["bed"]["mean_ratio"], board["bed"][key], **look["bed"] | {"ls": ""})
+            panel.plot(board["bed"]["mean_ratio"], board["bed"][key], **look["bed"])
             for row in rows if key == "attack_ratio" else (rows[0], rows[-1]):
                 at = row["mean_ratio"], row[key]
                 panel.annotate(row.policy, at, (5, 0), textcoords="offset points", size=8)
@@ -100,7 +101,7 @@ def buildings() -> None:
     if "PAED_OUTSIDE_DATA" not in os.environ:
         print("buildings: skipped, because PAED_OUTSIDE_DATA is not set", file=sys.stderr)
         return
-    terms, cycles = suite_definition("test"), []
+    terms, cycles = suite_definition("test"), list[BillingCycle]()
     for path in sorted(Path(os.environ["PAED_OUTSIDE_DATA"]).glob("loads/cambridge-*.csv")):
         meter = read_meter(path, zeros_missing=True, stamps_in="UTC", timezone="Europe/London")
         capacity_kw = terms.capacity_share * meter.demand_kw.max()

@@ -120,7 +120,7 @@ def break_even_level(demand_kw: Floats, premium: Floats, threshold: float) -> fl
         demand_kw, premium = demand_kw[inside], premium[inside]
         needed -= totals[reached - 1] if reached else 0.0
     highest_first = demand_kw.argsort()[::-1]
-    rank = premium[highest_first].cumsum().searchsorted(needed)
+    rank = int(premium[highest_first].cumsum().searchsorted(needed))
     return float(demand_kw[highest_first[min(rank, len(demand_kw) - 1)]])
 
 

@@ -72,7 +72,7 @@ def _prepare(out: Path, recipe: Recipe, resume: bool, overwrite: bool) -> None:
     if resume:
         if not (out / RECIPE).exists():
             raise InputError(f"{out} holds no run to resume. Leave out --resume to start one.")
-        if Recipe.load(out / RECIPE) != recipe.anchored():
+        if Recipe.load(out / RECIPE).anchored(out) != recipe.anchored():
             raise InputError(f"The run in {out} has another recipe. Resume it without naming one.")
         return
     if existing and not overwrite:

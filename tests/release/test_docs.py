@@ -1,0 +1,128 @@
+"""Run every code block of the README and the docs, with the slow parts shortened."""
+
+import re
+import shlex
+import shutil
+import socket
+import subprocess
+import sys
+import tomllib
+
+import pandas as pd
+import pytest
+from stable_baselines3 import PPO, SAC
+from support import ROOT
+
+from paed_gym import load_tariff, paper
+from paed_gym.data import benchmark
+from paed_gym.data.suite import Suite
+from paed_gym.scoring import workers
+from paed_gym.training import recipe
+
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
+BLOCK = re.compile(r"(?:<!-- file: (\S+) -->\n)?```(\w*)\n(.*?)```", re.DOTALL)
+
+
+@pytest.fixture
+def shortened(monkeypatch):
+    whole_suite, whole_recipe = benchmark.benchmark_suite, recipe.load_recipe
+
+    def few_months(name):
+        return (
+            whole_suite(name) if name in ("train", "campus") else Suite(name, whole_suite(name)[:4])
+        )
+
+    def few_steps(name):
+        full = whole_recipe(name)
+        ppo = full.ppo.model_dump() | {"n_steps": 16, "batch_size": 32}
+        return full.changed(steps=32, copies=2, validation_episodes=2, ppo=ppo)
+
+    monkeypatch.setattr(benchmark, "benchmark_suite", few_months)
+    monkeypatch.setattr(recipe, "load_recipe", few_steps)
+    monkeypatch.setattr(paper, "_EXPERIMENTS", paper._EXPERIMENTS[:1])
+    monkeypatch.setattr(workers, "CONNECT_SECONDS", 60)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    for algorithm in (PPO, SAC):
+        learn = algorithm.learn
+        monkeypatch.setattr(
+            algorithm, "learn", lambda model, _, learn=learn, **kw: learn(model, 32, **kw)
+        )
+
+
+@pytest.fixture
+def shell(paed):
+    """Runs a block of commands. `make` is left to .ci/run."""
+    background = []
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = str(probe.getsockname()[1])
+
+    def run(block):
+        for line in block.replace("\\\n", " ").replace("8786", port).splitlines():
+            program, *arguments = shlex.split(line, comments=True)
+            if program == "dask":
+                command = [sys.executable, "-m", "dask", *arguments[:-1]]
+                command += ["--dashboard-address", "127.0.0.1:0"]
+                background.append(subprocess.Popen(command, stderr=subprocess.DEVNULL))
+            elif program != "make":
+                assert program == "paed"
+                assert paed(*arguments)
+
+    yield run
+    for process in reversed(background):
+        process.terminate()
+        process.wait(30)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if "```" in page.read_text()], ids=lambda page: page.name
+)
+def test_every_block_runs(page, shell, shortened, tmp_path):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    pd.Series(50.0, pd.date_range("2016", periods=48, freq="h"), name="price").to_csv("prices.csv")
+    names = {}
+    for file, language, code in BLOCK.findall(page.read_text()):
+        assert language in ("python", "sh", "toml")
+        if file:
+            (tmp_path / file).write_text(code)
+        if language == "python":
+            exec(compile(code, str(page), "exec"), names)
+        elif language == "sh":
+            shell(code)
+        elif "demand_charge" in tomllib.loads(code):
+            assert load_tariff(file).versions
+
+
+def test_every_link_leads_somewhere():
+    for page in [*PAGES, ROOT / "examples/README.md"]:
+        for file, anchor in re.findall(
+            r"(?:\]\(|src=\")(?!http)([^)#\"]*)#?([^)\"]*)", page.read_text()
+        ):
+            target = page.parent / file if file else page
+            assert target.exists(), (page.name, file)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+                assert anchor in [h.lower().replace(" ", "-") for h in headings], (
+                    page.name,
+                    anchor,
+                )
+
+
+def test_the_readmes_leaderboard_is_current():
+    done = subprocess.run([sys.executable, ROOT / "scripts/update_docs.py", "--check"])
+    assert done.returncode == 0
+
+
+def test_the_check_notices_a_stale_figure_or_row(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "scripts")
+    from doc_blocks import is_current
+
+    table = (ROOT / "README.md").read_text().split("leaderboard -->")[1].removesuffix("<!-- /")
+    assert is_current("README.md", "leaderboard", table)
+    for stale in (table.replace("1.0543", "1.0546"), table.replace("| pace |", "| race |")):
+        assert not is_current("README.md", "leaderboard", stale)
+
+
+def test_the_benchmark_script_runs():
+    command = [sys.executable, ROOT / "scripts/benchmark.py", "offline"]
+    assert "HiGHS | at least 100 | " in subprocess.check_output(command, text=True)

@@ -1,0 +1,61 @@
+"""Files that a released version wrote must open, whole, in every later one."""
+
+import json
+import shutil
+import tomllib
+
+import pytest
+from support import SAMPLES
+
+from paed_gym import Leaderboard, Tariff, leaderboard, load_suite
+from paed_gym.common import files
+from paed_gym.training.recipe import Recipe
+
+V1 = SAMPLES / "formats" / "v1"
+
+
+def holds(whole, part):
+    """Whether `whole` has everything in `part`, and perhaps keys that were added later."""
+    if isinstance(part, dict):
+        return all(key in whole and holds(whole[key], value) for key, value in part.items())
+    if isinstance(part, list):
+        return len(whole) == len(part) and all(map(holds, whole, part))
+    return whole == part
+
+
+@pytest.mark.parametrize(
+    ("kind", "name"),
+    [(Leaderboard, "results.json"), (Tariff, "tariff.toml"), (Recipe, "unfinished/recipe.toml")],
+)
+def test_a_version_1_document_opens_whole(kind, name):
+    parse = json.loads if name.endswith("json") else tomllib.loads
+    assert holds(kind.load(V1 / name).model_dump(mode="json"), parse((V1 / name).read_text()))
+
+
+def test_version_1_agents_on_a_version_1_site_score_what_they_did():
+    saved = Leaderboard.load(V1 / "results.json")
+    board = leaderboard([V1 / "cap-agent", V1 / "raw-agent", "bed"], V1 / "site.toml")
+    assert board.comparable_with(saved)
+    assert [row.bill for row in board] == pytest.approx([row.bill for row in saved], rel=1e-5)
+
+
+def test_version_1_cycles():
+    (row,) = leaderboard(["bed"], load_suite(V1 / "cycles.json"))
+    assert row.bill == 94
+
+
+def test_a_version_1_checkpoint_resumes(paed, tmp_path):
+    shutil.copytree(V1, tmp_path, dirs_exist_ok=True)
+    assert paed("train", "--out", "unfinished", "--resume", "--json")["steps"] == 64
+
+
+def test_an_interrupted_write_leaves_the_old_file_and_nothing_else(tmp_path, monkeypatch):
+    def half_written(path, content):
+        path.write_text("half")
+        raise KeyboardInterrupt
+
+    (tmp_path / "results.json").write_text("old")
+    monkeypatch.setattr(files.Path, "write_bytes", half_written)
+    with pytest.raises(KeyboardInterrupt):
+        files.write_atomically(tmp_path / "results.json", "new")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]

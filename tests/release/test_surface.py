@@ -1,0 +1,158 @@
+"""What has been released may grow, and must not change.
+
+After adding to it, record it with: python tests/release/test_surface.py
+"""
+
+import contextlib
+import dataclasses
+import importlib
+import inspect
+import json
+import tempfile
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import typer
+from typer.testing import CliRunner
+
+import paed_gym
+from paed_gym.cli import app
+
+TESTS = Path(__file__).resolve().parent.parent
+RECORD = TESTS / "samples" / "surface.json"
+COMMANDS = typer.main.get_command(app).commands
+
+PACKAGES = ("paed_gym", "paed_gym.envs", "paed_gym.policies")
+OTHERS = (
+    "paed_gym.data.meters.Meter", "paed_gym.data.site.Site", "paed_gym.data.suite.Suite",
+    "paed_gym.policies.agent.Interface", "paed_gym.policies.agent.save_agent",
+    "paed_gym.scoring.adversary.Attack", "paed_gym.scoring.evaluation.Evaluation",
+    "paed_gym.training.torch_state.actor_of", "paed_gym.training.vec_env.VecEnvAdapter",
+)  # fmt: skip
+SITE = f"{TESTS}/samples/formats/v1/site.toml"
+RUNS = {
+    "leaderboard": ["--suite", SITE, "--policies", "bed", "--jobs", "1"],
+    "evaluate": [SITE, "--policies", "bed", "--jobs", "1"],
+    "size": [SITE, "--policies", "bed", "--steps", "1"],
+    "inspect": [f"{TESTS}/samples/meters/plain.csv"],
+    "attack": ["bed", "--tries", "0"],
+    "train": [f"{TESTS}/samples/formats/v1/unfinished/recipe.toml", "--out", "agent"],
+}
+
+
+def arguments(function):
+    """Each argument as a caller relies on it: its position, name and plain default."""
+    for position, p in enumerate(inspect.signature(function).parameters.values()):
+        plain = isinstance(p.default, int | float | str | None)
+        default = f"={p.default!r}" if plain else "" if p.default is p.empty else "=..."
+        yield f"{position if p.kind is p.POSITIONAL_OR_KEYWORD else '*'}:{p.name}{default}"
+
+
+def members(name, value):
+    yield name
+    if inspect.isfunction(value):
+        yield from (f"{name}({argument})" for argument in arguments(value))
+    elif inspect.isclass(value):
+        ours = [base for base in value.__mro__ if base.__module__.startswith("paed_gym")]
+        fields = [*getattr(value, "model_fields", ()), *getattr(value, "_fields", ())]
+        if dataclasses.is_dataclass(value):
+            fields += [field.name for field in dataclasses.fields(value)]
+        yield from (f"{name}.{field}" for field in fields)
+        for key in {key for base in ours for key in vars(base)}:
+            member = inspect.getattr_static(value, key)
+            own = getattr(member, "__module__", "paed_gym").startswith("paed_gym")
+            if (own and key == "__init__") or not key.startswith(("_", "model_")):
+                yield from members(f"{name}.{key}", member)
+
+
+def keys(prefix, value):
+    for item in value if isinstance(value, list) else [value]:
+        for key, inner in item.items() if isinstance(item, dict) else ():
+            yield f"{prefix}.{key}"
+            if key != "critical_capacity_by_month_kw":
+                yield from keys(f"{prefix}.{key}", inner)
+
+
+def surface():
+    found = {f"policy {name}" for name in paed_gym.policy_names()}
+    public = [f"{p}.{name}" for p in PACKAGES for name in importlib.import_module(p).__all__]
+    for name in [*public, *OTHERS]:
+        module, _, attribute = name.rpartition(".")
+        found |= set(members(name, getattr(importlib.import_module(module), attribute)))
+    for name, command in COMMANDS.items():
+        found |= {f"paed {name} {flag}" for option in command.params for flag in option.opts}
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        for name, flags in RUNS.items():
+            output = CliRunner().invoke(app, [name, *flags, "--json"], catch_exceptions=False)
+            found |= set(keys(f"json {name}", json.loads(output.stdout)))
+    return found
+
+
+def test_no_name_argument_flag_or_key_is_gone():
+    assert set(json.loads(RECORD.read_text())) - surface() == set()
+
+
+@pytest.mark.parametrize("command", [[], *([name] for name in COMMANDS)], ids=str)
+def test_every_help_has_an_example(paed, command):
+    example = paed(*command, "--help").split("Example:")[1].split()
+    assert example[: 1 + len(command)] == ["paed", *command]
+    flags = {flag for option in COMMANDS[example[1]].params for flag in option.opts}
+    first_line = paed(*command, "--help").split("Example:")[1].strip().splitlines()[0]
+    assert {word for word in first_line.split() if word.startswith("--")} <= flags
+
+
+def test_each_suites_fingerprint():
+    names = ("train", "validation", "test", "campus", "slow")
+    assert {name: paed_gym.load_suite(name).fingerprint for name in names} == {
+        "train": "a71b2844ac760ae1",
+        "validation": "3362cf7ffc3370e6",
+        "test": "d762f054ce9ad40b",
+        "campus": "1e8d116be5dcf0fd",
+        "slow": "3dc5da98d225bf57",
+    }
+
+
+def test_one_seeded_episode():
+    env = gym.make("PAED-v0", lookahead=1)
+    env.reset(seed=0)
+    rewards = []
+    for t in range(env.unwrapped.cycle.slots):
+        observation, reward, terminated, _, info = env.step(np.float32([t % 17 / 8 - 1]))
+        rewards.append(reward)
+        if t == 100:
+            assert observation == pytest.approx(
+                [
+                    0.4060538,
+                    0.4897959,
+                    0.9283156,
+                    0.0339838,
+                    0.9375,
+                    0.1607749,
+                    0.334138,
+                    0.4897959,
+                ],
+                abs=1e-6,
+            )
+    assert (env.unwrapped.cycle.name, terminated) == ("L2-M 2016-03", True)
+    assert [rewards[50], rewards[-1]] == pytest.approx([-20.332856, -12313.581238], abs=1e-5)
+    assert info == pytest.approx(
+        {
+            "demand_kw": 0.0,
+            "price": 0.0,
+            "peak_kw": 700.2882,
+            "cost": 48326.061223,
+            "energy_cost": 5841.062917,
+            "fuel_cost": 30187.937514,
+            "peak_cost": 12297.060792,
+            "optimal_cost": 24409.3007,
+            "competitive_ratio": 1.979822,
+        },
+        abs=1e-5,
+    )
+
+
+if __name__ == "__main__":
+    released = json.loads(RECORD.read_text()) if RECORD.exists() else []
+    RECORD.write_text(json.dumps(sorted({*released, *surface()}), indent=0) + "\n")
