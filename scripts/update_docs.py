@@ -80,17 +80,19 @@ def guard() -> None:
     look["bed"]["ls"] = "none"
     for name in ("ppo", "pace"):
         policies = {str(r or "2 - beta"): Guard(make_policy(name), r) for r in ratios}
-        board = leaderboard(policies | {"none": name, "bed": "bed"}, "test", jobs=-1, attack=True)
-        rows = [board[label] for label in (*policies, "none")]
+        board = leaderboard(
+            policies | {"no guard": name, "bed": "bed"}, "test", jobs=-1, attack=True
+        )
+        rows = [board[label] for label in (*policies, "no guard")]
         for panel, key in zip(axes, ("worst_ratio", "attack_ratio"), strict=True):
             panel.plot([r["mean_ratio"] for r in rows], [r[key] for r in rows], **look[name])
             panel.plot(board["bed"]["mean_ratio"], board["bed"][key], **look["bed"])
-            for row in rows if key == "attack_ratio" else (rows[0], rows[-1]):
+            for row in rows[-1:] if key == "attack_ratio" else (rows[0], rows[-1]):
                 at = row["mean_ratio"], row[key]
                 panel.annotate(row.policy, at, (5, 0), textcoords="offset points", size=8)
     axes[0].set(xlabel="Mean ratio on test", ylabel="Worst month on test")
     axes[1].set(xlabel="Mean ratio on test", ylabel="Ratio under attack", yscale="log")
-    axes[1].set_yticks(ticks := [1.6, 2, 3, 5, 10, 30], map(str, ticks))
+    axes[1].set_yticks(ticks := [1.6, 2, 3, 5, 10, 30, 100], map(str, ticks))
     axes[1].minorticks_off()
     add_legend(figure)
     save_figure(figure, FIGURES / "guard.png")

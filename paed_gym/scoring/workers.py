@@ -1,6 +1,8 @@
 """Spreading independent tasks over cores with joblib, or over machines with Dask."""
 
 import asyncio
+import importlib
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from dataclasses import dataclass
@@ -47,13 +49,22 @@ class Workers:
 
             jobs = min(effective_n_jobs(self.jobs), len(tasks))
             run = Parallel(jobs, return_as="generator", max_nbytes=None)
-            stream = run(delayed(function)(*task) for task in tasks)
+            stream = run(delayed(_call_locally)(sys.path, function, task) for task in tasks)
         results = []
         for result in stream:
             results.append(result)
             if self.progress:
                 self.progress(len(results), len(tasks))
         return results
+
+
+def _call_locally(
+    path: list[str], function: Callable[..., Result], task: tuple[Any, ...]
+) -> Result:
+    # joblib reuses its processes, whose import path may be older than a policy's module.
+    sys.path += [entry for entry in path if entry not in sys.path]
+    importlib.invalidate_caches()
+    return function(*task)
 
 
 def _on_cluster(

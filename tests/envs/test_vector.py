@@ -88,7 +88,8 @@ def capped(cycle, guarded):
 
 @pytest.mark.parametrize("guarded", [False, True])
 def test_the_cap_batch_equals_the_wrappers_on_months_of_mixed_slot_lengths(guarded):
-    months = VariedCycles(load_suite("validation"), Variation(plain=0, hourly=0.6))[:6]
+    suite = load_suite("validation")
+    months = [c for n in (0, 1) for c in VariedCycles(suite, Variation(plain=0, hourly=n), n)[:3]]
     assert {0.25, 1.0} <= {cycle.slot_hours for cycle in months}
     batch = envs.CapVectorEnv(6, months, guarded=guarded)
     assert_same_episodes(batch, [capped(cycle, guarded) for cycle in months], spread=0.2)

@@ -95,9 +95,8 @@ def test_every_block_runs(page, shell, shortened, tmp_path):
 
 def test_every_link_leads_somewhere():
     for page in [*PAGES, ROOT / "examples/README.md"]:
-        for file, anchor in re.findall(
-            r"(?:\]\(|src=\")(?!http)([^)#\"]*)#?([^)\"]*)", page.read_text()
-        ):
+        prose = re.sub(r"`.*?`|^    .*", "", page.read_text(), flags=re.MULTILINE)
+        for file, anchor in re.findall(r"(?:\]\(|src=\")(?!http)([^)#\"]*)#?([^)\"]*)", prose):
             target = page.parent / file if file else page
             assert target.exists(), (page.name, file)
             if anchor:
