@@ -1,6 +1,7 @@
 import io
 import json
 import zipfile
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -75,6 +76,43 @@ def test_each_sample_is_read_or_refused_as_expected(paed, name):
             {},
             [5, 6],
         ),
+        (hourly("time,Register kWh,Export kWh", "100,40", "105,40", "111,40"), {}, [5, 6]),
+        (hourly("time,1.8.0 kWh,2.8.0 kWh", "100,40", "105,40", "112,41"), {}, [5, 6]),
+        (hourly("time,kWh,Export earnings,Export rate (p/kWh)", "5,1,2", "6,1,2"), {}, [5, 6]),
+        (hourly("time,Load kW,Export limit kW,Net amount", "5,1,2", "6,1,2"), {}, [5, 6]),
+        (hourly("time,Net import kWh,Net export kWh", "5,0", "7,1"), {}, [5, 6]),
+        (hourly("time,kWh Del,kWh Rec,Rec No", "5,0,1", "7,1,2"), {}, [5, 6]),
+        (hourly("Zeit,Bezug kWh,R\u00fccklieferung kWh", "5,0", "7,1"), {}, [5, 6]),
+        (hourly("Zeit,1-1:1.29.0 kWh,1-1:2.29.0 kWh", "5,0", "7,1"), {}, [5, 6]),
+        (hourly("Tijd,Afname van het net kWh,Injectie op het net kWh", "5,0", "7,1"), {}, [5, 6]),
+        (hourly(",Import,Export\ntime,kWh,kWh", "5,0", "7,1"), {}, [5, 6]),
+        (hourly("time,Max kW,Avg kW", "9,5", "9,6"), {}, [5, 6]),
+        (hourly("time,EAN,Volume,Unit", "541400001,5,kW", "541400001,6,kW"), {}, [5, 6]),
+        (hourly("Einheit,kW\nZeit,Wert,Status", "5,W", "6,W"), {}, [5, 6]),
+        (hourly("time,value,unit", "5000,W", "6000,W"), {}, [5, 6]),
+        (hourly("time,value,type", "5,Import (kW)", "6,Import (kW)"), {}, [5, 6]),
+        (hourly("Site,Unit,Step\nMill,W,60\ntime,value", 5000, 6000), {}, [5, 6]),
+        (hourly("Rate,A10,Unit,kW\ntime,value", 5, 6), {}, [5, 6]),
+        (hourly("time,Energy / kWh", 5, 6), {}, [5, 6]),
+        (hourly("time,value", 5, 6) + "All values in kWh", {}, [5, 6]),
+        (hourly("time,kW", 5, 6) + "2024-05-13,11", {}, [5, 6]),
+        ("Date,Time,kW\n2024-05-13,00:00,5\n2024-05-13,01:00,6\n2024-05-13,,11", {}, [5, 6]),
+        (",t,kW\n,2024-05-13 00:00,5\n,2024-05-13 01:00,6\nMaximum,2024-05-13 00:00,9", {}, [5, 6]),
+        ("Type,Date,Time,kW\nTotal,2024-05-13,00:00,5\nTotal,2024-05-13,01:00,6", {}, [5, 6]),
+        ("Date  Time  kW  kVA\n2024-05-13 00:00  5  8\n2024-05-13 01:00  6  9", {}, [5, 6]),
+        (
+            "Date,Revised,Time,kW\n2024-05-13,2024-05-14 07:00,00:00,5\n"
+            "2024-05-13,2024-05-14 08:00,01:00,6",
+            {},
+            [5, 6],
+        ),
+        ("Times are interval end\nt,kW\n2024-05-13 01:00,5\n2024-05-13 02:00,6", {}, [5, 6]),
+        (
+            "Times in UTC\nt,kW\n2024-05-12 22:00,5\n2024-05-12 23:00,6",
+            {"timezone": "Europe/Berlin"},
+            [5, 6],
+        ),
+        ("id,t,kW\n1234567890,1715558400,5\n1234567890,1715562000,6", {}, [5, 6]),
     ],
 )
 def test_a_small_file_gives_these_values(read, content, options, expected):
@@ -94,6 +132,8 @@ def test_a_small_file_gives_these_values(read, content, options, expected):
         (hourly("time,kW", 1, 2), {"timezone": "Mars/Base"}, "not a time zone"),
         (hourly("time,kW", 1, 2), {"unit": "kVA"}, "not one of"),
         (hourly("Contract: 250 kW\n1 W Main St\ntime,value", 1, 2), {}, "--unit"),
+        (hourly("time,value,status", "5,W", "6,W"), {}, "--unit"),
+        (hourly("time,Load (1000 kWh)", 5, 6), {}, "--unit"),
         (hourly("time,kW", '"1,068"', '"2,500"'), {}, "--decimal"),
         (hourly("time,kW", "53,28", "58,20"), {}, "line 2 has more cells"),
         (hourly("time,kW", 1.5, 2.5, '"3,5"'), {}, "line 4: '3,5' is not a number"),
@@ -119,6 +159,59 @@ def test_a_small_file_gives_these_values(read, content, options, expected):
 def test_what_cannot_be_told_is_refused_with_its_cure(read, content, options, message):
     with pytest.raises(ValueError, match=message):
         read(content, **options)
+
+
+@pytest.mark.parametrize(
+    ("heading", "spelling", "minutes"),
+    [
+        ("period", "{start:%Y-%m-%d %H:%M}-{end:%H:%M}", 15),
+        ("period", "{start:%Y-%m-%d %H:%M}-{end:%H:%M}", 60),
+        ("date,hours", "{start:%Y-%m-%d,%H}-{end:%H}", 60),
+        ("date,time,half", "{start:%Y-%m-%d,%I:%M,%p}", 15),
+        ("date,time", "{start:%Y-%m-%d},{fraction}", 15),
+        ("date,hour,interval", "{start:%Y-%m-%d},{hour},{quarter}", 15),
+        ("time", "{start:%H:%M %d/%m/%Y}", 60),
+        ("time", "{start:%a %b %d %H:%M:%S %Y}", 60),
+        ("time", "{start:%Y-%m-%dT%H:%M}+02:00[Europe/Paris]", 60),
+        ("time", "{within_day:%Y-%m-%d %H:%M}", 60),
+    ],
+)
+def test_a_day_is_read_however_its_times_are_spelled(read, heading, spelling, minutes):
+    starts = pd.date_range("2024-05-13", periods=1440 // minutes, freq=f"{minutes}min")
+    rows = [
+        spelling.format(
+            start=start,
+            end=start + starts.freq,
+            within_day=min(start + starts.freq, pd.Timestamp("2024-05-13 23:59")),
+            fraction=i / len(starts),
+            hour=start.hour + 1,
+            quarter=i % 4 + 1,
+        )
+        + f",{i + 5}"
+        for i, start in enumerate(starts)
+    ]
+    demand_kw = read("\n".join([f"{heading},kW", *rows])).demand_kw
+    assert demand_kw.tolist() == list(range(5, 5 + len(starts)))
+    assert demand_kw.index.tz_localize(None).tolist() == starts.tolist()
+
+
+def test_a_blank_first_midnight_does_not_hide_end_stamps(read):
+    meter = read(hourly("time,kW", "", *[5] * 23) + "2024-05-14 00:00,5")
+    assert (meter.stamp, meter.summary()["start"]) == ("end", "2024-05-13T00:00")
+
+
+def test_a_short_day_in_a_row_leaves_its_last_numbered_slots_blank(read):
+    def row(first, count):
+        return ",".join([first, *map(str, range(1, count + 1))])
+
+    content = "\n".join(["kW", row("Date", 50), row("2024-03-30", 48), row("2024-03-31", 46)])
+    demand_kw = read(content, timezone="Europe/London").demand_kw
+    assert demand_kw.tolist() == [*range(1, 49), *range(1, 47)]
+
+
+def test_a_summary_above_the_readings_is_part_of_the_title(read):
+    summary = "From,Days\n2024-05-01,12\n2024-05-13,1\n"
+    assert read(summary + hourly("time,kW", *[5] * 24)).demand_kw.tolist() == [5] * 24
 
 
 def test_a_change_of_slot_length_is_not_mistaken_for_gaps(read):
@@ -205,6 +298,28 @@ def test_a_hostile_workbook_is_refused(read, monkeypatch, extra, message):
         archive.writestr("xl/worksheets/sheet9.xml", extra)
     with pytest.raises(ValueError, match=message):
         read(content.getvalue())
+
+
+def test_a_workbook_that_lost_some_bytes_is_refused(read):
+    content = (METERS / "workbook.xlsx").read_bytes()
+    with pytest.raises(ValueError, match="not a workbook"):
+        read(content[:60] + content[70:])
+
+
+def test_a_time_cell_of_a_whole_day_is_midnight():
+    assert workbook._text(date(1900, 1, 1)) == "00:00:00"
+
+
+def test_green_button_takes_energy_before_power(read):
+    def channel(uom, value):
+        readings = "".join(
+            f"<IntervalReading><start>{3600 * i}</start><value>{value}</value></IntervalReading>"
+            for i in range(2)
+        )
+        kind = f"<entry><ReadingType><uom>{uom}</uom></ReadingType></entry>"
+        return f"{kind}<entry>{readings}</entry>"
+
+    assert read(f"<feed>{channel(38, 9000)}{channel(72, 5000)}</feed>").demand_kw.tolist() == [5, 5]
 
 
 def test_a_series_is_read_like_a_file():

@@ -1,7 +1,8 @@
 """Meter files, read in three stages.
 
 1. Bytes to a table: `delimited`, `workbook`.
-2. A table to timed readings: `layout`, `times`, `columns`, `numbers`. `green_button` does both.
+2. A table to timed readings: `spellings`, `layout`, `headings`, `times`, `columns`, `numbers`.
+   `green_button` does both.
 3. Readings to an even series: `clock`, `series`.
 """
 

@@ -56,7 +56,7 @@ def timeline(times: Times, values: Floats, options: ClockOptions, notes: list[st
         notes.append("The newest reading comes first.")
     times, step = _on_a_grid(times)
     times = _with_closing_midnights(times, step, notes)
-    edge = options.stamp or times.edge or _edge_of_run(times.wall, step, notes)
+    edge = options.stamp or times.edge or _edge_of_run(times.wall, values, step, notes)
     back = step if edge == "end" else 0
 
     zone: tzinfo | None = ZoneInfo(options.timezone) if options.timezone else times.zone
@@ -90,6 +90,9 @@ def _on_a_grid(times: Times) -> tuple[Times, int]:
         raise InputError("its readings are a day or more apart. Export hourly or finer data.")
     if step >= 5 * MINUTE and not ((wall + MINUTE) % step).any():
         return times._replace(wall=wall + MINUTE, edge="end"), step  # 00:14 and 00:29 end slots
+    last_minute = wall % DAY == DAY - MINUTE
+    if step >= 5 * MINUTE and last_minute.any() and not (wall[~last_minute] % step).any():
+        return times._replace(wall=wall + MINUTE * last_minute, edge="end"), step  # 23:59 for 24:00
     return times._replace(wall=wall), step
 
 
@@ -106,9 +109,11 @@ def _with_closing_midnights(times: Times, step: int, notes: list[str]) -> Times:
     return times._replace(wall=times.wall + DAY * closing, edge="end")
 
 
-def _edge_of_run(wall: Integers, step: int, notes: list[str]) -> Edge:
-    if wall.min() % DAY == step and wall.max() % DAY == 0:
-        return "end"
+def _edge_of_run(wall: Integers, values: Floats, step: int, notes: list[str]) -> Edge:
+    # A blank row at the first midnight opens the run without being a slot of it.
+    for run in (wall, wall[~np.isnan(values)]):
+        if len(run) and run.min() % DAY == step and run.max() % DAY == 0:
+            return "end"
     if wall.min() % DAY:
         notes.append(
             "Nothing says which end of a slot is stamped. If it is the end, pass --stamp end."

@@ -18,16 +18,19 @@ from paed_gym.data.meters.options import ClockOptions, MeterOptions
 from paed_gym.data.meters.readings import Readings, Times
 from paed_gym.data.meters.stamps import plain_words
 from paed_gym.data.meters.times import read_times
-from paed_gym.data.meters.units import UNITS, Unit, parse_unit, unit_of_title, units_in
+from paed_gym.data.meters.units import UNIT_LABEL, UNITS, Unit, parse_unit, unit_of_title, units_in
 from paed_gym.model.cycle import Floats
 
 # What a heading says a column is. The first pattern that matches decides.
 _ROLES = {
     "other": r"\b[km]? ?va ?(r|rh|h)?\b|reactiv|blind|apparent|schein|factor|\bpf\b|\bcos\b|co2"
     r"|cost|price|preis|kosten|charge\b|[$\u20ac\u00a3%\u00b0]|temp(?!s)|\bvolt|\bamps?\b|frequen"
-    r"|humid|emission|carbon|\bgas\b|therm",
-    "net": r"\bnet(to)?\b|saldo",
-    "export": r"export|feed.?in|einspeis|inject|received|returned|terug|to grid|2\.[89]\.0|\ba-",
+    r"|humid|emission|carbon|\bgas\b|therm|earning|credit|revenue|income|erlos|vergut|\blimit"
+    r"|\b(p|c|ct|cents?|pence|ore|kr) ?(/|per) ?[km]wh|\b(eur|usd|gbp|chf|aud|nok|sek|dkk)\b"
+    r"|\b(net|export) (amount|rate|tariff)\W*$",
+    "net": r"(?<!het )\bnet(to)?\b(?! export)|saldo",
+    "export": r"export|feed.?in|einspeis|inject|received|returned|terug|to grid|2\.2?[89]\.0|\ba-"
+    r"|rue?ck(lief|speis)|wh? rec\b|\brec \W?[km]w|surplus|inn?mat|vertid|excedent|immess",
     "renewable": r"\bpv\b|solar|\bwind\b|generat|produc|erzeug|renewable|photovolt",
     "label": r"duration|dauer|length|number|\bno\b|\bnr\b|\bid\b|account|serial|qualit|status"
     r"|flag|\b(index|row|year|month|day|week|hour|minute|channel|meter|mpan|nmi|interval)$|^$",
@@ -36,9 +39,12 @@ _LOAD = re.compile(
     r"usage|consum|load|demand|power|energ|import|verbrauch|bezug|leistung|puissance|value|wert"
 )
 _REGISTER = re.compile(
-    r"register|cumul|kumul|zahlerstand|meter ?(read|stand)|counter|\bindex\b|1\.8\.0"
+    r"register|cumul|kumul|zahlerstand|meter ?(read|stand)|counter|\bindex\b|[12]\.8\.0"
 )
-_IMPORT = re.compile(r"import|deliver|consum|usage|bezug|verbrauch|from grid")
+_IMPORT = re.compile(r"import|deliver|consum|usage|bezug|verbrauch|from grid|afname")
+_SCALED = re.compile(r"thousand|tausend|\b1[,. ]?000 ?[km]?w|\bx ?10+\b|\b000s\b")
+_EXTREME = re.compile(r"\b(max|min)(imum)?\b")
+_AVERAGE = re.compile(r"\b(avg|average|mean|mittel|moyen)")
 
 
 class Column(NamedTuple):
@@ -63,6 +69,8 @@ def number_columns(sheet: Sheet, time_columns: set[int]) -> list[Column]:
         if i not in time_columns and sum(map(is_number, cells)) > len(cells) / 2:
             name, units = plain_words(heading), units_in(heading)
             role = next((role for role, words in _ROLES.items() if re.search(words, name)), "load")
+            if len(set(cells)) == 1 and re.fullmatch(r"\d{8,}", cells[0]):
+                role = "label"  # a meter's or an account's number
             unit = units[0] if len(units) == 1 else None
             columns.append(Column(i, heading, "load" if role == "label" and unit else role, unit))
     return columns
@@ -114,7 +122,12 @@ def load_readings(
     else:
         load = _choose_load([column for column in columns if column != offset], offset is None)
         exports = [column for column in columns if column.role == "export"]
-        if offset is None and load.role != "net" and exports:
+        # "Net import" and "net export" are the two signs of one flow.
+        halves = all(
+            any(words in plain_words(column.heading) for column in group)
+            for words, group in (("net import", [load]), ("net export", exports))
+        )
+        if offset is None and (load.role != "net" or halves) and exports:
             alike = [column for column in exports if column.unit == load.unit] or exports
             if len(alike) > 1:
                 raise InputError(
@@ -175,6 +188,9 @@ def _choose_load(columns: list[Column], net_will_do: bool) -> Column:
         lambda c: not _REGISTER.search(plain_words(c.heading)),
     ):
         candidates = list(filter(preferred, candidates)) or candidates
+    plain = [c for c in candidates if not _EXTREME.search(plain_words(c.heading))]
+    if len(plain) == 1 and _AVERAGE.search(plain_words(plain[0].heading)):
+        candidates = plain
     # Beside a slot's energy, a column of power is the same thing again or the slot's highest value.
     if sorted(bool(c.unit and c.unit.is_energy) for c in candidates if c.unit) == [False, True]:
         candidates = [column for column in candidates if column.unit and column.unit.is_energy]
@@ -186,17 +202,25 @@ def _choose_load(columns: list[Column], net_will_do: bool) -> Column:
     return candidates[0]
 
 
+def _units_of_rows(sheet: Sheet, index: int) -> set[Unit]:
+    """The units in a column of units, or in one of channel names such as `Import (kW)`."""
+    cells, heading = set(sheet.sample(index)), plain_words(sheet.headings[index])
+    # A lone W is also a status code.
+    if not cells or (cells <= {"W", "w"} and heading and not UNIT_LABEL.search(heading)):
+        return set()
+    if not all(c.lower() in UNITS or (c.endswith((")", "]")) and units_in(c)) for c in cells):
+        return set()
+    return {unit for cell in set(sheet.column(index)) for unit in units_in(cell)}
+
+
 def _unit(sheet: Sheet, column: Column, options: MeterOptions, notes: list[str]) -> Unit:
     in_rows = {UNITS[name] for name in unit_suffixes(sheet.column(column.index))}
     for i in range(len(sheet.headings)):
-        if (cells := sheet.sample(i)) and all(cell.lower() in UNITS for cell in set(cells)):
+        if units := _units_of_rows(sheet, i):
             if i == column.index + 1:
-                in_rows.clear()  # of several unit columns, the one beside the value is its own
-            in_rows |= {
-                UNITS[cell.lower()] for cell in set(sheet.column(i)) if cell.lower() in UNITS
-            }
-            if i == column.index + 1:
+                in_rows = units  # of several unit columns, the one beside the value is its own
                 break
+            in_rows |= units
     if len(in_rows) > 1:
         names = " and ".join(sorted(unit.name for unit in in_rows))
         raise InputError(f"its rows mix {names}. Keep the rows of one unit.")
@@ -205,7 +229,7 @@ def _unit(sheet: Sheet, column: Column, options: MeterOptions, notes: list[str])
         if stated and stated.name != options.unit:
             notes.append(f"The file says {stated.name}, but --unit says {options.unit}.")
         return parse_unit(options.unit)
-    if stated is None:
+    if stated is None or _SCALED.search(plain_words(column.heading)):
         raise InputError(
             f"cannot tell the unit of {column.label!r}. "
             f"Give it with --unit: {', '.join(unit.name for unit in UNITS.values())}."

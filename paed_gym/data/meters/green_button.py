@@ -69,6 +69,8 @@ def read_green_button(
         return named(options.column), offset
     net, exports = ([r for flow, r in channels.values() if flow == f] for f in (_NET, _REVERSE))
     loads = net or [readings for flow, readings in channels.values() if flow != _REVERSE]
+    # Beside a channel of energy, one of power is the same thing again or the demand's peaks.
+    loads = [readings for readings in loads if readings.unit.is_energy] or loads
     if len(loads) != 1 or len(exports) > 1:
         about = (
             f"{n} ({len(r.values)} readings, flowDirection {f})" for n, (f, r) in channels.items()

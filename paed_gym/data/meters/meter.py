@@ -73,7 +73,7 @@ def net_demand(
     notes = notes or []
     if options.zeros_missing:
         load = load._replace(values=np.where(load.values == 0, np.nan, load.values))
-    grid = _in_kw(load, options, notes, is_load=True)
+    grid, register = _in_kw(load, options, notes, is_load=True)
     demand_kw, hours = grid.values, grid.line.step / HOUR
     if demand_kw.max() <= 0 > demand_kw.min():
         raise InputError(f"no reading of {load.label!r} is above zero. Load must be positive.")
@@ -83,7 +83,9 @@ def net_demand(
         )
 
     if offset is not None and not np.isnan(offset.values).all():
-        less = _in_kw(
+        # Beside a register, a column that never falls is one too, however seldom it rises.
+        offset = offset._replace(called_register=offset.called_register or register)
+        less, _ = _in_kw(
             offset, options.model_copy(update={"stamp": grid.line.edge}), [], is_load=False
         )
         if less.line.step != grid.line.step or (less.first - grid.first) % grid.line.step:
@@ -114,7 +116,10 @@ def net_demand(
     )
 
 
-def _in_kw(readings: Readings, options: MeterOptions, notes: list[str], is_load: bool) -> Grid:
+def _in_kw(
+    readings: Readings, options: MeterOptions, notes: list[str], is_load: bool
+) -> tuple[Grid, bool]:
+    """The power in each slot, and whether the readings are a register's."""
     unit, timing = readings.unit, list[str]()
     grid = on_grid(timeline(readings.times, readings.values, options, timing), timing)
     register = options.readings == "register" or (
@@ -135,4 +140,4 @@ def _in_kw(readings: Readings, options: MeterOptions, notes: list[str], is_load:
         notes += timing
         grid = filled(grid, options.fill, notes) if is_load else grid
     factor = unit.size * HOUR / grid.line.step if unit.is_energy else unit.size
-    return grid._replace(values=grid.values * factor)
+    return grid._replace(values=grid.values * factor), register

@@ -39,6 +39,13 @@ _CLOCK = re.compile(
     re.IGNORECASE,
 )
 _UNTIL = re.compile(r"\s+(?:to|bis|until|[-\u2013\u2014~\u00e0a/])\s+|\s*[\u2013\u2014~]\s*", re.I)
+_HOURS = re.compile(r"(\d\d?) ?[-\u2013] ?(\d\d?)(?: ?(?:h|uhr))?", re.IGNORECASE)
+# Other spellings: the time first, the year last, and a zone's name after its offset.
+_RESPELLINGS = (
+    (re.compile(r"(\d\d?:[\d:]+(?: ?[AaPp][Mm])?),? (.{6,})"), r"\2 \1"),
+    (re.compile(r"(.+) (\d\d?:[\d:]+(?: [A-Z]{3,4})?) (\d{4})"), r"\1 \3 \2"),
+    (re.compile(r"(.+\d)\[[\w/]+\]"), r"\1"),
+)
 _TIGHT_UNTIL = re.compile(r"[-/]")
 
 
@@ -59,7 +66,16 @@ class Stamp(NamedTuple):
 
 def parse_stamp(cell: str) -> Stamp | None:
     """A date with or without a time. Of a period "A to B", it is A."""
-    match = _STAMP.fullmatch(cell) if len(cell) < 120 else None
+    if not 5 < len(cell) < 120:
+        return None
+    if stamp := _stamp(cell):
+        return stamp
+    others = (m.expand(usual) for form, usual in _RESPELLINGS if (m := form.fullmatch(cell)))
+    return next(filter(None, map(_stamp, others)), None)
+
+
+def _stamp(cell: str) -> Stamp | None:
+    match = _STAMP.fullmatch(cell)
     if not match or not possible_days(match["date"]):
         return None
     if (rest := match["rest"]) is None:
@@ -81,6 +97,9 @@ def parse_clock(cell: str, after_date: bool = False) -> Clock | None:
     """
     if len(cell) > 60:
         return None
+    hours = _HOURS.fullmatch(cell)
+    if hours and int(hours[1]) < 24 and int(hours[2]) - int(hours[1]) in (1, -23):
+        return Clock(int(hours[1]) * HOUR, opens_period=True)
     for until in (*_UNTIL.finditer(cell), *_TIGHT_UNTIL.finditer(cell)):
         first, last = _clock(cell[: until.start()], after_date), _clock(cell[until.end() :], False)
         # After a date, 00:00-05:00 is an offset from UTC, and 00:00-00:15 is a period.

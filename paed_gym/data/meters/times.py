@@ -19,11 +19,17 @@ _START = re.compile(r"\b(start|begin|from\b|von\b|ab\b|debut|inicio|inizio|hb\b)
 _END = re.compile(r"\b(end(ing|e|s)?|to|until|bis|fin|fine|he)\b|^end|end$")
 _TITLE_EDGE = re.compile(
     r"(interval|hour|period)[ -](end|beginn)ing|(end|start) of (the |each )?int"
+    r"|\b(times|stamps|timestamps?)\b[a-z :]{0,20} (interval|period|slot)[ -](end|start)"
+    r"|\b(times|stamps|timestamps?) (mark|are|show)s? (at )?the (end|start)"
+)
+_TITLE_UTC = re.compile(
+    r"\b(times|timestamps|time ?zone|zeitzone|zeiten)\W+((are|in|shown|given) )*utc[^\w+-]*$"
 )
 _COUNTER = re.compile(
     r"hour|\bhr\b|\bhe\b|\bhb\b|stunde|heure|hora|\bora\b|period|interval|time|zeit|slot"
 )
 _LENGTH = re.compile(r"length|duration|dauer|minutes|seconds|watt|\b[km]?wh?\b")
+_BOOKKEEPING = re.compile(r"revis|updat|modif|creat|publish|download|received|geandert")
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _SLOTS_A_DAY = (24, 48, 96, 144, 288)
 
@@ -40,14 +46,19 @@ def read_times(sheet: Sheet, options: ClockOptions, notes: list[str]) -> tuple[T
     timed = [i for i, cells in enumerate(samples) if _mostly(parse_clock, cells)]
     timed = [i for i in timed if len(set(samples[i])) > 1 and not _LENGTH.search(names[i])]
     used = {*dated, *timed}
+    counters = [i for i, cells in enumerate(samples) if i not in used and _counts(names[i], cells)]
 
     column, stamps = sheet.date_column, sheet.stamps
-    # Of several full stamps, a start is better than an end, and a local one better than UTC.
     full = [i for i in dated if _mostly(_time_of_day, samples[i], 0.2) and len(set(samples[i])) > 1]
+    # When a row was recorded or revised is not when its power was used.
+    own = [i for i in dated if not _BOOKKEEPING.search(names[i])]
+    if own and (timed or counters or set(own) & set(full)):
+        full, column = [i for i in full if i in own], column if column in own else own[0]
     if full:
+        # Of several full stamps, a start is better than an end, and a local one better than UTC.
         column = min(full, key=lambda i: (_edge(names[i]) == "end", "utc" in names[i], i))
-        if column != sheet.date_column:
-            stamps = _parsed(parse_stamp, sheet, column)
+    if column != sheet.date_column:
+        stamps = _parsed(parse_stamp, sheet, column)
     midnights = _days([stamp.date for stamp in stamps], sheet.lines, options, notes) * DAY
     name, offsets = names[column], None
 
@@ -61,9 +72,6 @@ def read_times(sheet: Sheet, options: ClockOptions, notes: list[str]) -> tuple[T
         offsets, name = _offsets(clocks, sheet), names[column]
         edge = "start" if clocks[0].opens_period else _edge(name)
     else:
-        counters = [
-            i for i, cells in enumerate(samples) if i not in used and _counts(names[i], cells)
-        ]
         if not counters:
             raise InputError("its rows have dates but no time of day. Export hourly or finer data.")
         name = names[counters[0]]
@@ -76,10 +84,21 @@ def read_times(sheet: Sheet, options: ClockOptions, notes: list[str]) -> tuple[T
                 np.array(_parsed(_whole, sheet, counters[0])) * HOUR + minutes * MINUTE,
                 None,
             )
+        elif (
+            len(counters) > 1
+            and edge != "end"
+            and (parts := _parts_of_hour(samples[counters[1]], seconds))
+        ):
+            used.add(counters[1])
+            seconds += (np.array(_parsed(_whole, sheet, counters[1])) - 1) * (HOUR // parts)
+            edge = "start"
 
     if offsets is None and (stated := re.search(r"\b(?:utc|gmt)\b ?([-+]\d\d?(?::?\d\d)?)?", name)):
         clock = parse_clock(f"00:00:00{stated[1] or 'Z'}", True)
         offsets = np.full(len(seconds), clock.offset if clock else 0)
+    said_utc = any(_TITLE_UTC.search(plain_words(line)) for line in sheet.title)
+    if offsets is None and said_utc and not options.stamps_in and "local" not in name:
+        offsets = np.zeros(len(seconds), np.int64)
     if edge is None and (said := _TITLE_EDGE.search(plain_words(" ".join(sheet.title)))):
         edge = "end" if "end" in said[0] else "start"
     if edge is None and (seconds == DAY).any():
@@ -112,6 +131,14 @@ def _counts(heading: str, cells: list[str]) -> bool:
     return (
         bool(_COUNTER.search(heading) and not _LENGTH.search(heading)) and len(numbers - {None}) > 1
     )
+
+
+def _parts_of_hour(cells: list[str], seconds: Integers) -> int | None:
+    """How many intervals an hour has, if these cells number them from 1 within each hour."""
+    numbers = {_whole(cell) for cell in cells}
+    whole_run = len(numbers) in (2, 4, 6, 12) and numbers == set(range(1, len(numbers) + 1))
+    repeated = (seconds[1:] == seconds[:-1]).mean() > 0.4
+    return len(numbers) if whole_run and repeated and not (seconds % HOUR).any() else None
 
 
 def _parsed(parse: Callable[[str], Parsed | None], sheet: Sheet, column: int) -> list[Parsed]:

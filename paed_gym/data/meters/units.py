@@ -27,7 +27,12 @@ _UNIT = re.compile(
     r"(?P<rate>\s*/\s*h(?:our|r)?)?(?![^\W\d_])(?!\s*/\s*m[2²])",
     re.IGNORECASE,
 )
+UNIT_LABEL = re.compile(r"\b(unit[es]?|uom|unidad|unita)\b|einheit|eenheid|enhe[dt]|yksikko")
 _PRICED = re.compile(r"(/|\b(per|pro|par|je))\s*$", re.IGNORECASE)
+# A quantity over its unit, as in "Energy / kWh", is not a price.
+_QUANTITY_OVER = re.compile(
+    r"^(energ\w+|power|load|demand|usage|consumption|\w*(?:verbrauch|leistung|bezug)) ?/", re.I
+)
 _ABOUT_THE_SITE = re.compile(
     r"capac|contract|limit|max|peak|install|tarif|rate\b|price|total|summe", re.I
 )
@@ -45,6 +50,7 @@ def units_in(heading: str) -> list[Unit]:
     """The distinct units in a heading. A price's `per kWh` is not one."""
     # Run-together headings, such as LoadKW and UsagekWh.
     heading = re.sub(r"(?<=[a-z]{2})(?=[kKM][Ww][Hh]?\b|Wh\b)", " ", heading)
+    heading = _QUANTITY_OVER.sub(r"\1 ", heading)
     found = [m for m in _UNIT.finditer(heading) if not _PRICED.search(heading[: m.start()])]
     return list(dict.fromkeys(map(_unit_of, found)))
 

@@ -4,7 +4,7 @@ import io
 import re
 import zipfile
 import zlib
-from datetime import datetime, time, timedelta
+from datetime import date, datetime, time, timedelta
 from typing import Any
 
 from python_calamine import CalamineError, CalamineWorkbook
@@ -17,6 +17,15 @@ from paed_gym.data.meters.readings import DAY, Table
 MAX_CELLS = 10 * MAX_SLOTS
 
 _CELL = re.compile(rb"""\br\s*=\s*["']([A-Za-z]*)(\d{1,10})["']""")
+_DAMAGE = (
+    CalamineError,
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    RuntimeError,
+    ValueError,
+    OSError,
+)
 _EXCEL_DAY_ZERO = datetime(1899, 12, 31)
 
 
@@ -32,7 +41,9 @@ def read_workbook(content: bytes) -> list[Table]:
             tables.append(Table(list(rows.values()), list(rows), name=name))
             if sum(len(table.rows) for table in tables) > MAX_SLOTS:
                 raise too_many("rows")
-    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
+    except InputError:
+        raise
+    except _DAMAGE as error:
         raise InputError(f"it is not a workbook that can be read ({error}).") from None
     return tables
 
@@ -76,6 +87,8 @@ def _text(value: Any) -> str:
         if value.year > 1900:
             return (value + timedelta(seconds=0.5)).isoformat(" ", "seconds")
         value = timedelta(seconds=(value - _EXCEL_DAY_ZERO).total_seconds() % DAY or DAY)
+    elif isinstance(value, date) and value.year <= 1900:
+        value = time()  # a time cell that holds a whole day
     if isinstance(value, time):
         value = datetime.combine(_EXCEL_DAY_ZERO, value) - _EXCEL_DAY_ZERO
     if isinstance(value, timedelta):
