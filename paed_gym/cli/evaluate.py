@@ -43,11 +43,11 @@ def evaluate(
     description = describe_site(file, meter, flags, capacity_kw)
     if save_site and save_site.suffix.lower() != ".toml":
         raise InputError(f"--save-site must name a .toml file, not {save_site}.")
-    inputs = [description.meter.file, description.tariff]
-    check_outputs([schedule, *asdict(exports).values()], [file, *inputs])
-    check_outputs([save_site], inputs)
     with working("Scoring") as progress:
-        result = score(description.site(), **scoring.arguments(), progress=progress)
+        site, outputs = description.site(), [schedule, *asdict(exports).values()]
+        check_outputs(outputs, [file, *site.files])
+        check_outputs([save_site], [*site.files, *outputs])
+        result = score(site, **scoring.arguments(), progress=progress)
         exports.write(result.replay, result.to_dict())
         if schedule:
             write_atomically(schedule, schedule_csv(result.schedule()))

@@ -33,9 +33,9 @@ def leaderboard(
     from paed_gym.scoring.evaluation import Replay
     from paed_gym.scoring.ranking import leaderboard as rank
 
-    check_outputs(asdict(exports).values(), [suite])
     with working("Scoring") as progress:
         cycles, arguments = load_suite(suite), scoring.arguments()
+        check_outputs(asdict(exports).values(), [suite, *cycles.files])
         board = rank(cycles=cycles, **arguments, attack=attack, progress=progress)
         exports.write(Replay(cycles, board, arguments["policies"]), board.to_dict())
     if as_json:

@@ -39,10 +39,11 @@ def size(
 
     description = describe_site(file, meter, flags, capacity_kw=0.0)
     figure_format(figure)
-    check_outputs([figure], [file, description.meter.file, description.tariff])
     with working("Sweeping") as progress:
+        site = description.site()
+        check_outputs([figure], [file, *site.files])
         sizing = size_generator(
-            description.site(), **scoring.arguments(),
+            site, **scoring.arguments(),
             steps=steps, cost_per_kw_year=cost_per_kw_year, progress=progress,
         )  # fmt: skip
         save_figure(sizing_figure(sizing), figure)

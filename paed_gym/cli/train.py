@@ -26,7 +26,7 @@ def train(
     ] = None,
     steps: Annotated[int | None, Option(help="Instead of the recipe's.")] = None,
     seed: Annotated[int | None, Option(help="Instead of the recipe's.")] = None,
-    seeds: Annotated[int, Option(min=1, help="Train this many seeds and keep the best.")] = 1,
+    seeds: Annotated[int | None, Option(min=1, help="Train this many, and keep the best.")] = None,
     resume: Annotated[bool, Option("--resume", help="Go on with the run in FOLDER.")] = False,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the agent in FOLDER.")] = False,
     tensorboard: Annotated[
@@ -53,7 +53,7 @@ def train(
     settings = load_recipe(recipe or stored).changed(
         suite=suite, validation_suite=validation_suite, steps=steps, seed=seed
     )
-    one_process = scheduler is None and (jobs == 1 or seeds == 1)
+    one_process = scheduler is None and (jobs == 1 or (not resume and seeds in (None, 1)))
     try:
         with working("Training") as progress:
             record = train_agent(

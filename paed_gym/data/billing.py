@@ -71,7 +71,11 @@ def billing_months(
             site=site,
         )
         days = pd.Period(label).days_in_month
-        coverage = min((local[end - 1] + slot - local[first]) / pd.Timedelta(days=days), 1.0)
+        # Only the data's own ends can cut a cycle short; a clock change cannot.
+        opens = pd.Timestamp(label) + days_late
+        since = local[0] if first == 0 else opens
+        until = local[-1] + slot if end == len(starts) else opens + pd.Timedelta(days=days)
+        coverage = min((until - since) / pd.Timedelta(days=days), 1.0)
         fixed_charge = coverage * (tariff.fixed_per_month + days * tariff.fixed_per_day)
         ratchet = _ratchet(tariff.ratchet, months)
         months.append(

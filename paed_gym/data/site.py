@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,7 @@ class Site:
     tariff: RatePlan
     generator: Generator
     notes: tuple[str, ...]
+    files: tuple[Path, ...] = ()
 
     @cached_property
     def months(self) -> list[BillingMonth]:
@@ -53,12 +55,12 @@ class Site:
                 cycles[i] = cycle = cycles[i].replace(initial_peak_kw=ratchet.floor_kw(drawn_kw))
                 drawn_kw.append(float(grid_draw(cycle, optimum(cycle).generator_kw).max()))
         partial = [
-            f"{month.label} is a partial month ({month.coverage:.0%} of it): it carries a whole "
-            "demand charge, so its saving is not typical."
+            f"{month.label} is a partial month ({int(100 * month.coverage)}% of it): it carries a "
+            "whole demand charge, so its saving is not typical."
             for month in self.months
             if month.coverage < 1
         ]
-        return Suite(self.name, cycles, ratchets, notes=[*self.notes, *partial])
+        return Suite(self.name, cycles, ratchets, notes=[*self.notes, *partial], files=self.files)
 
     def with_capacity(self, capacity_kw: float) -> "Site":
         """The same site with a generator of another size."""
@@ -91,11 +93,13 @@ def make_site(
     generator = Generator.parse(limits | {"generator_cost": generator_cost}, "The generator")
     plan = load_tariff("benchmark" if tariff is None else tariff)
     meter = load if isinstance(load, Meter) else read_meter(load, **meter_options)
-    notes = [*meter.notes, *plan.review(meter.demand_kw.index, ignore_unsupported)]
+    notes = list(meter.notes)
     if tariff is None:
         notes.append("No tariff was given, so the benchmark's is used. Pass yours with --tariff.")
     demand_kw, slot = _in_demand_windows(meter, plan, notes)
-    return Site(name or meter.name, demand_kw, slot, plan, generator, tuple(notes))
+    notes += plan.review(demand_kw.index, ignore_unsupported)
+    files = plan.files if isinstance(load, Meter | pd.Series) else (Path(load), *plan.files)
+    return Site(name or meter.name, demand_kw, slot, plan, generator, tuple(notes), files)
 
 
 def _in_demand_windows(

@@ -1,6 +1,7 @@
 """A named sequence of billing cycles."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from paed_gym.model.cycle import BillingCycle, Floats, checked_cycles, fingerprint
@@ -22,6 +23,7 @@ class Suite(Sequence[BillingCycle]):
             leaderboard then gives each policy the floors that its own peaks set.
         parts: By site, where they are known. Training mixes them anew.
         notes: What a user should know about how the cycles were made.
+        files: The user's files that they were read from.
     """
 
     def __init__(
@@ -31,12 +33,14 @@ class Suite(Sequence[BillingCycle]):
         ratchets: Sequence[Ratchet] = (),
         parts: Mapping[str, Parts] | None = None,
         notes: Sequence[str] = (),
+        files: Sequence[Path] = (),
     ) -> None:
         self.name = name
         self._cycles = tuple(checked_cycles(cycles))
         self.ratchets = tuple(ratchets) if any(r.sources for r in ratchets) else ()
         self.parts = dict(parts or {})
         self.notes = tuple(notes)
+        self.files = tuple(files)
 
     @property
     def fingerprint(self) -> str:

@@ -22,10 +22,12 @@ class CapAction(gym.Wrapper, RecordConstructorArgs):
     inside this one.
     """
 
+    reshapes = ("action", "reward")
+
     def __init__(self, env: gym.Env, decision_hours: float = DECISION_HOURS) -> None:
         RecordConstructorArgs.__init__(self, decision_hours=decision_hours)
         super().__init__(env)
-        self._core = core_of(env)
+        self._core = core_of(env, self, "action")
         self._decision_hours = number("decision_hours", decision_hours, strict=True)
 
     def cap_features(self) -> Observation:

@@ -12,11 +12,28 @@ from paed_gym.policies.protocol import checked_number, lookahead_of
 from paed_gym.policies.registry import resolve_policy
 
 
-def core_of(env: gym.Env) -> PAEDEnv:
-    """The `PAED-v0` under any wrappers."""
+def core_of(env: gym.Env, user: object = None, unchanged: str | None = None) -> PAEDEnv:
+    """The `PAED-v0` under any wrappers, none of which may change what `user` needs `unchanged`."""
+    inner = env
+    while unchanged and isinstance(inner, gym.Wrapper):
+        if unchanged in _changes(inner):
+            ours, theirs = type(user).__name__, type(inner).__name__
+            raise InputError(
+                f"{ours} needs PAED-v0's own {unchanged}, which {theirs} changes. "
+                f"Put {theirs} outside {ours}, or leave it out."
+            )
+        inner = inner.env
     if not isinstance(env.unwrapped, PAEDEnv):
         raise InputError(f"{env} is not a single PAED-v0 environment.")
     return env.unwrapped
+
+
+def _changes(wrapper: gym.Wrapper) -> tuple[str, ...]:
+    if isinstance(wrapper, gym.ActionWrapper):
+        return ("action",)
+    if isinstance(wrapper, gym.RewardWrapper | gym.wrappers.NormalizeReward):
+        return ("reward",)
+    return getattr(wrapper, "reshapes", ())
 
 
 class PolicyDriver:
@@ -24,7 +41,7 @@ class PolicyDriver:
 
     def __init__(self, policy: Any, env: gym.Env) -> None:
         self.policy = resolve_policy(policy)
-        self._core = core_of(env)
+        self._core = core_of(env, self, "action")
 
     def reset(self, seed: int | None = None) -> None:
         """Start the policy on the environment's current cycle."""

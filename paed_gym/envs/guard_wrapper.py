@@ -24,7 +24,7 @@ class GuardAction(gym.Wrapper, RecordConstructorArgs):
     def __init__(self, env: gym.Env, ratio: float | None = None) -> None:
         RecordConstructorArgs.__init__(self, ratio=ratio)
         super().__init__(env)
-        self._core = core_of(env)
+        self._core = core_of(env, self, "action")
         self._ratio = None if ratio is None else number("ratio", ratio, 1.0)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:

@@ -20,10 +20,12 @@ from paed_gym.policies.registry import resolve_policy
 class PeakChargeAsItRises(gym.Wrapper, RecordConstructorArgs):
     """Pay for the peak in the slots that raise it. An episode still sums to minus the bill."""
 
+    reshapes = ("reward",)
+
     def __init__(self, env: gym.Env) -> None:
         RecordConstructorArgs.__init__(self)
         super().__init__(env)
-        self._core = core_of(env)
+        self._core = core_of(env, self, "reward")
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
         result = self.env.reset(seed=seed, options=options)

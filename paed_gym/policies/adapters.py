@@ -12,7 +12,9 @@ from paed_gym.policies.cap import CapPolicy, feature_space
 from paed_gym.policies.observation import (
     BASE_SIZE,
     Observation,
+    action_space,
     check_scalable,
+    observation_space,
     observe,
     to_output_kw,
 )
@@ -71,10 +73,20 @@ def as_policy(candidate: Any) -> Policy:
 
 
 def _from_model(model: Any) -> Policy:
-    space = getattr(model, "observation_space", None)
-    if space == feature_space():
+    space = getattr(model, "observation_space", observation_space())
+    lookahead = max((int(np.prod(space.shape or 0)) - BASE_SIZE) // 2, 0)
+    normaliser = getattr(model, "get_vec_normalize_env", lambda: None)()
+    if getattr(normaliser, "norm_obs", False):
+        difference = "its observations were normalised by VecNormalize"
+    elif getattr(model, "action_space", action_space()) != action_space():
+        difference = "its action space is not that of PAED-v0"
+    elif space == feature_space():
         return CapPolicy(_Predictor(model))
-    shape: Any = (BASE_SIZE,) if space is None else space.shape or ()
-    if len(shape) != 1 or shape[0] < BASE_SIZE or shape[0] % 2:
-        raise InputError(f"The model observes {space}, which is not an observation of PAED-v0.")
-    return ObservationPolicy(_Predictor(model), (shape[0] - BASE_SIZE) // 2)
+    elif space == observation_space(lookahead):
+        return ObservationPolicy(_Predictor(model), lookahead)
+    else:
+        difference = "its observation space is neither that of PAED-v0 nor that of CapFeatures"
+    raise InputError(
+        f"The model cannot be scored as it is: {difference}. Pass an observation -> action "
+        "function that does what its wrappers did."
+    )

@@ -37,6 +37,13 @@ class Interface(Section):
         """The size of the observation."""
         return FEATURES if self.action == "cap" else BASE_SIZE + 2 * self.lookahead
 
+    def check_fits(self, network: Network, source: object) -> None:
+        """Refuse a network that takes another observation."""
+        if network.inputs != self.inputs:
+            raise InputError(
+                f"{source} takes {network.inputs} inputs, but its interface gives {self.inputs}."
+            )
+
     def policy(self, network: Network, name: str) -> Policy:
         """The policy that runs `network` this way."""
         policy: Policy = (
@@ -70,11 +77,7 @@ def load_agent(folder: PathLike) -> Policy:
     path = folder / WEIGHTS
     content = read_bytes(path, WEIGHTS_LIMIT_MB)
     network = Network.from_arrays(unpack_arrays(content, path), path)
-    if network.inputs != manifest.interface.inputs:
-        raise InputError(
-            f"{path} takes {network.inputs} inputs, but the interface in {MANIFEST} gives "
-            f"{manifest.interface.inputs}."
-        )
+    manifest.interface.check_fits(network, path)
     if manifest.weights_sha256 not in (None, hashlib.sha256(content).hexdigest()):
         raise InputError(f"{path} is damaged or replaced: its checksum is not that in {MANIFEST}.")
     return manifest.interface.policy(network, folder.resolve().name)
@@ -84,6 +87,7 @@ def save_agent(
     folder: PathLike, network: Network, interface: Interface, training: dict[str, Any] | None = None
 ) -> None:
     """Write an agent folder. `training` is any JSON record of how the weights were made."""
+    interface.check_fits(network, "The network")
     content = pack_arrays(network.arrays())
     checksum = hashlib.sha256(content).hexdigest()
     manifest = Manifest(interface=interface, weights_sha256=checksum, training=training or {})

@@ -9,7 +9,6 @@ from paed_gym.common.checks import number
 from paed_gym.common.errors import InputError, NotApplicableError
 from paed_gym.model.level import RisingLevel, follow
 from paed_gym.model.terms import Terms
-from paed_gym.policies.adapters import as_policy
 from paed_gym.policies.protocol import (
     Mixture,
     Slot,
@@ -125,14 +124,16 @@ class Guard:
     """Let a policy act freely for as long as `ratio` can still be kept, whatever comes next.
 
     Args:
-        policy: A policy, an `observation -> action` function or a Stable-Baselines3 model.
+        policy: Anything that `run_policy` takes.
         ratio: At least `2 - beta`, which is the default.
 
     Under ramp limits or negative prices it can promise nothing, and refuses at `reset`.
     """
 
     def __init__(self, policy: Any, ratio: float | None = None, *, name: str | None = None) -> None:
-        self.policy = as_policy(policy)
+        from paed_gym.policies.registry import resolve_policy  # agents, in turn, import the guard
+
+        self.policy = resolve_policy(policy)
         self.ratio = None if ratio is None else number("ratio", ratio, 1.0)
         self.name = name or f"guarded {name_of(self.policy)}"
         self._budget: Budget | None = None

@@ -5,7 +5,7 @@ from typing import Any, Literal, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
-from paed_gym.common.checks import whole_number
+from paed_gym.common.checks import number, whole_number
 from paed_gym.common.errors import InputError
 from paed_gym.model.cycle import Floats
 from paed_gym.model.terms import Terms
@@ -81,13 +81,18 @@ def lookahead_of(policy: Policy, terms: Terms) -> int:
 def bound_of(policy: Policy, terms: Terms, highest_demand_kw: float) -> float | None:
     """A policy's proven ratio, if it has one here."""
     bound = getattr(policy, "bound", None)
-    return bound(terms, highest_demand_kw) if callable(bound) else None
+    value = bound(terms, highest_demand_kw) if callable(bound) else None
+    return None if value is None or value == math.inf else number("The policy's bound", value, 1.0)
 
 
 def mixture_of(policy: Policy, terms: Terms) -> Mixture:
     """The deterministic policies that a randomised one draws from; empty for any other."""
     mixture = getattr(policy, "mixture", None)
-    return mixture(terms) if callable(mixture) else []
+    parts = list(mixture(terms)) if callable(mixture) else []
+    chances = [number("A mixture's probability", chance) for chance, _ in parts]
+    if parts and not math.isclose(sum(chances), 1.0):
+        raise InputError(f"A mixture's probabilities must sum to 1, not {sum(chances):g}.")
+    return parts
 
 
 def why_unbounded(terms: Terms) -> str | None:

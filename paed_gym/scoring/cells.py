@@ -61,8 +61,9 @@ MONTH_COLUMNS = (*_MONEY_COLUMNS, Column("Ratio", "ratio", ".4f"))
 def filled_columns(
     board: "Leaderboard", columns: tuple[Column, ...] = RANKING_COLUMNS
 ) -> list[Column]:
-    """The columns in which some row has a figure."""
-    return [column for column in columns if any(row[column.field] is not None for row in board)]
+    """The columns in which some row has a figure; failing all, the bill."""
+    filled = [column for column in columns if any(row[column.field] is not None for row in board)]
+    return filled or [_MONEY_COLUMNS[0]]
 
 
 def by_track(board: "Leaderboard") -> dict[str, list["Row"]]:
@@ -86,8 +87,8 @@ def footnotes(board: "Leaderboard") -> list[str]:
     notes = list(board.notes)
     if undefined := max((row.undefined_ratios for row in board), default=0):
         notes.append(
-            f"{undefined} cycles have no ratio, because their least bill is not positive. "
-            "They are left out of the ratios."
+            f"Cycles that have no ratio, because their least bill is not positive: {undefined}. "
+            "They are left out of the means."
         )
     notes += [
         f"The guard changed {row.policy}'s output in {row.intervention_share:.1%} of slots."

@@ -104,7 +104,9 @@ def size_generator(
     years = len(site.demand_kw) * site.slot.total_seconds() / 3600 / HOURS_A_YEAR
     unlimited = site.with_capacity(peak_kw).suite
     critical = {m.label: critical_capacity(c) for m, c in zip(site.months, unlimited, strict=True)}
-    notes = list(unlimited.notes)
+    step_kw = np.diff([0.0, *capacities]).max()
+    notes = [f"Sizes are tried {step_kw:,.1f} kW apart. For a finer answer, raise --steps."]
+    notes += unlimited.notes
     if cost_per_kw_year is not None and abs(years - round(years)) > 0.02 * max(round(years), 1):
         notes.append(f"Yearly figures are scaled from {365.25 * years:.0f} days of data.")
     return Sizing(

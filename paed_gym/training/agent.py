@@ -1,6 +1,7 @@
 """Training an agent folder from a recipe, with one seed or the best of several."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +12,7 @@ from paed_gym.policies.agent import MANIFEST, WEIGHTS, Manifest
 from paed_gym.scoring.workers import Workers
 from paed_gym.training import require_train_extra
 from paed_gym.training.card import card_text
-from paed_gym.training.episodes import split_suites
+from paed_gym.training.episodes import check_trainable
 from paed_gym.training.recipe import Recipe
 
 if TYPE_CHECKING:
@@ -27,7 +28,7 @@ def train_agent(
     recipe: Recipe,
     out: PathLike,
     *,
-    seeds: int = 1,
+    seeds: int | None = None,
     resume: bool = False,
     overwrite: bool = False,
     tensorboard: PathLike | None = None,
@@ -36,18 +37,22 @@ def train_agent(
 ) -> dict[str, Any]:
     """Train `seeds` runs from the recipe's seed up, and make `out` the one that validates best.
 
-    With several seeds, each is also an agent folder under `out/seeds/`. Returns the best run's
+    With several seeds, each is also an agent folder under `out/seeds/`. By default there is one, or
+    as many as the resumed run had. Returns the best run's
     record, with every run's scores under `seeds`.
     """
     require_train_extra("Training", *(["tensorboard"] if tensorboard else []))
     out, workers = Path(out), workers or Workers()
+    if seeds is None:
+        seeds = max(len(list(out.glob("seeds/*/"))), 1) if resume else 1
     numbers = range(recipe.seed, recipe.seed + whole_number("seeds", seeds, 1))
-    split_suites(recipe)  # a bad suite is refused before anything is written or removed
+    check_trainable(recipe)  # before anything is written or removed
     _prepare(out, recipe, resume, overwrite)
 
     folders = [out / "seeds" / str(seed) for seed in numbers] if seeds > 1 else [out]
     tasks = []
     for seed, folder in zip(numbers, folders, strict=True):
+        folder.mkdir(parents=True, exist_ok=True)  # so that a resumed run knows its seeds
         logs = Path(tensorboard, f"seed-{seed}").resolve() if tensorboard else None
         tasks.append((recipe.changed(seed=seed).anchored(), folder.resolve(), logs, report))
     # The files come back with the results, because a remote worker writes to its own disk.
@@ -82,6 +87,9 @@ def _prepare(out: Path, recipe: Recipe, resume: bool, overwrite: bool) -> None:
         )
     for path in existing:
         path.unlink()
+    for folder in folders[1:]:
+        with suppress(OSError):  # it may hold files that are not ours
+            folder.rmdir()
     recipe.anchored().save(out / RECIPE)
 
 

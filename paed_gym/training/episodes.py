@@ -13,6 +13,7 @@ from paed_gym.envs.cap_vector import CapVectorEnv
 from paed_gym.envs.vector import PAEDVectorEnv
 from paed_gym.model.cycle import BillingCycle
 from paed_gym.policies.agent import Interface
+from paed_gym.policies.guard import promised_ratio
 from paed_gym.policies.network import Network
 from paed_gym.scoring.outcome import expected_outcome
 from paed_gym.training.recipe import Recipe
@@ -36,6 +37,14 @@ def split_suites(recipe: Recipe) -> tuple[Suite, Suite]:
         Suite(f"{suite.name} (months 1 to {kept})", suite[:kept]),
         Suite(f"{suite.name} (months {kept + 1} to {len(suite)})", suite[kept:]),
     )
+
+
+def check_trainable(recipe: Recipe) -> None:
+    """Refuse a recipe whose suites are missing, or on whose episodes its guard cannot hold."""
+    for suite in split_suites(recipe):
+        if recipe.interface.guarded:
+            for cycle in (*suite, *VariedCycles(suite, recipe.variation)[:200]):
+                promised_ratio(cycle.terms, recipe.interface.guard_ratio)
 
 
 def batched_env(interface: Interface, copies: int, cycles: Sequence[BillingCycle]) -> BatchedEnv:

@@ -191,6 +191,7 @@ def test_spot_prices_are_added_held_or_averaged(write):
         ('price = 1\ndemand_charge = 1\nholidays = ["25-12"]', "holidays.1"),
         ('price = 1\ndemand_charge = 1\nholidays = ["12/25/2024"]', "holidays.1"),
         ([RATE, RATE], "same startdate"),
+        ([RATE | {"utility": u, "startdate": len(u)} for u in ("A", "BB")], "differ in utility"),
         ({"items": []}, "no URDB rate"),
         (RATE | {"flatdemandmonths": [5] * 12}, "period 5"),
     ],
@@ -198,3 +199,14 @@ def test_spot_prices_are_added_held_or_averaged(write):
 def test_a_bad_tariff_names_its_fault(write, content, message):
     with pytest.raises(ValueError, match=message):
         _ = site_of(flat(), write(content)).suite
+
+
+def test_a_price_change_within_a_slot_is_noted():
+    assert "within a slot at 08:30, 21:30" in " ".join(site_of(flat(), "benchmark").notes)
+    assert not site_of(flat(slot="30min"), "benchmark").notes
+
+
+def test_a_clock_change_at_midnight_does_not_make_a_month_partial():
+    index = pd.date_range("2016-09-16", "2016-12-01", freq="1h", tz="America/Sao_Paulo")[:-1]
+    site = site_of(pd.Series(1.0, index), Tariff(price=1, demand_charge=1, billing_day=16))
+    assert [month.coverage for month in site.months] == [1, 1, 0.5]

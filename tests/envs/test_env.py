@@ -182,3 +182,19 @@ def test_the_cap_wrappers_give_the_bill_of_the_cap_policy(guarded):
     assert info["cost"] == pytest.approx(
         run_policy(Guard(policy) if guarded else policy, cycle).cost
     )
+
+
+@pytest.mark.parametrize(
+    ("outer", "inner"),
+    [
+        (envs.GuardAction, gym.wrappers.ClipAction),
+        (envs.GuardAction, envs.CapAction),
+        (envs.CapAction, envs.CapAction),
+        (envs.HindsightRegret, envs.ScaledReward),
+        (envs.HindsightRegret, envs.CapAction),
+        (envs.RelativeReward, envs.PeakChargeAsItRises),
+    ],
+)
+def test_wrappers_in_an_order_that_would_mislead_are_refused(outer, inner):
+    with pytest.raises(ValueError, match=f"Put {inner.__name__} outside {outer.__name__}"):
+        outer(gym.wrappers.RecordEpisodeStatistics(inner(make())))

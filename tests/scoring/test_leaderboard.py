@@ -89,3 +89,12 @@ def test_the_interval_covers_the_true_mean_about_as_often_as_it_says():
     samples = [np.repeat(rng.normal(size=6), 12) + rng.normal(size=72) for _ in range(300)]
     intervals = [site_interval(values, sites) for values in samples]
     assert 0.91 <= np.mean([low <= 0 <= high for low, high in intervals]) <= 0.98
+
+
+def test_a_policys_own_declarations_cannot_break_the_board():
+    unbounded, garbled, short = (Script([0] * 9) for _ in range(3))
+    unbounded.bound, garbled.bound = (lambda *_: math.inf), (lambda *_: math.nan)
+    short.mixture = lambda terms: [(0.1, unbounded)]
+    board = leaderboard({"unbounded": unbounded, "garbled": garbled, "short": short}, [PAPER])
+    assert [(row.policy, row.bound) for row in board] == [("unbounded", None)]
+    assert [failure.policy for failure in board.failed] == ["garbled", "short"]

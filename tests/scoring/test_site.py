@@ -116,3 +116,18 @@ def test_the_size_command_writes_its_figure(paed, tmp_path):
     result = paed(*command, "--cost-per-kw-year", 90, "--json")
     assert f"Critical capacity: {result['critical_capacity_kw']:.1f} kW" in paed(*command)
     assert (tmp_path / "size.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_no_output_replaces_a_file_that_a_site_reads(paed, tmp_path):
+    prices = pd.Series(
+        0.1, pd.date_range("2016-01-31", "2016-05-02", freq="h"), name="price per kWh"
+    )
+    prices.to_csv("prices.csv")
+    (tmp_path / "spot.toml").write_text(
+        'demand_charge = 9\n[spot]\nfile = "prices.csv"\ntimezone = "UTC"'
+    )
+    flags = "--tariff", "spot.toml", "--capacity-kw", 9, "--policies", "bed"
+    paed("evaluate", *SITE, *flags, "--save-site", "site.toml")
+    for name in ("prices.csv", "spot.toml", "meter.csv", "site.toml"):
+        for command in (["evaluate"], ["leaderboard", "--suite"]):
+            assert "already an input" in paed(*command, "site.toml", "--csv", name, status=2)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.evaluation import evaluate_policy
+from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 from support import PAPER
 
 from paed_gym import envs, leaderboard, load_suite, run_policy
@@ -141,3 +142,28 @@ def test_sac_trains_through_the_public_wrappers():
     model = SAC("MlpPolicy", env, learning_starts=20, batch_size=16, buffer_size=99, seed=0)
     before = run_policy(model, cycle).cost
     assert run_policy(model.learn(40), cycle).cost != before
+
+
+def test_a_model_from_behind_other_wrappers_is_refused():
+    env = gym.make("PAED-v0", cycles=[PAPER])
+    stacked = gym.wrappers.FlattenObservation(gym.wrappers.FrameStackObservation(env, 2))
+    rescaled = gym.wrappers.RescaleAction(env, np.float32(0), np.float32(1))
+    for wrapped in (stacked, rescaled, VecNormalize(DummyVecEnv([lambda: env]))):
+        with pytest.raises(ValueError, match="cannot be scored as it is"):
+            run_policy(PPO("MlpPolicy", wrapped), PAPER)
+
+
+def test_a_guard_that_cannot_hold_is_refused_before_anything_is_written(paed, tmp_path):
+    save_cycles("slow.json", [PAPER.replace(ramp_up_kw=1)] * 2)
+    assert "ramp" in paed("train", "ppo-guarded", "--suite", "slow.json", "--out", "x", status=2)
+    assert not (tmp_path / "x").exists()
+
+
+def test_a_resumed_run_remembers_its_seeds(tiny, tmp_path):
+    def interrupt(progress):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        train_agent(tiny(), tmp_path / "run", seeds=2, report=interrupt)
+    record = train_agent(tiny(), tmp_path / "run", resume=True)
+    assert [seed["seed"] for seed in record["seeds"]] == [0, 1]

@@ -26,13 +26,14 @@ def load_tariff(source: PathLike | Tariff | RatePlan) -> RatePlan:
     from paed_gym.data.tariffs.urdb import urdb_versions
 
     versions = urdb_versions(read_structured(path), path)
-    return RatePlan(versions[-1].tariff.name or path.stem, versions)
+    return RatePlan(versions[-1].tariff.name or path.stem, versions, files=(path,))
 
 
 def _plan(tariff: Tariff, path: Path) -> RatePlan:
-    spot, notes = None, list[str]()
+    spot, notes, files = None, list[str](), [path]
     if tariff.spot is not None:
         from paed_gym.data.tariffs.spot import read_spot_prices
 
         spot = read_spot_prices(tariff.spot, path.parent, notes)
-    return RatePlan(tariff.name or path.stem, (Version(tariff),), spot, tuple(notes))
+        files.append(path.parent / tariff.spot.file)
+    return RatePlan(tariff.name or path.stem, (Version(tariff),), spot, tuple(notes), tuple(files))

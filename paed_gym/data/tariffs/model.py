@@ -29,6 +29,11 @@ def _clock_time(value: Any) -> str:
     return text
 
 
+def minute_of(clock_time: str) -> int:
+    """The minute of the day that a period's start or end names."""
+    return 60 * int(clock_time[:2]) + int(clock_time[3:])
+
+
 def _holiday(value: Any) -> str:
     text = str(value).strip()
     try:
@@ -62,7 +67,7 @@ class Period(Section):
 
     def holds(self, minute: NDArray[np.int64], weekend: NDArray[np.bool_]) -> NDArray[np.bool_]:
         """Which of these minutes of the day, on these kinds of day, are inside the period."""
-        start, end = (60 * int(t[:2]) + int(t[3:]) for t in (self.start, self.end))
+        start, end = minute_of(self.start), minute_of(self.end)
         after, before = minute >= start, minute < end
         inside = after & before if start < end else after | before
         return inside if self.days == "all" else inside & (weekend == (self.days == "weekends"))

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from paed_gym.common.errors import InputError
-from paed_gym.data.tariffs.model import Tariff
+from paed_gym.data.tariffs.model import Tariff, minute_of
 from paed_gym.model.cycle import Floats
 
 
@@ -35,6 +36,7 @@ class RatePlan:
     versions: tuple[Version, ...]
     spot: pd.Series | None = None
     notes: tuple[str, ...] = ()
+    files: tuple[Path, ...] = ()
 
     def in_force(self, starts: pd.DatetimeIndex) -> Iterator[tuple[Version, NDArray[np.bool_]]]:
         """Each version that some slots fall under, and which. Slots before the first take it."""
@@ -47,7 +49,17 @@ class RatePlan:
     def review(self, starts: pd.DatetimeIndex, ignore_unsupported: bool) -> list[str]:
         """What a user should know before these slots are billed, or a refusal to bill them."""
         notes, left_out = list(self.notes), dict[str, None]()
-        for version, slots in self.in_force(starts):
+        used = list(self.in_force(starts))
+        if len(names := dict.fromkeys(repr(version.tariff.name) for version, _ in used)) > 1:
+            notes.append(f"Taken as versions of one rate, in turn: {', '.join(names)}.")
+        minutes = set(np.unique(60 * starts.hour + starts.minute)) | {24 * 60}
+        edges = {t for version, _ in used for p in version.tariff.periods for t in (p.start, p.end)}
+        if inside := sorted(time for time in edges if minute_of(time) not in minutes):
+            notes.append(
+                f"Prices change within a slot at {', '.join(inside)}. Each slot takes the price "
+                "at its start."
+            )
+        for version, slots in used:
             left_out |= dict.fromkeys(version.left_out)
             first, last = starts[slots][0].date(), starts[slots][-1].date()
             if first < version.first_day:

@@ -45,6 +45,8 @@ class _Rate(Section):
     model_config = ConfigDict(extra="ignore")
 
     name: str = ""
+    utility: str = ""
+    sector: str = ""
     startdate: _Day = date.min
     enddate: _Day = date.max
     energyratestructure: _Structure
@@ -82,6 +84,12 @@ def urdb_versions(content: Any, source: object) -> tuple[Version, ...]:
     # The API's versions differ in letter case, and write a missing field in several ways.
     fields = [{k.lower(): v for k, v in r.items() if v not in (None, "", [])} for r in records]
     rates = sorted((_Rate.parse(f, source) for f in fields), key=lambda rate: rate.startdate)
+    for key in ("utility", "sector"):
+        if len(values := {getattr(rate, key) for rate in rates} - {""}) > 1:
+            raise InputError(
+                f"{source} holds rates that differ in {key} ({', '.join(sorted(values))}), so they "
+                "are not versions of one rate. Keep only yours."
+            )
     if len({rate.startdate for rate in rates}) < len(rates):
         raise InputError(
             f"{source} holds several rates with the same startdate, so they are not versions of "
