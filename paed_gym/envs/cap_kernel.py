@@ -60,11 +60,23 @@ class Copies(NamedTuple):
 
 
 # Functions that allocate nothing run without reference counting, which would double their time.
-compiled = register_jitable(error_model="numpy", _nrt=False)
+compiled = register_jitable(error_model="numpy", _nrt=False, forceinline=True)
 for shared in (features.level, features.log_ratio, features.weekend_slots_between, cap.cap_for):
     compiled(shared)
 for allocating in (features.remember, features.describe):
     register_jitable(error_model="numpy")(allocating)
+
+
+@overload(features.first_reaching, strict=False, jit_options={"_nrt": False, "forceinline": True})
+def _search_without_branches(sums: Any, threshold: Any) -> Any:
+    def first_reaching(sums: Floats, threshold: float) -> int:
+        below, step = 0, BINS // 2
+        while step:
+            below += step * int(sums[np.uint64(below + step - 1)] < threshold)
+            step //= 2
+        return below
+
+    return first_reaching
 
 
 @overload(features.from_top, strict=False)
@@ -145,6 +157,8 @@ def allow(
     state[UNAVOIDABLE] += slot_cost(terms, demand_kw, price, cheapest_kw)
 
     safe_kw = following(terms, owed[KW], demand_kw, price)
+    if wanted == safe_kw:
+        return wanted
     least = state[UNAVOIDABLE] + (charge - best[PREMIUM]) * best[KW] + best[WEIGHTED]
     exposure = state[ENERGY] + state[FUEL] + slot_cost(terms, demand_kw, price, safe_kw)
     exposure += (charge - owed[PREMIUM]) * owed[KW] + owed[WEIGHTED]
@@ -194,8 +208,8 @@ def play(series: Floats, terms: Floats, state: Floats, levels: Floats, cap_kw: f
     if peak_kw > plan_kw:
         regret += terms[CHARGE] * (peak_kw - plan_kw)
         for t in range(end, slots):
-            bought_kw = min(max(series[DEMAND, t], plan_kw), peak_kw) - plan_kw
-            regret -= series[SLOT_PREMIUM, t] * bought_kw
+            if series[DEMAND, t] > plan_kw:
+                regret -= series[SLOT_PREMIUM, t] * (min(series[DEMAND, t], peak_kw) - plan_kw)
         state[PLAN] = peak_kw
     if end == slots:
         regret -= terms[CHARGE] * (state[PLAN] - peak_kw)
@@ -212,6 +226,8 @@ def _compile() -> Callable[..., None]:
         """Play one decision in each moving copy, then update the features of all that need it."""
         _ = digest
         for i in range(len(actions)):
+            if not moving[i] and copies.totals[i, SEEN]:
+                continue
             series, terms, state = copies.series[i], copies.terms[i], copies.state[i]
             histograms, totals = copies.histograms[i], copies.totals[i]
             if moving[i]:

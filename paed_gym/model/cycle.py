@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from dataclasses import astuple, dataclass, fields
 from datetime import datetime
 from functools import cached_property
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,8 @@ from paed_gym.common.errors import InputError
 from paed_gym.model.terms import Terms
 
 Floats = NDArray[np.float64]
+
+_terms_of = attrgetter(*(field.name for field in fields(Terms)))
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -99,7 +102,7 @@ class BillingCycle:
     @cached_property
     def terms(self) -> Terms:
         """The part of the cycle that a policy may know in advance."""
-        return Terms(**{field.name: getattr(self, field.name) for field in fields(Terms)})
+        return Terms(*_terms_of(self))
 
     @cached_property
     def premium(self) -> Floats:

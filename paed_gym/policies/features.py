@@ -50,7 +50,8 @@ def remember(
     histograms: Floats, totals: Floats, terms: Floats, demand_kw: Floats, price: Floats
 ) -> None:
     """Add the slots since the last decision to the histograms and totals, which start as zeros."""
-    count, hours, highest_kw = len(demand_kw), terms[HOURS], demand_kw.max()
+    count, hours = len(demand_kw), terms[HOURS]
+    highest_kw, least_kw = max(demand_kw), min(demand_kw)
     if totals[RANGE] == 0.0:
         totals[RANGE] = 1.5 * highest_kw
     while highest_kw > totals[RANGE]:
@@ -74,7 +75,6 @@ def remember(
         totals[SQUARES] += demand_kw[i] * demand_kw[i]
         total_kw += demand_kw[i]
 
-    least_kw = demand_kw.min()
     totals[LEAST] = min(totals[LEAST], least_kw) if totals[SEEN] else least_kw
     totals[SEEN] += count
     totals[SUM] += total_kw
@@ -196,9 +196,14 @@ def level(sums: Floats, threshold: float, top: float) -> float:
     """Where premiums summed from the top bin down reach a threshold, over the highest demand."""
     if not 0.0 < threshold <= sums[-1]:
         return 0.0
-    i = int(np.searchsorted(sums, threshold))
+    i = first_reaching(sums, threshold)
     before = sums[i - 1] if i else 0.0
     return min(top * (1.0 - (i + (threshold - before) / (sums[i] - before)) / BINS), 1.0)
+
+
+def first_reaching(sums: Floats, threshold: float) -> int:
+    """The first bin whose sum is at least a threshold that the last one reaches."""
+    return int(sums.searchsorted(threshold))
 
 
 def log_ratio(rent: float, charge: float) -> float:
