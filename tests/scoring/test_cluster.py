@@ -6,6 +6,7 @@ import sys
 
 import pytest
 from distributed import Client
+from support import SAMPLES
 
 from paed_gym import leaderboard, load_suite
 from paed_gym.scoring import workers
@@ -77,3 +78,15 @@ def test_a_scheduler_that_dies_midway_is_a_clear_error(cluster, monkeypatch):
     start_worker()
     with pytest.raises(ValueError, match="lost the work"):
         leaderboard(["red"], "campus", scheduler=address, progress=lambda *_: scheduler.kill())
+
+
+def test_sweeps_and_training_seeds_are_the_same_on_a_cluster(cluster, paed, tmp_path):
+    address, start_worker, _ = cluster
+    start_worker()
+    stored = SAMPLES / "formats" / "v1"
+    size = "size", stored / "site.toml", "--steps", 2, "--policies", "bed", "--jobs", 1, "--json"
+    assert paed(*size, "--scheduler", address) == paed(*size)
+    train = "train", stored / "unfinished/recipe.toml", "--seeds", 2, "--json", "--out"
+    assert paed(*train, "far", "--scheduler", address)["seeds"] == paed(*train, "near")["seeds"]
+    far, near = ((tmp_path / name / "weights.npz").read_bytes() for name in ("far", "near"))
+    assert far == near
