@@ -74,6 +74,16 @@ class Script:
         return self.outputs[slot.index]
 
 
+class Dice:
+    """A randomised policy that declares no mixture."""
+
+    def reset(self, terms, rng):
+        self.rng = rng
+
+    def act(self, slot):
+        return self.rng.uniform(0, 4)
+
+
 def hostile_outputs(cycle, seed):
     """Outputs that jump between off, full and anything."""
     rng = np.random.default_rng(seed)

@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from importlib.util import find_spec
 from typing import Any, TypeVar
 
+import cloudpickle
+
 from paed_gym.common.checks import whole_number
 from paed_gym.common.errors import InputError, missing_extra
 
@@ -48,23 +50,16 @@ class Workers:
             from joblib import Parallel, delayed, effective_n_jobs
 
             jobs = min(effective_n_jobs(self.jobs), len(tasks))
-            run = Parallel(jobs, return_as="generator", max_nbytes=None)
-            stream = run(delayed(_call_locally)(sys.path, function, task) for task in tasks)
+            run = Parallel(jobs, return_as="generator")
+            stream = run(
+                delayed(_call)(cloudpickle.dumps((function, task)), sys.path) for task in tasks
+            )
         results = []
         for result in stream:
             results.append(result)
             if self.progress:
                 self.progress(len(results), len(tasks))
         return results
-
-
-def _call_locally(
-    path: list[str], function: Callable[..., Result], task: tuple[Any, ...]
-) -> Result:
-    # joblib reuses its processes, whose import path may be older than a policy's module.
-    sys.path += [entry for entry in path if entry not in sys.path]
-    importlib.invalidate_caches()
-    return function(*task)
 
 
 def _on_cluster(
@@ -87,7 +82,10 @@ def _on_cluster(
     with client:
         try:
             client.wait_for_workers(1, timeout=WORKER_WAIT_SECONDS)
-            futures = [client.submit(_call, _Sealed(function, task), pure=False) for task in tasks]
+            futures = [
+                client.submit(_call, cloudpickle.dumps((function, task)), pure=False)
+                for task in tasks
+            ]
             for future in futures:
                 yield future.result()
         except TimeoutError:
@@ -105,17 +103,10 @@ async def _greet(address: str) -> None:
     (await asyncio.wait_for(connect(address), CONNECT_SECONDS)).abort()
 
 
-class _Sealed:
-    """A task as bytes, so that Dask does not rebuild its arguments and only workers open it."""
-
-    def __init__(self, function: Callable[..., Any], task: tuple[Any, ...]) -> None:
-        import cloudpickle
-
-        self.content = cloudpickle.dumps((function, task))
-
-
-def _call(sealed: _Sealed) -> Any:
-    import cloudpickle
-
-    function, task = cloudpickle.loads(sealed.content)
+def _call(sealed: bytes, path: Sequence[str] = ()) -> Any:
+    """Run a task that travelled as bytes, so that nothing opens it before this worker is ready."""
+    # joblib reuses its processes, whose import path may be older than a policy's module.
+    sys.path += [entry for entry in path if entry not in sys.path]
+    importlib.invalidate_caches()
+    function, task = cloudpickle.loads(sealed)
     return function(*task)

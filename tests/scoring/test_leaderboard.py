@@ -2,19 +2,11 @@ import math
 
 import numpy as np
 import pytest
-from support import PAPER, Script
+from support import PAPER, Dice, Script
 
 from paed_gym import leaderboard, load_suite
 from paed_gym.scoring.board import Leaderboard
 from paed_gym.scoring.statistics import site_interval
-
-
-class Dice:
-    def reset(self, terms, rng):
-        self.rng = rng
-
-    def act(self, slot):
-        return self.rng.uniform(0, 4)
 
 
 def test_rows_are_ranked_and_hold_the_totals():
