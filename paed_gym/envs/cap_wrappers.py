@@ -9,9 +9,8 @@ from paed_gym.common.checks import number
 from paed_gym.common.errors import InputError
 from paed_gym.envs.driver import core_of
 from paed_gym.envs.env import Step
-from paed_gym.envs.guard_wrapper import exact_action
 from paed_gym.policies.cap import DECISION_HOURS, CapController, feature_space
-from paed_gym.policies.observation import Observation
+from paed_gym.policies.observation import Observation, exact_action
 
 
 class CapAction(gym.Wrapper, RecordConstructorArgs):

@@ -28,6 +28,7 @@ from paed_gym.policies.observation import (
     action_space,
     observation_space,
     relative_demand_charge,
+    to_output_kw,
 )
 from paed_gym.policies.protocol import Slot, checked_number
 
@@ -121,7 +122,7 @@ class PAEDEnv(gym.Env[Observation, Any]):
         if index >= self._slots:
             raise EpisodeOverError(NOT_RUNNING)
         terms = self._terms
-        wanted_kw = (checked_number(action, "The action", index) + 1.0) * 0.5 * terms.capacity_kw
+        wanted_kw = to_output_kw(checked_number(action, "The action", index), terms.capacity_kw)
         output_kw = terms.reachable(wanted_kw, self._previous_kw if index else None)
         grid_kw = self._demand_kw[index] - output_kw
         if grid_kw < 0.0:

@@ -3,14 +3,13 @@
 from typing import Any
 
 import gymnasium as gym
-import numpy as np
 from gymnasium.utils import RecordConstructorArgs
 
 from paed_gym.common.checks import number
 from paed_gym.envs.driver import core_of
 from paed_gym.envs.env import Step
 from paed_gym.policies.guard import Budget
-from paed_gym.policies.observation import to_output_kw
+from paed_gym.policies.observation import exact_action, to_output_kw
 from paed_gym.policies.protocol import checked_number
 
 
@@ -41,8 +40,3 @@ class GuardAction(gym.Wrapper, RecordConstructorArgs):
         observation, reward, terminated, truncated, info = self.env.step(allowed)
         info |= {"intervened": budget.interventions > before, "interventions": budget.interventions}
         return observation, float(reward), terminated, truncated, info
-
-
-def exact_action(output_kw: float, capacity_kw: float) -> Any:
-    """The action for an output in float64, since rounding to float32 could overspend a guard."""
-    return np.array([2.0 * output_kw / capacity_kw - 1.0])

@@ -155,9 +155,7 @@ class Guard:
     def act(self, slot: Slot) -> float:
         if self._budget is None:
             raise RuntimeError("Call reset before act.")
-        wanted_kw = self.policy.act(slot)
-        if type(wanted_kw) is not float or wanted_kw != wanted_kw:
-            wanted_kw = checked_number(wanted_kw, "The policy's action", slot.index)
+        wanted_kw = checked_number(self.policy.act(slot), "The policy's action", slot.index)
         return self._budget.allow(slot, wanted_kw)
 
     def bound(self, terms: Terms, highest_demand_kw: float) -> float | None:

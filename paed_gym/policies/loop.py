@@ -33,8 +33,7 @@ def step_through(policy: Policy, cycle: BillingCycle, seed: Seed = None) -> Floa
         except Exception as error:
             error.add_note(f"in slot {index}")
             raise
-        if type(wanted_kw) is not float or wanted_kw != wanted_kw:
-            wanted_kw = checked_number(wanted_kw, "The policy's action", index)
+        wanted_kw = checked_number(wanted_kw, "The policy's action", index)
         previous_kw = terms.reachable(wanted_kw, previous_kw if index else None)
         outputs.append(previous_kw)
         if demand_kw - previous_kw > peak_kw:

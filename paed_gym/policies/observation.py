@@ -7,7 +7,7 @@ from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
 from paed_gym.common.errors import NotApplicableError
-from paed_gym.model.cycle import BillingCycle
+from paed_gym.model.cycle import BillingCycle, Floats
 from paed_gym.model.terms import Terms
 from paed_gym.policies.protocol import Slot
 
@@ -58,9 +58,14 @@ def to_output_kw(action: float, capacity_kw: float) -> float:
     return (action + 1.0) * 0.5 * capacity_kw
 
 
+def exact_action(output_kw: float, capacity_kw: float) -> Floats:
+    """The action for an output in float64, since rounding to float32 could overspend a guard."""
+    return np.array([2.0 * output_kw / capacity_kw - 1.0])
+
+
 def to_action(output_kw: float, capacity_kw: float) -> Observation:
     """The float32 action for an output. It rounds up, so that rounding never sets a new peak."""
-    exact = min(max(2.0 * output_kw / capacity_kw - 1.0, -1.0), 1.0)
+    exact = min(max(exact_action(output_kw, capacity_kw).item(), -1.0), 1.0)
     action = np.array([exact], np.float32)
     return np.nextafter(action, np.float32(1)) if action.item() < exact else action
 

@@ -104,6 +104,8 @@ def why_unbounded(terms: Terms) -> str | None:
 
 def checked_number(value: Any, what: str, slot_index: int) -> float:
     """An output or an action as a float. It may come as an array of one element."""
+    if type(value) is float and value == value:
+        return value
     try:
         result = float(value.item() if isinstance(value, np.ndarray) else np.asarray(value).item())
     except (TypeError, ValueError):

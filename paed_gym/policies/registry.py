@@ -61,9 +61,11 @@ def resolve_policy(candidate: Any) -> Policy:
 
 def agent_folder(name: str) -> Path | None:
     """The folder that a name stands for. A known name wins over a local folder: write `./name`."""
-    if name in policy_names():
-        return None if name in REFERENCE_POLICIES else shipped_agents().get(name)
-    return Path(name) if name and Path(name).is_dir() else None
+    if name in REFERENCE_POLICIES:
+        return None
+    if folder := shipped_agents().get(name):
+        return folder
+    return Path(name) if name and Path(name).is_dir() and name not in policy_names() else None
 
 
 def find_factory(name: str) -> Callable[..., Any]:

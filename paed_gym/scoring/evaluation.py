@@ -3,15 +3,15 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from paed_gym.data.suite import Suite
-from paed_gym.policies.protocol import Policy
 from paed_gym.policies.registry import default_policies
 from paed_gym.scoring.board import Leaderboard
-from paed_gym.scoring.entrants import entrants_of
+from paed_gym.scoring.entrants import Entrant, entrants_of
 from paed_gym.scoring.outcome import chained_runs
 from paed_gym.scoring.ranking import leaderboard
 from paed_gym.scoring.run import Run, run_policy
@@ -35,17 +35,19 @@ class Replay:
 
     def runs(self, name: str) -> list[Run]:
         """One row's run on every cycle."""
-        return chained_runs(self._policy(name), self.suite, self.suite.ratchets, [self.board.seed])
+        policy = self._entrants[name].make()
+        return chained_runs(policy, self.suite, self.suite.ratchets, [self.board.seed])
 
     def run(self, name: str, index: int) -> Run:
         """One row's run on one cycle."""
         if self.suite.ratchets:
             return self.runs(name)[index]
-        return run_policy(self._policy(name), self.suite[index], [self.board.seed, index])
+        return run_policy(self._entrants[name].make(), self.suite[index], [self.board.seed, index])
 
-    def _policy(self, name: str) -> Policy:
+    @cached_property
+    def _entrants(self) -> dict[str, Entrant]:
         entrants = entrants_of(default_policies() if self.policies is None else self.policies)
-        return {entrant.name: entrant for entrant in entrants}[name].make()
+        return {entrant.name: entrant for entrant in entrants}
 
 
 @dataclass(frozen=True, eq=False)

@@ -38,8 +38,8 @@ def train_agent(
     """Train `seeds` runs from the recipe's seed up, and make `out` the one that validates best.
 
     With several seeds, each is also an agent folder under `out/seeds/`. By default there is one, or
-    as many as the resumed run had. Returns the best run's
-    record, with every run's scores under `seeds`.
+    as many as the resumed run had. Returns the best run's record, with every run's scores under
+    `seeds`.
     """
     require_train_extra("Training", *(["tensorboard"] if tensorboard else []))
     out, workers = Path(out), workers or Workers()
