@@ -3,30 +3,32 @@
 Importing the package registers `PAED-v0` and `PAEDSite-v0`. Everything else loads on first use.
 """
 
+import sys
 from typing import TYPE_CHECKING
 
 import gymnasium
 
+from paed_gym.common.aliases import Aliases
 from paed_gym.common.lazy import lazy_exports
 from paed_gym.common.version import __version__
 
 if TYPE_CHECKING:
     from paed_gym.common.errors import InputError, NotApplicableError
+    from paed_gym.control.guard import Guard
+    from paed_gym.control.protocol import Policy, Slot
     from paed_gym.data.catalogue import load_suite
     from paed_gym.data.cycle_file import save_cycles
     from paed_gym.data.meters import read_meter
     from paed_gym.data.site import make_site
     from paed_gym.data.site_file import load_site
     from paed_gym.data.tariffs import Tariff, load_tariff
+    from paed_gym.interop.env_agent import EnvAgent
     from paed_gym.model.battery import Battery
     from paed_gym.model.bill import Bill, compute_bill
     from paed_gym.model.charges import PeriodCharge
     from paed_gym.model.cycle import BillingCycle
     from paed_gym.model.optimum import optimum
     from paed_gym.model.terms import Terms
-    from paed_gym.policies.guard import Guard
-    from paed_gym.policies.models.env_agent import EnvAgent
-    from paed_gym.policies.protocol import Policy, Slot
     from paed_gym.policies.registry import make_policy, policy_names
     from paed_gym.scoring.adversary import attack
     from paed_gym.scoring.battery_sizing import size_battery
@@ -52,9 +54,9 @@ else:
             "model.cycle": ["BillingCycle"],
             "model.optimum": ["optimum"],
             "model.terms": ["Terms"],
-            "policies.guard": ["Guard"],
-            "policies.models.env_agent": ["EnvAgent"],
-            "policies.protocol": ["Policy", "Slot"],
+            "control.guard": ["Guard"],
+            "interop.env_agent": ["EnvAgent"],
+            "control.protocol": ["Policy", "Slot"],
             "policies.registry": ["make_policy", "policy_names"],
             "scoring.adversary": ["attack"],
             "scoring.battery_sizing": ["size_battery"],
@@ -105,6 +107,8 @@ __all__ = [
 def __dir__() -> list[str]:
     return __all__
 
+
+sys.meta_path.append(Aliases())
 
 # The environments check the order of calls themselves, and need neither of Gymnasium's wrappers.
 for _id, _single, _vector in (

@@ -6,8 +6,8 @@ from doc_inputs import cambridge_meters, cycles_like, outside_folder, seeds_of
 
 from paed_gym import leaderboard, load_suite, read_meter
 from paed_gym.report.text_tables import board_markdown, to_markdown
-from paed_gym.scoring.cells import formatted
 from paed_gym.scoring.statistics import site_interval
+from paed_gym.scoring.table_format import formatted
 from paed_gym.scoring.workers import Workers
 
 

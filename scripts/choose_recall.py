@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from paed_gym import BillingCycle, compute_bill, leaderboard, optimum
+from paed_gym.control.battery.tuning import HABITS
+from paed_gym.control.forecast import HISTORY_DAYS
+from paed_gym.control.loop import play
 from paed_gym.model.past import Episode, episodes_of
-from paed_gym.policies.loop import play
-from paed_gym.policies.memory.forecast import HISTORY_DAYS
 from paed_gym.policies.recall import Recall
-from paed_gym.policies.storage.habits import HABITS
 from paed_gym.training.episodes import split_suites, varied_episodes
 from paed_gym.training.recipe import load_recipe
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from paed_gym import BillingCycle, make_site
 from paed_gym.data.benchmark import suite_definition
 from paed_gym.data.meters import Meter, read_meter
-from paed_gym.policies.agent import shipped_agents
+from paed_gym.learned.agent import shipped_agents
 
 
 def seeds_of(name: str) -> list[Path]:

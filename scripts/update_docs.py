@@ -33,8 +33,8 @@ from paed_gym.policies import CapPolicy
 from paed_gym.report.board_figures import mean_against_worst
 from paed_gym.report.figures import add_legend, looks, panels, save_figure
 from paed_gym.report.text_tables import board_markdown, to_markdown
-from paed_gym.scoring.cells import formatted
 from paed_gym.scoring.statistics import site_interval
+from paed_gym.scoring.table_format import formatted
 from paed_gym.scoring.workers import Workers
 
 FIGURES = ROOT / "docs" / "figures"

@@ -53,7 +53,7 @@ class Scoring:
 
 def chosen_policy(name: str, allow_pickle: bool) -> Any:
     """A name as the library takes it, or the model in a `.zip` file or an RL Zoo run."""
-    from paed_gym.policies.guard import SUFFIX, Guard
+    from paed_gym.control.guard import SUFFIX, Guard
     from paed_gym.policies.registry import needs_unpickling
 
     is_pickle = allow_pickle and needs_unpickling(file := name.removesuffix(SUFFIX))

@@ -12,6 +12,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from paed_gym.common.checks import whole_number
 from paed_gym.common.errors import InputError, unknown
 from paed_gym.common.files import PathLike
+from paed_gym.control.loop import History, slot_of
+from paed_gym.control.protocol import Slot, checked_number
 from paed_gym.envs.episodes import (
     NOT_RUNNING,
     Problem,
@@ -20,20 +22,18 @@ from paed_gym.envs.episodes import (
     cycle_index,
     final_info,
 )
+from paed_gym.interop.wrapper_snapshot import UnreadableError, WrapperSnapshot, snapshot_from_inside
+from paed_gym.learned.observation import (
+    Observation,
+    action_space,
+    to_output_kw,
+)
 from paed_gym.model.battery import exchange, refill_kwh
 from paed_gym.model.bill import Dispatch, itemise
 from paed_gym.model.charges import Peaks
 from paed_gym.model.cycle import BillingCycle, Floats
 from paed_gym.model.optimum import optimum
 from paed_gym.model.past import earlier_cycles
-from paed_gym.policies.loop import History, slot_of
-from paed_gym.policies.models.sealing import Sealed, UnreadableError, seal_from_inside
-from paed_gym.policies.observation import (
-    Observation,
-    action_space,
-    to_output_kw,
-)
-from paed_gym.policies.protocol import Slot, checked_number
 
 Step = tuple[Observation, float, bool, bool, dict[str, Any]]
 
@@ -144,9 +144,9 @@ class DispatchEnv(gym.Env[Observation, Any]):
             self._histories[history_days].show(slot)
         return slot.owing(self._terms, self.peaks_kw).having(stored_kwh=self._stored_kwh)
 
-    def sealed_wrappers(self) -> Sealed | UnreadableError:
+    def sealed_wrappers(self) -> WrapperSnapshot | UnreadableError:
         """The wrappers around this environment, for an `EnvAgent` in another process."""
-        return seal_from_inside(self)
+        return snapshot_from_inside(self)
 
     def render(self) -> Any:
         if self.render_mode is None:

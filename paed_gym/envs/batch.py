@@ -13,10 +13,10 @@ from paed_gym.common.checks import whole_number
 from paed_gym.common.errors import InputError
 from paed_gym.envs.base import EpisodeOverError
 from paed_gym.envs.episodes import NOT_RUNNING, check_options, cycle_index, final_info
+from paed_gym.learned.controls import Controls
+from paed_gym.learned.observation import Observation, action_space
 from paed_gym.model.bill import Bill
 from paed_gym.model.cycle import BillingCycle, Floats
-from paed_gym.policies.controls import Controls
-from paed_gym.policies.observation import Observation, action_space
 
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.int64]

@@ -14,11 +14,11 @@ from numba.extending import overload, register_jitable
 from numpy.typing import NDArray
 
 from paed_gym.common.compiling import compiled, source_digest
-from paed_gym.model import level
-from paed_gym.model.cycle import Floats
-from paed_gym.model.level import REACHED
-from paed_gym.policies import cap, features, guard
-from paed_gym.policies.features import (
+from paed_gym.control import guard
+from paed_gym.control.guard import MARGIN
+from paed_gym.learned import cap
+from paed_gym.learned import cap_features as features
+from paed_gym.learned.cap_features import (
     BINS,
     CAPACITY,
     CHARGE,
@@ -30,8 +30,10 @@ from paed_gym.policies.features import (
     SEEN,
     SLOTS,
 )
-from paed_gym.policies.guard import MARGIN
-from paed_gym.policies.observation import Observation
+from paed_gym.learned.observation import Observation
+from paed_gym.model import level
+from paed_gym.model.cycle import Floats
+from paed_gym.model.level import REACHED
 
 # A copy's state. PLAN is the hindsight level, or the peak if higher. RATIO is 0 without a guard.
 FIELDS = 12

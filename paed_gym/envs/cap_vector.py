@@ -7,17 +7,17 @@ import numpy as np
 
 from paed_gym.common.checks import number
 from paed_gym.common.errors import InputError
+from paed_gym.control.guard import Guard, promised_ratio
+from paed_gym.control.protocol import Policy
 from paed_gym.envs import cap_kernel as kernel
 from paed_gym.envs.batch import BatchedEnv, BatchStep, Indices, Mask, nan_action
 from paed_gym.envs.rewards import hindsight_plan, regret_unit
+from paed_gym.learned import cap_features as features
+from paed_gym.learned.cap import DECISION_HOURS, CapPolicy, decision_slots, feature_space
+from paed_gym.learned.observation import Observation, check_one_charge
 from paed_gym.model.bill import Bill
 from paed_gym.model.cycle import BillingCycle, Floats
 from paed_gym.model.optimum import optimum
-from paed_gym.policies import features
-from paed_gym.policies.cap import DECISION_HOURS, CapPolicy, decision_slots, feature_space
-from paed_gym.policies.guard import Guard, promised_ratio
-from paed_gym.policies.observation import Observation, check_one_charge
-from paed_gym.policies.protocol import Policy
 
 
 class CapVectorEnv(BatchedEnv):

@@ -7,13 +7,13 @@ from gymnasium.utils import RecordConstructorArgs
 
 from paed_gym.common.checks import number
 from paed_gym.common.errors import InputError
+from paed_gym.control.guard import Guard
+from paed_gym.control.protocol import checked_act, name_of
 from paed_gym.envs.driver import core_of
 from paed_gym.envs.env import Step
-from paed_gym.policies.cap import DECISION_HOURS, CapController, feature_space
-from paed_gym.policies.guard import Guard
-from paed_gym.policies.models.sealing import wrappers_of
-from paed_gym.policies.observation import Observation, action_space
-from paed_gym.policies.protocol import checked_act, name_of
+from paed_gym.interop.wrapper_snapshot import wrappers_of
+from paed_gym.learned.cap import DECISION_HOURS, CapController, feature_space
+from paed_gym.learned.observation import Observation, action_space
 from paed_gym.policies.recall import Recall
 
 

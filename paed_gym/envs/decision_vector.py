@@ -8,13 +8,13 @@ from gymnasium.spaces import Box
 
 from paed_gym.common.checks import number
 from paed_gym.common.errors import InputError
+from paed_gym.control.forecast import HISTORY_DAYS
+from paed_gym.control.protocol import Policy
 from paed_gym.envs.batch import BatchedEnv, BatchStep, Indices, nan_action
+from paed_gym.learned.observation import Observation
 from paed_gym.model.bill import Bill
 from paed_gym.model.cycle import BillingCycle
 from paed_gym.model.past import Episode, episodes_of
-from paed_gym.policies.memory.forecast import HISTORY_DAYS
-from paed_gym.policies.observation import Observation
-from paed_gym.policies.protocol import Policy
 
 
 class DecisionVectorEnv(BatchedEnv):

@@ -6,11 +6,11 @@ import gymnasium as gym
 import numpy as np
 
 from paed_gym.common.errors import InputError
+from paed_gym.control.protocol import checked_act, history_of, lookahead_of
 from paed_gym.envs.base import DispatchEnv
-from paed_gym.policies.episodic import begin_cycle
-from paed_gym.policies.models.sealing import wrappers_of
-from paed_gym.policies.observation import Observation
-from paed_gym.policies.protocol import checked_act, history_of, lookahead_of
+from paed_gym.interop.wrapper_snapshot import wrappers_of
+from paed_gym.learned.episodic import begin_cycle
+from paed_gym.learned.observation import Observation
 from paed_gym.policies.registry import resolve_policy
 
 

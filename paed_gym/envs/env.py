@@ -8,8 +8,8 @@ from paed_gym.envs.base import DispatchEnv, with_series
 from paed_gym.envs.base import EpisodeOverError as EpisodeOverError
 from paed_gym.envs.base import Step as Step
 from paed_gym.envs.episodes import PAPER_PROBLEM
+from paed_gym.learned.observation import BASE_SIZE, Observation, relative_demand_charge
 from paed_gym.model.cycle import BillingCycle
-from paed_gym.policies.observation import BASE_SIZE, Observation, relative_demand_charge
 
 
 class PAEDEnv(DispatchEnv):

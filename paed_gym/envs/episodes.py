@@ -7,12 +7,12 @@ from paed_gym.common.checks import whole_number
 from paed_gym.common.errors import InputError
 from paed_gym.common.files import PathLike
 from paed_gym.data.catalogue import as_suite
+from paed_gym.learned.controls import Controls
+from paed_gym.learned.observation import check_observable, observation_space
+from paed_gym.learned.site_observation import site_space
 from paed_gym.model.bill import Bill, competitive_ratio
 from paed_gym.model.cycle import BillingCycle
 from paed_gym.model.terms import Terms
-from paed_gym.policies.controls import Controls
-from paed_gym.policies.observation import check_observable, observation_space
-from paed_gym.policies.site_observation import site_space
 
 NOT_RUNNING = "The episode has ended, or has not begun. Call reset before step."
 

@@ -7,11 +7,11 @@ from gymnasium.utils import RecordConstructorArgs
 
 from paed_gym.common.checks import number
 from paed_gym.common.errors import NotApplicableError
+from paed_gym.control.guard import Budget
+from paed_gym.control.protocol import checked_number
 from paed_gym.envs.driver import core_of
 from paed_gym.envs.env import Step
-from paed_gym.policies.guard import Budget
-from paed_gym.policies.observation import exact_action, to_output_kw
-from paed_gym.policies.protocol import checked_number
+from paed_gym.learned.observation import exact_action, to_output_kw
 
 
 class GuardAction(gym.Wrapper, RecordConstructorArgs):

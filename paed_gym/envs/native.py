@@ -8,14 +8,14 @@ import numpy as np
 from paed_gym.common.checks import whole_number
 from paed_gym.common.errors import InputError
 from paed_gym.common.files import PathLike
+from paed_gym.control.protocol import Policy
 from paed_gym.envs.batch import BatchedEnv, BatchStep, Indices, Mask
 from paed_gym.envs.episodes import Problem, choose_cycles
+from paed_gym.learned.functions import bare_policy
+from paed_gym.learned.observation import Observation
 from paed_gym.model.bill import Bill
 from paed_gym.model.cycle import BillingCycle, Floats
 from paed_gym.model.optimum import optimum
-from paed_gym.policies.functions import bare_policy
-from paed_gym.policies.observation import Observation
-from paed_gym.policies.protocol import Policy
 
 
 class NativeVectorEnv(BatchedEnv):

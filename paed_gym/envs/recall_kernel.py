@@ -11,10 +11,11 @@ from numba import njit
 from numba.extending import overload
 
 from paed_gym.common.compiling import allocating, compiled, source_digest
+from paed_gym.control import forecast
+from paed_gym.control.forecast import BINS, Known, cap_of, cheap_output, is_due
+from paed_gym.learned import recall_features as features
+from paed_gym.learned.observation import Observation
 from paed_gym.model.cycle import Floats
-from paed_gym.policies.memory import features, forecast
-from paed_gym.policies.memory.forecast import BINS, Known, cap_of, cheap_output, is_due
-from paed_gym.policies.observation import Observation
 
 FIELDS = 11
 ENERGY, FUEL, INDEX, PREVIOUS, REACH, LEAD, MEMORY, INTERVAL, RAMP_UP, RAMP_DOWN, UNIT = range(

@@ -7,18 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from paed_gym.common.errors import InputError
+from paed_gym.control.forecast import HISTORY_DAYS, ROUNDING, Known, known_of, slots_in
 from paed_gym.envs import recall_kernel as kernel
 from paed_gym.envs.decision_vector import DecisionVectorEnv
 from paed_gym.envs.rewards import hindsight, regret_unit
+from paed_gym.learned.cap import DECISION_HOURS
+from paed_gym.learned.observation import Observation
+from paed_gym.learned.recall_action import RecallPolicy, recall_space
+from paed_gym.learned.recall_features import FEATURES
 from paed_gym.model.bill import Bill
 from paed_gym.model.cycle import BillingCycle, Floats
 from paed_gym.model.optimum import hindsight_peaks, optimum
 from paed_gym.model.past import Episode
-from paed_gym.policies.cap import DECISION_HOURS
-from paed_gym.policies.memory.action import RecallPolicy, recall_space
-from paed_gym.policies.memory.features import FEATURES
-from paed_gym.policies.memory.forecast import HISTORY_DAYS, ROUNDING, Known, known_of, slots_in
-from paed_gym.policies.observation import Observation
 
 
 class _Copy(NamedTuple):

@@ -1,9 +1,9 @@
 """The recall action and its features, as Gymnasium wrappers."""
 
+from paed_gym.control.forecast import HISTORY_DAYS
 from paed_gym.envs.cap_wrappers import DecisionAction, DecisionFeatures
-from paed_gym.policies.memory.action import RecallController, recall_space
-from paed_gym.policies.memory.features import FEATURE_NAMES
-from paed_gym.policies.memory.forecast import HISTORY_DAYS
+from paed_gym.learned.recall_action import RecallController, recall_space
+from paed_gym.learned.recall_features import FEATURE_NAMES
 
 
 class RecallAction(DecisionAction):

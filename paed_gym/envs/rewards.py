@@ -9,12 +9,12 @@ import numpy as np
 from gymnasium.utils import RecordConstructorArgs
 
 from paed_gym.common.checks import number
+from paed_gym.control.loop import play
 from paed_gym.envs.driver import core_of
 from paed_gym.envs.env import Step
 from paed_gym.model.bill import grid_draw, running_peaks, slot_costs
 from paed_gym.model.cycle import BillingCycle, Floats
 from paed_gym.model.optimum import follow_peaks, hindsight_peaks, optimum
-from paed_gym.policies.loop import play
 from paed_gym.policies.registry import resolve_policy
 
 

@@ -6,9 +6,8 @@ import numpy as np
 
 from paed_gym.envs.base import DispatchEnv, with_series
 from paed_gym.envs.episodes import SITE_PROBLEM
-from paed_gym.model.cycle import BillingCycle
-from paed_gym.policies.observation import LIMIT, Observation
-from paed_gym.policies.site_observation import (
+from paed_gym.learned.observation import LIMIT, Observation
+from paed_gym.learned.site_observation import (
     CHEAP_OUTPUT,
     DAYS_TO_CHANGE,
     ENTRIES,
@@ -18,6 +17,7 @@ from paed_gym.policies.site_observation import (
     STORED,
     SiteView,
 )
+from paed_gym.model.cycle import BillingCycle
 
 
 class PAEDSiteEnv(DispatchEnv):

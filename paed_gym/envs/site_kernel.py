@@ -8,12 +8,12 @@ from numba import njit
 from numpy.typing import NDArray
 
 from paed_gym.common.compiling import compiled, source_digest
+from paed_gym.learned import site_observation as seen
+from paed_gym.learned.observation import LIMIT, Observation
+from paed_gym.learned.site_observation import SIZE, SiteView, charges_on
 from paed_gym.model import battery
 from paed_gym.model.battery import Store, exchange, refill_kwh
 from paed_gym.model.cycle import BillingCycle, Floats
-from paed_gym.policies import site_observation as seen
-from paed_gym.policies.observation import LIMIT, Observation
-from paed_gym.policies.site_observation import SIZE, SiteView, charges_on
 
 # One row for each copy, which ends with the peak of each charge. FRESH is 1 until its first
 # observation. From STALE_FROM on, the entries about charges must be found again.

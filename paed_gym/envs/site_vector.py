@@ -8,9 +8,9 @@ from paed_gym.envs import site_kernel as kernel
 from paed_gym.envs.batch import BatchStep, nan_action
 from paed_gym.envs.episodes import SITE_PROBLEM
 from paed_gym.envs.native import NativeVectorEnv
+from paed_gym.learned.site_observation import SIZE
 from paed_gym.model.bill import Bill
 from paed_gym.model.cycle import BillingCycle, Floats
-from paed_gym.policies.site_observation import SIZE
 
 
 class PAEDSiteVectorEnv(NativeVectorEnv):

@@ -7,16 +7,9 @@ import numpy as np
 from numba import njit
 
 from paed_gym.common.compiling import allocating, compiled, source_digest
-from paed_gym.envs import recall_kernel
-from paed_gym.envs.recall_kernel import fuel_cost, planned_cost
-from paed_gym.model.battery import exchange, refill_kwh
-from paed_gym.model.cycle import Floats
-from paed_gym.policies.memory.forecast import slots_in
-from paed_gym.policies.observation import Observation
-from paed_gym.policies.storage.action import FEATURES
-from paed_gym.policies.storage.features import log_within, mean_of, target_of
-from paed_gym.policies.storage.habits import REACH
-from paed_gym.policies.storage.notes import (
+from paed_gym.control.battery.scenarios import NEAR_HOURS, Scenarios
+from paed_gym.control.battery.search import Stakes, best_levels, caps_of, holdable
+from paed_gym.control.battery.state import (
     DEMAND,
     INDEX,
     LEAD,
@@ -30,10 +23,17 @@ from paed_gym.policies.storage.notes import (
     Notes,
     Plant,
 )
-from paed_gym.policies.storage.outlook import NEAR_HOURS, Outlook
-from paed_gym.policies.storage.search import Stakes, best_levels, caps_of, holdable
-from paed_gym.policies.storage.steward import needs_decision, powers, propose, shift_levels
-from paed_gym.policies.storage.turn import SOURCES
+from paed_gym.control.battery.tuning import REACH
+from paed_gym.control.forecast import slots_in
+from paed_gym.envs import recall_kernel
+from paed_gym.envs.recall_kernel import fuel_cost, planned_cost
+from paed_gym.learned.observation import Observation
+from paed_gym.learned.steward import needs_decision, powers, propose, shift_levels
+from paed_gym.learned.storage_action import FEATURES
+from paed_gym.learned.storage_features import log_within, mean_of, target_of
+from paed_gym.learned.turn import SOURCES
+from paed_gym.model.battery import exchange, refill_kwh
+from paed_gym.model.cycle import Floats
 
 # Entries of `Account.totals`. LABEL and STAKE are what `hindsight_action` last found.
 ENERGY, FUEL, WEAR, REFERENCE, LABEL, STAKE = range(6)
@@ -51,7 +51,7 @@ class Account(NamedTuple):
 
 
 @allocating
-def truth(plant: Plant, notes: Notes, slots: int) -> Outlook:
+def truth(plant: Plant, notes: Notes, slots: int) -> Scenarios:
     """The next slots as they will be."""
     index = notes.slots[INDEX]
     innermost, first = plant.known.innermost[index : index + slots], notes.slots[LEAD] + index
@@ -59,7 +59,7 @@ def truth(plant: Plant, notes: Notes, slots: int) -> Outlook:
     for t in range(len(innermost)):
         demand_kw[0, t] = notes.series[DEMAND, first + t]
     price = notes.series[PRICE, first : first + len(innermost)]
-    return Outlook(demand_kw, np.full(1, 1.0), price, innermost)
+    return Scenarios(demand_kw, np.full(1, 1.0), price, innermost)
 
 
 @allocating

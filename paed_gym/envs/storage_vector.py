@@ -6,14 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from paed_gym.control.battery.state import INDEX, OWED, Notes, Plant
 from paed_gym.envs import storage_kernel as kernel
 from paed_gym.envs.decision_vector import DecisionVectorEnv
-from paed_gym.model.bill import Bill
-from paed_gym.model.cycle import BillingCycle
-from paed_gym.model.optimum import optimum
-from paed_gym.model.past import Episode
-from paed_gym.policies.observation import Observation
-from paed_gym.policies.storage.action import (
+from paed_gym.learned.observation import Observation
+from paed_gym.learned.steward import opening
+from paed_gym.learned.storage_action import (
     DECISION_HOURS,
     FEATURES,
     HABITS,
@@ -21,8 +19,10 @@ from paed_gym.policies.storage.action import (
     check_battery,
     storage_space,
 )
-from paed_gym.policies.storage.notes import INDEX, OWED, Notes, Plant
-from paed_gym.policies.storage.steward import opening
+from paed_gym.model.bill import Bill
+from paed_gym.model.cycle import BillingCycle
+from paed_gym.model.optimum import optimum
+from paed_gym.model.past import Episode
 
 _NO_FEATURES = np.empty(0, np.float32)
 

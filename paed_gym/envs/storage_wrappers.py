@@ -2,9 +2,9 @@
 
 import gymnasium as gym
 
+from paed_gym.control.forecast import HISTORY_DAYS
 from paed_gym.envs.cap_wrappers import DecisionAction, DecisionFeatures
-from paed_gym.policies.memory.forecast import HISTORY_DAYS
-from paed_gym.policies.storage.action import (
+from paed_gym.learned.storage_action import (
     DECISION_HOURS,
     FEATURE_NAMES,
     StorageController,

@@ -8,9 +8,9 @@ from paed_gym.envs import vector_kernel
 from paed_gym.envs.batch import BatchStep, nan_action
 from paed_gym.envs.episodes import PAPER_PROBLEM
 from paed_gym.envs.native import NativeVectorEnv
+from paed_gym.learned.observation import BASE_SIZE
 from paed_gym.model.bill import Bill
 from paed_gym.model.cycle import BillingCycle, Floats
-from paed_gym.policies.observation import BASE_SIZE
 
 
 class PAEDVectorEnv(NativeVectorEnv):

@@ -6,8 +6,8 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
+from paed_gym.learned.observation import Observation, relative_demand_charge
 from paed_gym.model.cycle import BillingCycle, Floats
-from paed_gym.policies.observation import Observation, relative_demand_charge
 
 # One row for each copy. FRESH is 1 until the copy's first observation has been returned.
 FIELDS = 15

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from paed_gym.control.protocol import Act, Policy, Slot, lookahead_of
 from paed_gym.model.terms import Terms
 from paed_gym.paper.exhibit import SITES, Exhibit, campus, plot_savings, savings, site_claim
-from paed_gym.policies.protocol import Act, Policy, Slot, lookahead_of
 from paed_gym.policies.registry import make_policy
 from paed_gym.report.figures import add_legend, figure_bytes, panels
 

@@ -1,12 +1,11 @@
 """Scoring `observation -> action` functions and Stable-Baselines3 models as policies."""
 
-from functools import singledispatch
 from typing import Any
 
 from paed_gym.common.errors import InputError
-from paed_gym.policies.functions import ObservationPolicy as ObservationPolicy
-from paed_gym.policies.models.env_agent import EnvAgent
-from paed_gym.policies.protocol import Policy
+from paed_gym.control.protocol import Policy
+from paed_gym.interop.env_agent import EnvAgent
+from paed_gym.learned.functions import ObservationPolicy
 
 
 def as_policy(candidate: Any) -> Policy:
@@ -23,9 +22,3 @@ def as_policy(candidate: Any) -> Policy:
         f"{candidate!r} is not a policy. It needs reset(terms, rng) and act(slot), or it must be "
         "an observation -> action function or a Stable-Baselines3 model."
     )
-
-
-@singledispatch
-def resolve_policy(candidate: Any) -> Policy:
-    """A policy from a policy, a function or a model. `registry.py` adds names and paths."""
-    return as_policy(candidate)

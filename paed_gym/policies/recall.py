@@ -3,8 +3,8 @@
 import numpy as np
 
 from paed_gym.common.checks import number
-from paed_gym.model.terms import Terms
-from paed_gym.policies.memory.forecast import (
+from paed_gym.control.battery.tuning import HABITS, Habits
+from paed_gym.control.forecast import (
     CAUTION,
     HALF_LIFE_DAYS,
     HISTORY_DAYS,
@@ -13,10 +13,10 @@ from paed_gym.policies.memory.forecast import (
     levels_of,
     recency,
 )
-from paed_gym.policies.memory.recollection import Recollection
-from paed_gym.policies.protocol import Act, Slot
-from paed_gym.policies.storage.action import StorageController
-from paed_gym.policies.storage.habits import HABITS, Habits
+from paed_gym.control.protocol import Act, Slot
+from paed_gym.control.recollection import Recollection
+from paed_gym.learned.storage_action import StorageController
+from paed_gym.model.terms import Terms
 
 DECISION_HOURS = 1.0
 

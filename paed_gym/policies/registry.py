@@ -10,20 +10,19 @@ from typing import Any
 
 from paed_gym.common.errors import InputError, unknown
 from paed_gym.common.files import PathLike
+from paed_gym.control.guard import SUFFIX, Guard
+from paed_gym.control.protocol import Policy
+from paed_gym.control.rules.baselines import GridOnly, PeakOblivious
+from paed_gym.control.rules.bed import Bed
+from paed_gym.control.rules.bed_lookahead import BedLookahead
+from paed_gym.control.rules.bed_ramp import BedRamp
+from paed_gym.control.rules.offline import Offline
+from paed_gym.control.rules.pace import Pace
+from paed_gym.control.rules.red import Red
+from paed_gym.control.rules.rhc import Rhc
+from paed_gym.learned.agent import load_agent, shipped_agents
 from paed_gym.policies.adapters import as_policy
-from paed_gym.policies.adapters import resolve_policy as resolve_policy
-from paed_gym.policies.agent import load_agent, shipped_agents
-from paed_gym.policies.baselines import GridOnly, PeakOblivious
-from paed_gym.policies.bed import Bed
-from paed_gym.policies.bed_lookahead import BedLookahead
-from paed_gym.policies.bed_ramp import BedRamp
-from paed_gym.policies.guard import SUFFIX, Guard
-from paed_gym.policies.offline import Offline
-from paed_gym.policies.pace import Pace
-from paed_gym.policies.protocol import Policy
 from paed_gym.policies.recall import Recall
-from paed_gym.policies.red import Red
-from paed_gym.policies.rhc import Rhc
 
 ENTRY_POINT_GROUP = "paed_gym.policies"
 
@@ -59,8 +58,9 @@ def make_policy(name: PathLike, **arguments: Any) -> Policy:
     return as_policy(policy)
 
 
-# The guard takes names too, and cannot import this module, since agents import the guard.
-resolve_policy.register(str | Path, make_policy)
+def resolve_policy(candidate: Any) -> Policy:
+    """A policy from a policy, a function, a model, or a name or path for `make_policy`."""
+    return make_policy(candidate) if isinstance(candidate, str | Path) else as_policy(candidate)
 
 
 def agent_folder(name: str) -> Path | None:

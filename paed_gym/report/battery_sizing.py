@@ -10,7 +10,7 @@ from paed_gym.report.figures import figure_bytes, panels
 from paed_gym.report.page import render_page
 from paed_gym.report.terminal import print_notes, print_table
 from paed_gym.scoring.battery_sizing import BatterySizing, Surface
-from paed_gym.scoring.cells import formatted, omission_notes
+from paed_gym.scoring.table_format import formatted, omission_notes
 
 
 def _costs(sizing: BatterySizing) -> str:

@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FormatStrFormatter
 
+from paed_gym.control.rules.offline import Offline
 from paed_gym.envs.drawing import draw_dispatch
-from paed_gym.policies.offline import Offline
 from paed_gym.report.figures import BLUE, add_legend, literal, looks, panels
 from paed_gym.scoring.board import Leaderboard, Row
 from paed_gym.scoring.run import Run, run_month

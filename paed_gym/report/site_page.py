@@ -6,9 +6,9 @@ from paed_gym.report.site_figures import PARTS, bill_parts, bills_by_month, peak
 from paed_gym.report.site_tables import sizing_notes, sizing_sentences, sizing_tables
 from paed_gym.report.sizing_figure import sizing_figure
 from paed_gym.report.verdict import equipment_of, month_label, sentences, short_table, verdict_of
-from paed_gym.scoring.cells import footnotes, formatted, omission_notes
 from paed_gym.scoring.evaluation import Evaluation
 from paed_gym.scoring.sizing import Sizing
+from paed_gym.scoring.table_format import footnotes, formatted, omission_notes
 
 
 def site_page(evaluation: Evaluation) -> str:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from paed_gym.report.terminal import print_notes, print_table
 from paed_gym.report.verdict import month_label, sentences, short_table, verdict_of
-from paed_gym.scoring.cells import (
+from paed_gym.scoring.table_format import (
     MONTH_COLUMNS,
     REAL_TRACKS,
     columns_in_use,

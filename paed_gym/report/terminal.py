@@ -9,7 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from paed_gym.scoring.board import Leaderboard
-from paed_gym.scoring.cells import RANKING_COLUMNS, Column, filled_columns, footnotes, grid
+from paed_gym.scoring.table_format import RANKING_COLUMNS, Column, filled_columns, footnotes, grid
 
 
 def printable(text: str) -> Text:

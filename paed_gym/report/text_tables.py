@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from paed_gym.scoring.board import CycleResult, Leaderboard, Row
-from paed_gym.scoring.cells import RANKING_COLUMNS, Column, filled_columns, footnotes, grid
+from paed_gym.scoring.table_format import RANKING_COLUMNS, Column, filled_columns, footnotes, grid
 
 if TYPE_CHECKING:
     import pandas as pd

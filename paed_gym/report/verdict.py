@@ -3,8 +3,8 @@
 from typing import TYPE_CHECKING, NamedTuple
 
 from paed_gym.scoring.board import Row
-from paed_gym.scoring.cells import REAL_TRACKS, Column, columns_in_use, formatted
 from paed_gym.scoring.outcome import LOW_LOAD
+from paed_gym.scoring.table_format import REAL_TRACKS, Column, columns_in_use, formatted
 
 if TYPE_CHECKING:
     from paed_gym.data.site import Site

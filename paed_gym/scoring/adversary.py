@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from paed_gym.common.checks import number, whole_number
+from paed_gym.control.protocol import Policy, bound_of, name_of
+from paed_gym.learned.episodic import afresh
 from paed_gym.model.cycle import BillingCycle, Floats
 from paed_gym.model.level import REACHED
 from paed_gym.model.terms import Terms
-from paed_gym.policies.episodic import afresh
-from paed_gym.policies.protocol import Policy, bound_of, name_of
 from paed_gym.policies.registry import resolve_policy
 from paed_gym.scoring.outcome import expected_outcome
 from paed_gym.scoring.run import noting_cycle, run_policy

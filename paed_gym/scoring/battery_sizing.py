@@ -9,9 +9,9 @@ from paed_gym.common.checks import number
 from paed_gym.common.schema import Section
 from paed_gym.model.cycle import Floats
 from paed_gym.scoring.board import Omission
-from paed_gym.scoring.cells import REAL_TRACKS
 from paed_gym.scoring.entrants import entrants_of
 from paed_gym.scoring.sweep import BATTERY_POLICIES, Line, even_sizes, sizes_above_zero, sweep
+from paed_gym.scoring.table_format import REAL_TRACKS
 from paed_gym.scoring.workers import Workers
 
 if TYPE_CHECKING:

@@ -7,11 +7,11 @@ from pydantic import ConfigDict
 
 from paed_gym.common.schema import Document
 from paed_gym.common.version import __version__
-from paed_gym.scoring.cells import plain_table
 from paed_gym.scoring.rows import CycleResult as CycleResult
 from paed_gym.scoring.rows import Interval as Interval
 from paed_gym.scoring.rows import Omission as Omission
 from paed_gym.scoring.rows import Row as Row
+from paed_gym.scoring.table_format import plain_table
 
 
 class Leaderboard(Document):

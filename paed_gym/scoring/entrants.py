@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from paed_gym.common.errors import InputError, NotApplicableError
+from paed_gym.control.guard import SUFFIX
+from paed_gym.control.protocol import Policy, name_of
+from paed_gym.learned.episodic import afresh
 from paed_gym.policies.adapters import as_policy
-from paed_gym.policies.episodic import afresh
-from paed_gym.policies.guard import SUFFIX
-from paed_gym.policies.protocol import Policy, name_of
 from paed_gym.policies.registry import agent_folder, find_factory, make_policy
 
 Result = TypeVar("Result")

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from paed_gym.control.guard import carries
+from paed_gym.control.protocol import Policy, history_of
 from paed_gym.data.suite import Suite
-from paed_gym.policies.guard import carries
-from paed_gym.policies.protocol import Policy, history_of
 from paed_gym.policies.registry import default_policies, make_policy
 from paed_gym.scoring.board import Leaderboard, Row
 from paed_gym.scoring.entrants import Entrant, entrants_of

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from paed_gym.control.guard import carries
+from paed_gym.control.loop import Seed
+from paed_gym.control.protocol import Policy, mixture_of
 from paed_gym.data.suite import Month, Stretch, Suite
 from paed_gym.model.battery import gain_kwh
 from paed_gym.model.bill import BilledCharge, competitive_ratio
 from paed_gym.model.cycle import BillingCycle
 from paed_gym.model.ratchet import Ratchet
-from paed_gym.policies.guard import carries
-from paed_gym.policies.loop import Seed
-from paed_gym.policies.protocol import Policy, mixture_of
 from paed_gym.policies.registry import resolve_policy
 from paed_gym.scoring.run import Run, run_month, run_stretch
 from paed_gym.scoring.run import noting_cycle as noting_cycle

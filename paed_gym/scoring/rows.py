@@ -3,7 +3,7 @@
 from typing import Any, Literal
 
 from paed_gym.common.schema import Section
-from paed_gym.policies.protocol import Track
+from paed_gym.control.protocol import Track
 
 Interval = tuple[float, float]
 

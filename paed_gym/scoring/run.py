@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from paed_gym.common.files import PathLike
+from paed_gym.control.guard import Guard
+from paed_gym.control.loop import Seed, play
+from paed_gym.control.protocol import Policy
+from paed_gym.control.rules.offline import Offline
 from paed_gym.data.catalogue import as_suite
 from paed_gym.data.suite import Month, Stretch
+from paed_gym.learned.episodic import afresh
 from paed_gym.model.bill import Bill, competitive_ratio, grid_draw, stored_energy
 from paed_gym.model.cycle import BillingCycle, Floats
-from paed_gym.policies.episodic import afresh
-from paed_gym.policies.guard import Guard
-from paed_gym.policies.loop import Seed, play
-from paed_gym.policies.offline import Offline
-from paed_gym.policies.protocol import Policy
 from paed_gym.policies.registry import resolve_policy
 
 if TYPE_CHECKING:

@@ -103,10 +103,10 @@ async def _greet(address: str) -> None:
     (await asyncio.wait_for(connect(address), CONNECT_SECONDS)).abort()
 
 
-def _call(sealed: bytes, path: Sequence[str] = ()) -> Any:
+def _call(snapshot: bytes, path: Sequence[str] = ()) -> Any:
     """Run a task that travelled as bytes, so that nothing opens it before this worker is ready."""
     # joblib reuses its processes, whose import path may be older than a policy's module.
     sys.path += [entry for entry in path if entry not in sys.path]
     importlib.invalidate_caches()
-    function, task = cloudpickle.loads(sealed)
+    function, task = cloudpickle.loads(snapshot)
     return function(*task)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from paed_gym.common.checks import whole_number
 from paed_gym.common.errors import InputError
 from paed_gym.common.files import PathLike, uninterrupted, write_atomically
-from paed_gym.policies.agent import MANIFEST, WEIGHTS, Manifest
+from paed_gym.learned.agent import MANIFEST, WEIGHTS, Manifest
 from paed_gym.scoring.workers import Workers
 from paed_gym.training import require_train_extra
 from paed_gym.training.card import card_text

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from paed_gym.scoring.cells import formatted
+from paed_gym.scoring.table_format import formatted
 from paed_gym.training.recipe import Recipe
 
 _SCORES = ("mean_ratio", "worst_ratio", "varied_mean_ratio")

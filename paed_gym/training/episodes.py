@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from paed_gym.common.errors import InputError
+from paed_gym.control.forecast import HISTORY_DAYS
+from paed_gym.control.guard import promised_ratio
 from paed_gym.data.catalogue import load_suite, suite_names
 from paed_gym.data.suite import Suite
 from paed_gym.data.variation import VariedCycles
@@ -15,10 +17,8 @@ from paed_gym.envs.recall_vector import RecallVectorEnv
 from paed_gym.envs.site_vector import PAEDSiteVectorEnv
 from paed_gym.envs.storage_vector import StorageVectorEnv
 from paed_gym.envs.vector import PAEDVectorEnv
+from paed_gym.learned.agent import Interface
 from paed_gym.model.past import Episode, episodes_of
-from paed_gym.policies.agent import Interface
-from paed_gym.policies.guard import promised_ratio
-from paed_gym.policies.memory.forecast import HISTORY_DAYS
 from paed_gym.scoring.outcome import expected_outcome
 from paed_gym.training.recipe import Recipe
 

@@ -8,10 +8,10 @@ import torch
 from gymnasium.spaces import Box
 
 from paed_gym.common.errors import InputError
-from paed_gym.policies.models.env_agent import EnvAgent
-from paed_gym.policies.models.filters import Normaliser
-from paed_gym.policies.models.setting import filters_of, shows_normalising
-from paed_gym.policies.network import Network
+from paed_gym.interop.env_agent import EnvAgent
+from paed_gym.interop.filters import Normaliser
+from paed_gym.interop.training_setup import filters_of, shows_normalising
+from paed_gym.learned.network import Network
 
 _TRIALS = 64
 

@@ -18,12 +18,12 @@ from paed_gym.common.version import __version__
 from paed_gym.data.suite import Suite
 from paed_gym.envs.native import NativeVectorEnv
 from paed_gym.envs.rewards import reward_scale
-from paed_gym.policies.agent import MANIFEST, Manifest, save_agent
+from paed_gym.learned.agent import MANIFEST, Manifest, save_agent
 from paed_gym.training.episodes import Validation, batched_env, split_suites, varied_episodes
 from paed_gym.training.export import network_of
 from paed_gym.training.imitation import imitate
 from paed_gym.training.recipe import Recipe
-from paed_gym.training.torch_state import Blinkers, load_checkpoint, save_checkpoint
+from paed_gym.training.torch_state import ActorMask, load_checkpoint, save_checkpoint
 from paed_gym.training.vec_env import VecEnvAdapter
 
 _RAW_EPISODES = 2000  # the bare environment holds its cycles in memory
@@ -79,7 +79,7 @@ def make_model(recipe: Recipe, suite: Suite) -> PPO:
         ),
     )
     if ppo.hindsight_critic:
-        model.policy.pi_features_extractor = Blinkers(
+        model.policy.pi_features_extractor = ActorMask(
             adapter.observation_space, recipe.interface.inputs
         )
     return model

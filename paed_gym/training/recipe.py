@@ -10,7 +10,7 @@ from paed_gym.common.files import PathLike, bundled_configs
 from paed_gym.common.schema import Document, Section
 from paed_gym.data.catalogue import suite_names
 from paed_gym.data.variation import Variation
-from paed_gym.policies.agent import Interface
+from paed_gym.learned.agent import Interface
 
 
 class PpoSettings(Section):

@@ -10,7 +10,7 @@ from stable_baselines3.common.torch_layers import FlattenExtractor
 
 from paed_gym.common.errors import InputError
 from paed_gym.common.files import read_bytes, write_atomically
-from paed_gym.policies.network import WEIGHTS_LIMIT_MB, pack_arrays, unpack_arrays
+from paed_gym.learned.network import WEIGHTS_LIMIT_MB, pack_arrays, unpack_arrays
 from paed_gym.training.export import actor_of as actor_of
 from paed_gym.training.export import array_of
 
@@ -18,7 +18,7 @@ _VERSION = 1
 _ADAM = ("step", "exp_avg", "exp_avg_sq")
 
 
-class Blinkers(FlattenExtractor):
+class ActorMask(FlattenExtractor):
     """Shows an actor the first entries of an observation, and zeros for those of its critic."""
 
     def __init__(self, space: Space, visible: int) -> None:

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from paed_gym.common.errors import InputError
-from paed_gym.policies.models.env_agent import EnvAgent
-from paed_gym.policies.protocol import Policy
+from paed_gym.control.protocol import Policy
+from paed_gym.interop.env_agent import EnvAgent
 from paed_gym.policies.registry import zoo_settings
 from paed_gym.training import require_train_extra
 

@@ -5,13 +5,13 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from hypothesis import given, settings
+from paed_gym.policies.memory.features import FEATURE_NAMES
 from stable_baselines3.common.env_checker import check_env
 from support import SITE, assert_same_episodes, roll, site_cycles
 
 from paed_gym import envs, load_suite, run_site
 from paed_gym.data.variation import Variation, VariedCycles
 from paed_gym.policies import RecallPolicy
-from paed_gym.policies.memory.features import FEATURE_NAMES
 
 
 class Pinned(gym.Wrapper):

@@ -3,12 +3,12 @@ from datetime import datetime
 
 import numpy as np
 import pytest
+from paed_gym.policies.agent import Interface, save_agent, shipped_agents
+from paed_gym.policies.network import Network, pack_arrays
 from support import PAPER
 
 from paed_gym import leaderboard, load_suite, make_policy, run_policy
 from paed_gym.policies import CapPolicy, features
-from paed_gym.policies.agent import Interface, save_agent, shipped_agents
-from paed_gym.policies.network import Network, pack_arrays
 
 
 @pytest.fixture

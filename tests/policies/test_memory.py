@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from paed_gym.policies.memory import forecast
 from support import PAPER, Script, hostile_outputs, site_cycles
 
 from paed_gym import (
@@ -26,7 +27,6 @@ from paed_gym import (
 from paed_gym.model.buckets import final_levels, pours_of
 from paed_gym.model.past import adjoining
 from paed_gym.policies import Recall, RecallPolicy
-from paed_gym.policies.memory import forecast
 from paed_gym.scoring.evaluation import Replay
 
 SEEDS = st.integers(0, 2**32)

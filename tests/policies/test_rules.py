@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from paed_gym.policies.agent import shipped_agents
+from paed_gym.policies.loop import dispatch, step_through
+from paed_gym.policies.protocol import track_of
 from support import ONLINE, PAPER, RULES, Script, cycles, plain_bill, plain_level, site_cycles
 
 from paed_gym import BillingCycle, leaderboard, make_policy, optimum, policy_names, run_policy
 from paed_gym.model.programme import solve_programme
 from paed_gym.policies import Bed, Red
-from paed_gym.policies.agent import shipped_agents
-from paed_gym.policies.loop import dispatch, step_through
-from paed_gym.policies.protocol import track_of
 from paed_gym.scoring.outcome import expected_outcome
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from paed_gym.policies.loop import step_through
 from support import (
     ONLINE,
     SITE,
@@ -19,7 +20,6 @@ from support import (
 
 from paed_gym import Guard, make_policy, run_policy
 from paed_gym.policies import Bed, Red
-from paed_gym.policies.loop import step_through
 from paed_gym.scoring.outcome import expected_outcome
 
 SEEDS = st.integers(0, 2**32)

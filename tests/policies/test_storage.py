@@ -9,6 +9,7 @@ import pytest
 from gymnasium.utils.env_checker import check_env as check_gymnasium
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from paed_gym.policies.rhc import Rhc
 from stable_baselines3.common.env_checker import check_env
 from support import PAPER, STORAGE, battery_cycles, roll
 
@@ -26,7 +27,6 @@ from paed_gym import (
     run_site,
 )
 from paed_gym.policies import SitePolicy, StoragePolicy
-from paed_gym.policies.rhc import Rhc
 
 ALONE = STORAGE.replace(capacity_kw=0, cost_steps=())
 

@@ -8,6 +8,8 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import torch
+from paed_gym.policies.agent import Interface, save_agent
+from paed_gym.policies.models.guessing import sample_cycle
 from sb3_contrib import MaskablePPO, RecurrentPPO
 from stable_baselines3 import A2C, DQN, PPO, SAC
 from stable_baselines3.common.env_util import make_vec_env
@@ -27,8 +29,6 @@ from paed_gym import (
     run_site,
     save_cycles,
 )
-from paed_gym.policies.agent import Interface, save_agent
-from paed_gym.policies.models.guessing import sample_cycle
 from paed_gym.training.torch_state import actor_of
 from paed_gym.training.vec_env import VecEnvAdapter
 

@@ -1,0 +1,1 @@
+"""The levels and orders of `recall` with a battery."""

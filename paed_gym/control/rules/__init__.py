@@ -1,0 +1,1 @@
+"""The reference policies, a file for each."""

@@ -1,0 +1,34 @@
+"""The two rules that ignore the demand charge."""
+
+import math
+
+import numpy as np
+
+from paed_gym.control.protocol import Slot, check_generator
+from paed_gym.model.level import follow
+from paed_gym.model.terms import Terms
+
+
+class GridOnly:
+    """Use neither generator nor battery. Savings are measured from this bill."""
+
+    name = "grid-only"
+
+    def reset(self, terms: Terms, rng: np.random.Generator) -> None:
+        pass
+
+    def act(self, slot: Slot) -> float:
+        return 0.0
+
+
+class PeakOblivious:
+    """Run the generator only where it is cheaper than the grid."""
+
+    name = "peak-oblivious"
+
+    def reset(self, terms: Terms, rng: np.random.Generator) -> None:
+        check_generator(terms, self.name)
+        self._terms = terms
+
+    def act(self, slot: Slot) -> float:
+        return follow(self._terms, math.inf, slot.demand_kw, slot.price)

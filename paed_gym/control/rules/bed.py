@@ -1,0 +1,47 @@
+"""BED, break-even economic dispatching: Algorithm 1 of the paper."""
+
+import math
+
+import numpy as np
+
+from paed_gym.common.checks import number
+from paed_gym.control.protocol import Slot, check_generator, why_unbounded
+from paed_gym.model.buckets import Buckets, rising_caps, room_for
+from paed_gym.model.cycle import BillingCycle, Floats
+from paed_gym.model.level import follow, follow_all
+from paed_gym.model.terms import Terms
+
+
+class Bed:
+    """Generate each layer of demand until its premiums reach `s` demand charges, then buy it.
+
+    At `s = 1` the ratio is at most `2 - beta`, the best that a deterministic policy can promise.
+    """
+
+    name = "bed"
+
+    def __init__(self, s: float = 1.0) -> None:
+        self.s = s if s == math.inf else number("s", s)
+
+    def reset(self, terms: Terms, rng: np.random.Generator) -> None:
+        check_generator(terms, self.name)
+        self._terms = terms
+        self._buckets = Buckets(terms, self.s)
+
+    def act(self, slot: Slot) -> float:
+        self._buckets.add(slot.index, slot.demand_kw, slot.price)
+        cap_kw = self._buckets.cap_kw(slot.index, slot.peaks_kw)
+        return follow(self._terms, cap_kw, slot.demand_kw, slot.price)
+
+    def bound(self, terms: Terms, highest_demand_kw: float) -> float | None:
+        return 2.0 - terms.beta if self.s == 1 and not why_unbounded(terms) else None
+
+    def outputs(self, cycle: BillingCycle) -> Floats:
+        """What `act` gives over a whole cycle without ramp limits, several times faster."""
+        check_generator(cycle.terms, self.name)
+        return follow_all(cycle, rising_caps(cycle, self.s))
+
+
+def threshold(s: float, terms: Terms) -> float:
+    """The room in the whole cycle's bucket: `s` demand charges."""
+    return room_for(s, terms.demand_charge)

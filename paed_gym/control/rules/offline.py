@@ -1,0 +1,30 @@
+"""The optimum in hindsight, as a policy."""
+
+import math
+
+import numpy as np
+
+from paed_gym.control.protocol import Act, Slot
+from paed_gym.control.window import window
+from paed_gym.model.cycle import BillingCycle
+from paed_gym.model.optimum import optimum
+from paed_gym.model.terms import Terms
+
+
+class Offline:
+    """See the whole cycle in its first slot, and play the least possible bill."""
+
+    name = "offline"
+    lookahead = math.inf
+
+    def reset(self, terms: Terms, rng: np.random.Generator) -> None:
+        self._terms = terms
+
+    def act(self, slot: Slot) -> Act:
+        if slot.index == 0:
+            self._plan = optimum(BillingCycle.on(self._terms, *window(slot))).dispatch
+        output_kw, battery_kw = (kw.item(slot.index) for kw in self._plan)
+        return (output_kw, battery_kw) if self._terms.battery else output_kw
+
+    def bound(self, terms: Terms, highest_demand_kw: float) -> float | None:
+        return 1.0 if terms.min_price >= 0 else None

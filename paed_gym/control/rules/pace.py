@@ -1,0 +1,23 @@
+"""A forecast-free rule that is not in the paper, and a hard baseline for a learner."""
+
+import numpy as np
+
+from paed_gym.control.protocol import Slot, check_generator
+from paed_gym.model.buckets import PacedBuckets
+from paed_gym.model.level import follow
+from paed_gym.model.terms import Terms
+
+
+class Pace:
+    """Follow the caps that are best if the rest of the cycle repeats its past. No guarantee."""
+
+    name = "pace"
+
+    def reset(self, terms: Terms, rng: np.random.Generator) -> None:
+        check_generator(terms, self.name)
+        self._terms = terms
+        self._buckets = PacedBuckets(terms)
+
+    def act(self, slot: Slot) -> float:
+        cap_kw = self._buckets.add(slot.index, slot.demand_kw, slot.price, slot.peaks_kw)
+        return follow(self._terms, cap_kw, slot.demand_kw, slot.price)

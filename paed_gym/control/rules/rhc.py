@@ -1,0 +1,64 @@
+"""Receding-horizon control."""
+
+import numpy as np
+
+from paed_gym.common.checks import whole_number
+from paed_gym.control.protocol import Act, Slot
+from paed_gym.control.window import Horizon, window
+from paed_gym.model.cycle import premiums
+from paed_gym.model.level import follow
+from paed_gym.model.optimum import hindsight_level, hindsight_peaks
+from paed_gym.model.programme import best_dispatch
+from paed_gym.model.terms import Terms
+
+
+class Rhc:
+    """Solve the slots in view as if they were the whole cycle, and apply the first step.
+
+    Args:
+        lookahead_hours: How far it sees.
+        lookahead: The same in slots, which overrides the hours.
+        replan_slots: Under ramp limits or with a battery, how many steps of one linear programme
+            are applied before the next is solved. By default a quarter of the look-ahead.
+    """
+
+    name = "rhc"
+
+    def __init__(
+        self,
+        lookahead_hours: float = 24.0,
+        lookahead: int | None = None,
+        replan_slots: int | None = None,
+    ) -> None:
+        self.lookahead = Horizon(lookahead_hours, lookahead)
+        self.replan_slots = (
+            None if replan_slots is None else whole_number("replan_slots", replan_slots, 1)
+        )
+
+    def reset(self, terms: Terms, rng: np.random.Generator) -> None:
+        self._terms = terms
+        self._by_programme = terms.needs_programme
+        self._replan_slots = self.replan_slots or max(self.lookahead(terms) // 4, 1)
+        self._steps_left: list[list[float]] = []
+
+    def act(self, slot: Slot) -> Act:
+        terms = self._terms
+        if self._by_programme:
+            if not self._steps_left:
+                previous_kw = slot.previous_output_kw if slot.index else None
+                plan = best_dispatch(
+                    terms, *window(slot), slot.peaks_kw, previous_kw, slot.stored_kwh,
+                    first=slot.index,
+                )  # fmt: skip
+                self._steps_left = np.transpose(plan)[: self._replan_slots][::-1].tolist()
+            output_kw, battery_kw = self._steps_left.pop()
+            return (output_kw, battery_kw) if terms.battery else output_kw
+        cap_kw = slot.free_kw
+        if slot.demand_kw > cap_kw:  # otherwise no cap changes this slot's output
+            demand_kw, price = window(slot)
+            if terms.beyond_the_paper:
+                peaks_kw = hindsight_peaks(terms, demand_kw, price, slot.peaks_kw, slot.index)
+                cap_kw = min(peaks_kw[k] for k in terms.charges.on_slot[slot.index])
+            else:
+                cap_kw = hindsight_level(terms, demand_kw, premiums(price, terms), slot.peak_kw)
+        return follow(terms, cap_kw, slot.demand_kw, slot.price)

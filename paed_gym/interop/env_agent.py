@@ -1,0 +1,109 @@
+"""`EnvAgent`: the one way in for a model."""
+
+from collections.abc import Callable
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from paed_gym.common.checks import whole_number
+from paed_gym.common.errors import InputError
+from paed_gym.control.protocol import Act, Slot, history_of, name_of
+from paed_gym.interop.actor import Actor
+from paed_gym.interop.filters import Filter, Normaliser
+from paed_gym.interop.infer_env import check_env_id, unwrapped_player, wrapped_player
+from paed_gym.interop.training_setup import (
+    filters_of,
+    may_hide_normalising,
+    player_of,
+    shows_normalising,
+)
+from paed_gym.interop.wrapper_snapshot import UnreadableError
+from paed_gym.model.terms import Terms
+
+
+class EnvAgent:
+    """A model as a policy, played through its own wrappers with its deterministic action.
+
+    A model that still has its environment needs no arguments: its wrappers are copied from there.
+
+    Args:
+        model: Anything with Stable-Baselines3's `predict`.
+        wrap: Takes a bare environment and returns the wrapped one.
+        normalize: A `VecNormalize`, which is frozen, or its saved file. `False` says that the
+            model's observations were not normalised.
+        lookahead: That of the bare environment that `wrap` takes.
+        env_id: By default, the one whose wrapped spaces equal the model's.
+        allow_pickle: Load the file that `normalize` names. That can run any code.
+
+    Attributes:
+        note: What had to be assumed, which a leaderboard prints; or nothing.
+    """
+
+    def __init__(
+        self,
+        model: Any,
+        wrap: Callable[[gym.Env], gym.Env] | None = None,
+        normalize: Any = None,
+        lookahead: int = 0,
+        env_id: str | None = None,
+        *,
+        allow_pickle: bool = False,
+        name: str | None = None,
+    ) -> None:
+        if not callable(getattr(model, "predict", None)):
+            raise InputError(f"model must have a method predict, unlike {model!r}.")
+        if wrap is not None and not callable(wrap):
+            raise InputError("wrap must be a function from an environment to the wrapped one.")
+        lookahead, env_id = whole_number("lookahead", lookahead), check_env_id(env_id)
+        envs = getattr(model, "get_env", lambda: None)()
+        filters, unknown = filters_of(envs) if wrap is None or normalize is None else ([], [])
+        filters = _with_normaliser(model, filters, normalize, allow_pickle)
+        notes = [f"{own} is taken to change no observation and no action" for own in unknown]
+        is_scaled = any(isinstance(own, Normaliser) for own in filters)
+        if normalize is None and not is_scaled and may_hide_normalising(model):
+            notes.append("it is taken to have been trained without VecNormalize")
+        if wrap is not None:
+            player = wrapped_player(model, wrap, filters, lookahead, env_id)
+        else:
+            try:
+                if envs is None:
+                    raise UnreadableError("it does not show what wrapped it")
+                player = player_of(envs)
+            except UnreadableError as reason:
+                player, words = unwrapped_player(model, env_id)
+                notes.append(f"{reason}, so it is played {words}")
+        self.policy = player(Actor(model, filters))
+        self.name = name or name_of(model)
+        self.lookahead = getattr(self.policy, "lookahead", 0)
+        self.history_days = history_of(self.policy)
+        self.note = "; ".join(notes) + ". If that is wrong, use EnvAgent's wrap." if notes else ""
+
+    def reset(self, terms: Terms, rng: np.random.Generator) -> None:
+        self.policy.reset(terms, rng)
+
+    def act(self, slot: Slot) -> Act:
+        return self.policy.act(slot)
+
+
+def _with_normaliser(
+    model: Any, filters: list[Filter], normalize: Any, allow_pickle: bool
+) -> list[Filter]:
+    """The filters, with the normaliser that was given in the place of any that was found."""
+    if normalize is None:
+        if any(isinstance(own, Normaliser) for own in filters) or not shows_normalising(model):
+            return filters
+        raise InputError(
+            "The model cannot be scored as it is: it was trained under VecNormalize, whose "
+            "statistics are not in it. Use paed_gym.EnvAgent(model, normalize=THAT), or its RL Zoo "
+            "run folder. If that scaled only rewards, pass normalize=False."
+        )
+    given: list[Filter] = []
+    if isinstance(normalize, str | PathLike):
+        given = [Normaliser.load(Path(normalize), allow_pickle)]
+    elif normalize is not False:
+        given = [Normaliser(normalize)]
+    at = next((i for i, own in enumerate(filters) if isinstance(own, Normaliser)), None)
+    return [*given, *filters] if at is None else [*filters[:at], *given, *filters[at + 1 :]]

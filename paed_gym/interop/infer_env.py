@@ -1,0 +1,123 @@
+"""Finding a model's environment from its spaces."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.spaces import Discrete
+
+from paed_gym.common.errors import InputError, unknown
+from paed_gym.control.protocol import Policy
+from paed_gym.interop.actor import Actor
+from paed_gym.interop.filters import Filter
+from paed_gym.interop.proxy_env import WrappedPolicy
+from paed_gym.interop.training_setup import Player
+from paed_gym.interop.wrapper_snapshot import UnreadableError, take_snapshot, wrappers_of
+from paed_gym.learned.cap import CapPolicy, feature_space
+from paed_gym.learned.functions import bare_policy
+from paed_gym.learned.observation import BASE_SIZE, action_space, observation_space
+from paed_gym.learned.recall_action import RecallPolicy, recall_space
+from paed_gym.learned.site_observation import SIZE, site_space
+from paed_gym.learned.storage_action import StoragePolicy, storage_space
+from paed_gym.model.battery import Battery
+from paed_gym.model.sample import sample_cycle
+
+ENV_IDS = ("PAED-v0", "PAEDSite-v0")
+
+
+def unwrapped_player(model: Any, env_id: str | None) -> tuple[Player, str]:
+    """The player that a model's spaces alone suggest, and the same in words."""
+    seen = getattr(model, "observation_space", observation_space())
+    actions = getattr(model, "action_space", action_space())
+    size = int(np.prod(seen.shape or 0))
+    ahead, site_ahead = (max((size - base) // 2, 0) for base in (BASE_SIZE, SIZE))
+    site = site_space(site_ahead)
+    bare = zip(ENV_IDS, (observation_space(ahead), site), (ahead, site_ahead), strict=True)
+    known: list[tuple[Any, Any, str]] = [
+        (space, partial(bare_policy, name, lookahead), f"in the bare {name}")
+        for name, space, lookahead in bare
+        if env_id in (None, name)
+    ]
+    known += [
+        (feature_space(), CapPolicy, "behind CapAction, at 4 hours, and CapFeatures"),
+        (recall_space(), RecallPolicy, "behind RecallAction, at 4 hours, and RecallFeatures"),
+        (storage_space(), StoragePolicy, "behind StorageAction, at 1 hour, and StorageFeatures"),
+    ]
+    kind, words = next(((k, w) for space, k, w in known if space == seen), (None, ""))
+    steps = int(actions.n) if isinstance(actions, Discrete) and not actions.start else 0
+    if kind is None:
+        difference = "its observation space is not an environment's own, nor that of our features"
+    elif steps or actions == action_space() or (actions == action_space(2) and seen == site):
+        words += f", with its actions as {steps} even steps from -1 to 1" if steps else ""
+        return partial(_in_steps, kind, steps), words
+    else:
+        difference = "its action space is not the environment's"
+    raise InputError(
+        f"The model cannot be scored as it is: {difference}. Name its wrappers, as in "
+        "paed_gym.EnvAgent(model, wrap=lambda env: MyWrapper(env))."
+    )
+
+
+def _in_steps(kind: Callable[[Actor], Policy], steps: int, actor: Actor) -> Policy:
+    actor.steps = steps
+    return kind(actor)
+
+
+def wrapped_player(
+    model: Any,
+    wrap: Callable[[gym.Env], gym.Env],
+    filters: Sequence[Filter],
+    lookahead: int,
+    env_id: str | None,
+) -> Player:
+    """The player in the environment whose wrapped spaces equal the model's."""
+    fitting, misses = dict[str, gym.Env](), dict[str, str]()
+    for name, battery in (ENV_IDS[0], None), (ENV_IDS[1], None), (ENV_IDS[1], Battery(20, 40)):
+        if name in fitting or env_id not in (None, name):
+            continue
+        try:
+            env = wrap(gym.make(name, cycles=[sample_cycle(battery)], lookahead=lookahead))
+            _check_fits(model, env, filters)
+            fitting[name] = env
+        except Exception as error:
+            misses.setdefault(name, f"In {name}, {str(error).rstrip('.')}.")
+    if not fitting:
+        raise InputError(f"wrap does not give the model's environment. {' '.join(misses.values())}")
+    try:
+        snapshot = [take_snapshot(env) for env in fitting.values()]
+    except UnreadableError as error:
+        raise InputError(f"The model cannot be scored: {error}.") from None
+    if len(fitting) > 1:  # the wrappers replace the observation; PAEDSite-v0 takes more cycles
+        first: Any = [
+            gym.spaces.flatten(e.observation_space, e.reset(seed=0)[0]) for e in fitting.values()
+        ]
+        if not np.allclose(*first):
+            raise InputError("wrap fits both PAED-v0 and PAEDSite-v0. Choose one with env_id.")
+    return partial(WrappedPolicy, snapshot=snapshot[-1])
+
+
+def _check_fits(model: Any, env: gym.Env, filters: Sequence[Filter]) -> None:
+    if not isinstance(env, gym.Env):
+        raise InputError(f"it returns {type(env).__name__}, not a Gymnasium environment")
+    for wrapper in wrappers_of(env):
+        if isinstance(wrapper, gym.wrappers.NormalizeObservation) and wrapper.obs_rms.count < 2:
+            raise InputError("NormalizeObservation is new: give it the obs_rms of training")
+    seen = env.observation_space
+    for own in filters:
+        seen = own.space(seen)
+    for name, ours in (("observation_space", seen), ("action_space", env.action_space)):
+        if (theirs := getattr(model, name, ours)) != ours:
+            shapes = ours.shape != theirs.shape
+            raise InputError(
+                f"the {name} is {ours.shape if shapes else ours}, and the model's is "
+                f"{theirs.shape if shapes else theirs}"
+            )
+
+
+def check_env_id(env_id: str | None) -> str | None:
+    """The id without its package, if it is one of ours."""
+    if env_id is not None and (env_id := str(env_id).removeprefix("paed_gym:")) not in ENV_IDS:
+        raise unknown("env_id", env_id, ENV_IDS)
+    return env_id

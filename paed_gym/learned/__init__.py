@@ -1,0 +1,1 @@
+"""What agents see and do: observations, features, the table of actions, and agent folders."""

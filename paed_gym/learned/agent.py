@@ -1,0 +1,144 @@
+"""Agent folders: a manifest and weights. They hold data, and loading one never runs code."""
+
+import hashlib
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from paed_gym.common.errors import InputError
+from paed_gym.common.files import PathLike, bundled, read_bytes, uninterrupted, write_atomically
+from paed_gym.common.schema import Document, Section
+from paed_gym.control.guard import Guard
+from paed_gym.control.loop import play
+from paed_gym.control.protocol import Policy
+from paed_gym.learned.cap import DECISION_HOURS, CapPolicy
+from paed_gym.learned.cap_features import FEATURES
+from paed_gym.learned.functions import ObservationPolicy, SitePolicy
+from paed_gym.learned.network import WEIGHTS_LIMIT_MB, Network, pack_arrays, unpack_arrays
+from paed_gym.learned.observation import BASE_SIZE
+from paed_gym.learned.recall_action import RecallPolicy
+from paed_gym.learned.recall_features import FEATURES as RECALL_FEATURES
+from paed_gym.learned.site_observation import SIZE
+from paed_gym.learned.storage_action import FEATURES as STORAGE_FEATURES
+from paed_gym.learned.storage_action import StoragePolicy
+from paed_gym.model.battery import Battery
+from paed_gym.model.sample import sample_cycle
+
+MANIFEST = "agent.json"
+WEIGHTS = "weights.npz"
+
+_POLICIES = {
+    "cap": CapPolicy,
+    "recall": RecallPolicy,
+    "storage": StoragePolicy,
+    "raw": ObservationPolicy,
+    "site": SitePolicy,
+}
+_INPUTS = {
+    "cap": FEATURES,
+    "recall": RECALL_FEATURES,
+    "storage": STORAGE_FEATURES,
+    "raw": BASE_SIZE,
+    "site": SIZE,
+}
+
+
+class Interface(Section):
+    """How an agent's network meets the problem."""
+
+    action: Literal["cap", "recall", "storage", "raw", "site"] = Field(
+        "cap", description="One of our actions, PAED-v0's own (raw), or PAEDSite-v0's"
+    )
+    decision_hours: float = Field(DECISION_HOURS, gt=0, description="Hours that a cap holds for")
+    lookahead: int = Field(0, ge=0, description="Later slots in a raw observation")
+    guarded: bool = Field(False, description="Whether it runs under the guard")
+    guard_ratio: float | None = Field(None, ge=1, description="By default 2 - beta")
+
+    @property
+    def inputs(self) -> int:
+        """The size of the observation."""
+        return _INPUTS[self.action] + 2 * self.lookahead * self.is_bare
+
+    @property
+    def has_memory(self) -> bool:
+        """Whether it is shown its site's past."""
+        return self.action in ("recall", "storage")
+
+    @property
+    def is_bare(self) -> bool:
+        """Whether it uses an environment's own observation and action."""
+        return self.action in ("raw", "site")
+
+    def check_fits(self, network: Network, source: object) -> None:
+        """Refuse a network that takes another observation."""
+        if network.inputs != self.inputs:
+            raise InputError(
+                f"{source} takes {network.inputs} inputs, but its interface gives {self.inputs}."
+            )
+
+    def policy(self, network: Network, name: str) -> Policy:
+        """The policy that runs `network` this way."""
+        kind: Any = _POLICIES[self.action]
+        policy = kind(network, self.lookahead if self.is_bare else self.decision_hours, name=name)
+        return Guard(policy, self.guard_ratio, name=name) if self.guarded else policy
+
+
+class Manifest(Document):
+    """`agent.json`. Only `interface` decides what the agent does; `training` is a record."""
+
+    interface: Interface
+    weights_sha256: str | None = None
+    training: dict[str, Any] = Field(default_factory=dict)
+
+
+def shipped_agents() -> dict[str, Path]:
+    """Every folder in `agents/`, by name."""
+    folders = sorted(bundled("agents").glob("[!.]*"))
+    return {folder.name: folder for folder in folders if folder.is_dir()}
+
+
+def load_agent(folder: PathLike) -> Policy:
+    """The policy in an agent folder, named after the folder."""
+    folder = Path(folder)
+    if not (folder / MANIFEST).is_file():
+        raise InputError(f"{folder} is not an agent folder: it has no {MANIFEST}.")
+    manifest = Manifest.load(folder / MANIFEST)
+    path = folder / WEIGHTS
+    content = read_bytes(path, WEIGHTS_LIMIT_MB)
+    outputs = 2 if manifest.interface.action == "site" else 1
+    network = Network.from_arrays(unpack_arrays(content, path), path, outputs)
+    manifest.interface.check_fits(network, path)
+    if manifest.weights_sha256 not in (None, hashlib.sha256(content).hexdigest()):
+        raise InputError(f"{path} is damaged or replaced: its checksum is not that in {MANIFEST}.")
+    return manifest.interface.policy(network, folder.resolve().name)
+
+
+def save_agent(
+    folder: PathLike, network: Network, interface: Interface, training: dict[str, Any] | None = None
+) -> None:
+    """Write an agent folder. `training` is any JSON record of how the weights were made."""
+    interface.check_fits(network, "The network")
+    if network.source is not None:
+        _check_plays_alike(network, interface)
+    content = pack_arrays(network.arrays())
+    checksum = hashlib.sha256(content).hexdigest()
+    manifest = Manifest(interface=interface, weights_sha256=checksum, training=training or {})
+    with uninterrupted():
+        write_atomically(Path(folder, WEIGHTS), content)
+        manifest.save(Path(folder, MANIFEST))
+
+
+def _check_plays_alike(network: Network, interface: Interface) -> None:
+    """Refuse an interface other than the model's own. Adding a guard afterwards is allowed."""
+    has_battery = interface.action == "storage" or len(network.layers[-1][1]) > 1
+    cycle = sample_cycle(Battery(20, 40) if has_battery else None)
+    trained = play(network.source, cycle, 0)
+    for own in (interface.model_copy(update={"guarded": False}), interface):
+        if np.allclose(play(own.policy(network, ""), cycle, 0), trained, atol=0.01):
+            return
+    raise InputError(
+        "The interface does not play the network as its own wrappers do. Match their action, "
+        "decision_hours and guard; or keep the model's .zip, and score it with paed_gym.EnvAgent."
+    )

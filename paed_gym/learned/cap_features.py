@@ -1,0 +1,220 @@
+"""What a cap agent sees: a summary of the slots so far that is causal and free of scale.
+
+These functions serve inference as they stand, and training through Numba. So they keep their
+state in plain arrays and stay within the part of Python and NumPy that Numba compiles.
+
+Levels are read from histograms of premium by demand, which keeps the cost of a decision the same
+however long the cycle is.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from paed_gym.control.forecast import week_start
+from paed_gym.model.cycle import Floats
+from paed_gym.model.terms import Terms
+
+FEATURES = 48
+FEATURE_LIMIT = 10.0
+
+BINS = 256
+HISTOGRAMS = 3
+WEEKDAYS, WEEKENDS, RECENT = range(HISTOGRAMS)
+RECENT_HOURS = 96.0
+
+# A cycle's terms as one array. WEEK_START is in hours from Monday 00:00, or -1 if unknown.
+TERMS = 8
+COST, CHARGE, CAPACITY, HOURS, SLOTS, WEEK_START, RAMP_UP, RAMP_DOWN = range(TERMS)
+
+# Running totals. RANGE is the demand at the top of the histograms.
+TOTALS = 13
+SEEN, RANGE, HIGHEST, LEAST, SUM, SQUARES, WEEKEND_SLOTS = range(7)
+DAY_SUM, DAY_SLOTS, RECENT_SUM, RECENT_SLOTS, DAY_HIGH, HIGHEST_AT = range(7, TOTALS)
+
+
+def pack_terms(terms: Terms) -> Floats:
+    """The terms as the array that these functions take."""
+    return np.array(
+        [
+            *(terms.generator_cost, terms.demand_charge, terms.capacity_kw, terms.slot_hours),
+            *(terms.slots, week_start(terms), *terms.ramps_kw),
+        ],
+        np.float64,
+    )
+
+
+def remember(
+    histograms: Floats, totals: Floats, terms: Floats, demand_kw: Floats, price: Floats
+) -> None:
+    """Add the slots since the last decision to the histograms and totals, which start as zeros."""
+    count, hours = len(demand_kw), terms[HOURS]
+    highest_kw, least_kw = max(demand_kw), min(demand_kw)
+    if totals[RANGE] == 0.0:
+        totals[RANGE] = 1.5 * highest_kw
+    while highest_kw > totals[RANGE]:
+        totals[RANGE] *= 2.0
+        histograms[:, : BINS // 2] = histograms[:, ::2] + histograms[:, 1::2]
+        histograms[:, BINS // 2 :] = 0.0
+    recent_decay = math.exp(-count * hours / RECENT_HOURS)
+    recent = histograms[RECENT]
+    recent *= recent_decay
+
+    bins_per_kw = BINS / totals[RANGE] if totals[RANGE] > 0.0 else 0.0
+    total_kw = 0.0
+    for i in range(count):
+        hour = terms[WEEK_START] + (totals[SEEN] + i) * hours
+        weekend = terms[WEEK_START] >= 0.0 and int(hour) % 168 >= 120
+        premium = hours * max(terms[COST] - price[i], 0.0)
+        column = min(int(demand_kw[i] * bins_per_kw), BINS - 1)
+        histograms[WEEKENDS if weekend else WEEKDAYS, column] += premium
+        recent[column] += premium
+        totals[WEEKEND_SLOTS] += weekend
+        totals[SQUARES] += demand_kw[i] * demand_kw[i]
+        total_kw += demand_kw[i]
+
+    totals[LEAST] = min(totals[LEAST], least_kw) if totals[SEEN] else least_kw
+    totals[SEEN] += count
+    totals[SUM] += total_kw
+    if highest_kw > totals[HIGHEST]:
+        totals[HIGHEST], totals[HIGHEST_AT] = highest_kw, totals[SEEN]
+    day_decay = math.exp(-count * hours / 24.0)
+    totals[DAY_SUM] = totals[DAY_SUM] * day_decay + total_kw
+    totals[DAY_SLOTS] = totals[DAY_SLOTS] * day_decay + count
+    totals[RECENT_SUM] = totals[RECENT_SUM] * recent_decay + total_kw
+    totals[RECENT_SLOTS] = totals[RECENT_SLOTS] * recent_decay + count
+    totals[DAY_HIGH] = max(totals[DAY_HIGH] * recent_decay, highest_kw)
+
+
+def describe(
+    histograms: Floats,
+    totals: Floats,
+    terms: Floats,
+    demand_kw: float,
+    price: float,
+    peak_kw: float,
+    out: NDArray[np.float32],
+) -> float:
+    """Write the features of the slot last remembered into `out`, and return `pace`'s level."""
+    seen, hours, charge = totals[SEEN], terms[HOURS], terms[CHARGE] + 1e-12
+    left = max(terms[SLOTS] - seen, 1.0)
+    unit_kw = totals[HIGHEST] if totals[HIGHEST] > 0.0 else 1.0
+    top = totals[RANGE] / unit_kw
+
+    # The premium run up by each layer, from the top down: so far; and expected from here on, if
+    # weekdays and weekends each repeat their past, or if the last few days repeat.
+    weekend_slots = totals[WEEKEND_SLOTS]
+    weekend_left = weekend_slots_between(terms, seen, seen + left)
+    per_weekday = (left - weekend_left) / max(seen - weekend_slots, 1.0)
+    per_weekend = weekend_left / max(weekend_slots, 1.0)
+    if weekend_slots == 0.0 or weekend_slots == seen:
+        per_weekday = per_weekend = left / seen
+    weekdays, weekends, recent, past, coming = from_top(histograms, per_weekday, per_weekend)
+    recent_charge = charge * totals[RECENT_SLOTS] / left
+
+    pace_charge = charge * seen / terms[SLOTS]
+    pace = level(past, pace_charge, top)
+    peak = peak_kw / unit_kw
+    mean = totals[SUM] / seen / unit_kw
+    spread = math.sqrt(max(totals[SQUARES] / seen / unit_kw**2 - mean**2, 1e-12))
+    peak_bin = BINS - 1 - min(int(peak / top * BINS), BINS - 1) if top > 0.0 else 0
+    dated = 1.0 if terms[WEEK_START] >= 0.0 else 0.0
+    hour = (terms[WEEK_START] + (seen - 1.0) * hours) % 168.0
+    cost = terms[COST] + 1e-12
+
+    values = (
+        # Progress and calendar.
+        2.0 * seen / terms[SLOTS] - 1.0,
+        0.5 * math.log((seen * hours + 4.0) / 100.0),
+        2.0 * math.exp(-(seen - weekend_slots) * hours / 24.0),
+        2.0 * math.exp(-weekend_slots * hours / 24.0) * dated,
+        dated,
+        dated * math.sin(hour * math.pi / 12.0),
+        dated * math.cos(hour * math.pi / 12.0),
+        dated * math.sin(hour * math.pi / 84.0),
+        dated * math.cos(hour * math.pi / 84.0),
+        min(hours, 1.0),
+        # The tariff: what renting the lowest layer costs, against buying it.
+        log_ratio(past[-1], pace_charge),
+        log_ratio(coming[-1], charge),
+        log_ratio(cost * terms[SLOTS] * hours, charge) - 1.5,
+        min(max(price / cost, -1.0), 2.0) - 0.5,
+        2.0 * min(past[-1] / (seen * hours * cost), 2.0) - 1.0,
+        # The same for the layer just above the peak, which is the one being decided.
+        log_ratio(coming[peak_bin], charge),
+        log_ratio(recent[peak_bin], recent_charge),
+        min(past[peak_bin] / charge, 3.0),
+        # Demand, in units of its highest value.
+        3.0 * (pace - 0.4),
+        3.0 * (min(peak, 2.0) - 0.4),
+        3.0 * (min(terms[CAPACITY] / unit_kw, 2.0) - 0.8),
+        3.0 * (mean - 0.4),
+        8.0 * (spread - 0.2),
+        3.0 * (totals[LEAST] / unit_kw - 0.2),
+        3.0 * (demand_kw / unit_kw - mean),
+        6.0 * (totals[DAY_SUM] / totals[DAY_SLOTS] / unit_kw - mean),
+        12.0 * (totals[RECENT_SUM] / totals[RECENT_SLOTS] / unit_kw - mean),
+        4.0 * (totals[DAY_HIGH] / unit_kw - 0.8),
+        2.0 * totals[HIGHEST_AT] / seen - 1.0,
+        # Other levels, as offsets from pace's, like the action.
+        4.0 * (min(peak, 2.0) - pace),
+        4.0 * (max(1.0 - terms[CAPACITY] / unit_kw, 0.0) - pace),
+        4.0 * (level(past, charge, top) - pace),
+        4.0 * (level(past, 0.5 * pace_charge, top) - pace),
+        4.0 * (level(past, 1.5 * pace_charge, top) - pace),
+        4.0 * (level(coming, 0.5 * charge, top) - pace),
+        4.0 * (level(coming, 0.75 * charge, top) - pace),
+        4.0 * (level(coming, charge, top) - pace),
+        4.0 * (level(coming, 1.25 * charge, top) - pace),
+        4.0 * (level(coming, 1.6 * charge, top) - pace),
+        4.0 * (level(recent, recent_charge, top) - pace),
+        4.0 * (level(recent, 1.4 * recent_charge, top) - pace),
+        # The shape of demand: its quantiles, weighted by premium.
+        4.0 * (level(past, 0.02 * past[-1], top) - 0.8),
+        4.0 * (level(past, 0.1 * past[-1], top) - 0.6),
+        4.0 * (level(past, 0.3 * past[-1], top) - mean),
+        4.0 * (level(past, 0.5 * past[-1], top) - mean),
+        4.0 * (level(past, 0.7 * past[-1], top) - mean),
+        4.0 * (level(past, 0.9 * past[-1], top) - mean),
+        4.0 * (level(weekends, 0.5 * weekends[-1], top) - level(weekdays, 0.5 * weekdays[-1], top)),
+    )
+    for i in range(FEATURES):
+        out[i] = min(max(values[i], -FEATURE_LIMIT), FEATURE_LIMIT)
+    return pace * totals[HIGHEST]
+
+
+def from_top(histograms: Floats, per_weekday: float, per_weekend: float) -> tuple[Floats, ...]:
+    """Sums from the top bin down: of each histogram, of all days so far, and of those to come."""
+    weekdays, weekends, recent = histograms[:, ::-1].cumsum(axis=1)
+    coming = per_weekday * weekdays + per_weekend * weekends
+    return weekdays, weekends, recent, weekdays + weekends, coming
+
+
+def level(sums: Floats, threshold: float, top: float) -> float:
+    """Where premiums summed from the top bin down reach a threshold, over the highest demand."""
+    if not 0.0 < threshold <= sums[-1]:
+        return 0.0
+    i = first_reaching(sums, threshold)
+    before = sums[i - 1] if i else 0.0
+    return min(top * (1.0 - (i + (threshold - before) / (sums[i] - before)) / BINS), 1.0)
+
+
+def first_reaching(sums: Floats, threshold: float) -> int:
+    """The first bin whose sum is at least a threshold that the last one reaches."""
+    return int(sums.searchsorted(threshold))
+
+
+def log_ratio(rent: float, charge: float) -> float:
+    """The logarithm of a ratio that is held between 1/10 and 20."""
+    return math.log(min(max(rent / charge, 0.1), 20.0))
+
+
+def weekend_slots_between(terms: Floats, first: float, last: float) -> float:
+    """How many of these slots fall on a Saturday or a Sunday."""
+    if terms[WEEK_START] < 0.0:
+        return 0.0
+    begin, end = terms[WEEK_START] + first * terms[HOURS], terms[WEEK_START] + last * terms[HOURS]
+    whole_weeks = 48.0 * (end // 168.0 - begin // 168.0)
+    hours = whole_weeks + max(end % 168.0 - 120.0, 0.0) - max(begin % 168.0 - 120.0, 0.0)
+    return hours / terms[HOURS]

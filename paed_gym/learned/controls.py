@@ -1,0 +1,68 @@
+"""The action of `PAEDSite-v0`: which entries it has, and what they ask of the equipment."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from paed_gym.common.errors import InputError
+from paed_gym.control.protocol import checked_number
+from paed_gym.learned.observation import Observation, exact_action, rounded_up, to_output_kw
+from paed_gym.model.cycle import Floats
+from paed_gym.model.terms import Terms
+
+
+class Controls(NamedTuple):
+    """Whether an action has an entry for the generator, and then one for the battery."""
+
+    generator: bool = True
+    battery: bool = False
+
+    @classmethod
+    def of(cls, terms: Sequence[Terms]) -> "Controls":
+        """What serves every one of some cycles."""
+        battery = any(own.battery is not None for own in terms)
+        return cls(not battery or any(own.capacity_kw for own in terms), battery)
+
+    @property
+    def size(self) -> int:
+        """The number of entries."""
+        return self.generator + self.battery
+
+    def read(self, action: Any, terms: Terms, slot_index: int) -> tuple[float, float]:
+        """The generator's output and the battery's power that an action asks for, unclipped."""
+        entries = (action if type(action) is np.ndarray else np.asarray(action)).ravel().tolist()
+        if len(entries) != self.size:
+            raise InputError(f"The action in slot {slot_index} must be {self}: {action!r}.")
+        output_kw = battery_kw = 0.0
+        if self.generator:
+            share = _share(entries[0], "The generator's action", slot_index)
+            output_kw = to_output_kw(share, terms.capacity_kw)
+        if self.battery:
+            share = _share(entries[-1], "The battery's action", slot_index)
+            battery_kw = share * terms.store.power_kw
+        return output_kw, battery_kw
+
+    def exact_action(self, output_kw: float, battery_kw: float, terms: Terms) -> Floats:
+        """The inverse of `read`, in float64."""
+        output = exact_action(output_kw, terms.capacity_kw).item()
+        power = battery_kw / (terms.store.power_kw or 1.0)
+        return np.array([output] * self.generator + [power] * self.battery)
+
+    def action(self, output_kw: float, battery_kw: float, terms: Terms) -> Observation:
+        """The same in float32."""
+        return rounded_up(self.exact_action(output_kw, battery_kw, terms))
+
+    def __str__(self) -> str:
+        if self.size == 2:
+            return "two numbers, for the generator and then the battery"
+        if self.battery:
+            return "one number, for the battery, since there is no generator"
+        return "one number, for the generator, since there is no battery"
+
+
+def _share(entry: Any, what: str, slot_index: int) -> float:
+    """One entry of an action, within [-1, 1]."""
+    if type(entry) is float and -1.0 <= entry <= 1.0:  # `min` and `max` are slow
+        return entry
+    return min(max(checked_number(entry, what, slot_index), -1.0), 1.0)

@@ -1,0 +1,70 @@
+"""Functions from a bare environment's observation to its action, as policies."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from paed_gym.common.checks import whole_number
+from paed_gym.control.protocol import Act, Slot, checked_number, name_of
+from paed_gym.learned.controls import Controls
+from paed_gym.learned.episodic import begin_cycle
+from paed_gym.learned.observation import Observation, check_scalable, observe, to_output_kw
+from paed_gym.learned.site_observation import SiteView
+from paed_gym.model.terms import Terms
+
+
+class ObservationPolicy:
+    """A function from `PAED-v0`'s observation to its action. `lookahead` is the environment's."""
+
+    calls_function = True
+
+    def __init__(
+        self, function: Callable[[Observation], Any], lookahead: int = 0, *, name: str | None = None
+    ) -> None:
+        self.function = function
+        self.lookahead = whole_number("lookahead", lookahead)
+        self.name = name or name_of(function)
+
+    def reset(self, terms: Terms, rng: np.random.Generator) -> None:
+        self._terms = terms
+        self._prepare(terms)
+        begin_cycle(self.function)
+
+    def act(self, slot: Slot) -> Act:
+        return self.read(self.function(self.observe(slot)), slot)
+
+    def observe(self, slot: Slot) -> Observation:
+        """What the environment shows in a slot."""
+        return observe(self._terms, slot, self.lookahead)
+
+    def read(self, action: Any, slot: Slot) -> Act:
+        """What an action asks of the equipment."""
+        share = checked_number(action, "The action", slot.index)
+        return to_output_kw(share, self._terms.capacity_kw)
+
+    def _prepare(self, terms: Terms) -> None:
+        check_scalable(terms)
+
+
+class SitePolicy(ObservationPolicy):
+    """A function from `PAEDSite-v0`'s observation to its action.
+
+    An action of one entry drives the generator, or the battery where there is no generator.
+    """
+
+    def observe(self, slot: Slot) -> Observation:
+        return self._view.observe(slot, self.lookahead)
+
+    def read(self, action: Any, slot: Slot) -> Act:
+        controls = Controls(True, True) if np.size(action) == 2 else self._alone
+        return controls.read(action, self._terms, slot.index)
+
+    def _prepare(self, terms: Terms) -> None:
+        self._view = SiteView(terms)
+        self._alone = Controls() if terms.capacity_kw else Controls.of([terms])
+
+
+def bare_policy(env_id: str, lookahead: int, function: Any = None) -> ObservationPolicy:
+    """The policy that runs a function in one of the two environments."""
+    return (ObservationPolicy if env_id == "PAED-v0" else SitePolicy)(function, lookahead)

@@ -1,0 +1,115 @@
+"""The observation and the action of `PAED-v0`, shared by the environment and its policies."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box
+from numpy.typing import NDArray
+
+from paed_gym.common.errors import NotApplicableError
+from paed_gym.control.protocol import Slot, check_generator
+from paed_gym.model.cycle import BillingCycle, Floats
+from paed_gym.model.terms import Terms
+
+Observation = NDArray[np.float32]
+
+BASE_SIZE = 6
+LIMIT = 1e6
+
+
+def observation_space(lookahead: int = 0) -> "Box[Any]":
+    """The same wide bounds for every cycle, so that one model loads anywhere."""
+    low = [0, -LIMIT, 0, 0, 0, 0] + [0] * lookahead + [-LIMIT] * lookahead
+    high = [LIMIT, LIMIT, LIMIT, 1, 1, LIMIT] + [LIMIT] * (2 * lookahead)
+    return Box(np.array(low, np.float32), np.array(high, np.float32))
+
+
+def action_space(size: int = 1) -> "Box[Any]":
+    """One number in [-1, 1], or several."""
+    return Box(-1.0, 1.0, (size,), np.float32)
+
+
+def relative_demand_charge(terms: Terms) -> float:
+    """The demand charge over the cost of generating one kW for the whole cycle."""
+    return terms.demand_charge / (terms.generator_cost * terms.slots * terms.slot_hours)
+
+
+def observe(terms: Terms, slot: Slot, lookahead: int = 0) -> Observation:
+    """The observation of a slot. Look-ahead entries past the cycle's end are zero."""
+    capacity_kw, cost = terms.capacity_kw, terms.generator_cost
+    observation = np.zeros(BASE_SIZE + 2 * lookahead, np.float32)
+    observation[:BASE_SIZE] = (
+        slot.demand_kw / capacity_kw,
+        slot.price / cost,
+        slot.peak_kw / capacity_kw,
+        slot.index / terms.slots,
+        slot.previous_output_kw / capacity_kw,
+        relative_demand_charge(terms),
+    )
+    if lookahead:
+        later = observation[BASE_SIZE:].reshape(2, lookahead)[:, : len(slot.future_price)]
+        later[0] = slot.future_demand_kw / capacity_kw
+        later[1] = slot.future_price / cost
+    return observation
+
+
+def to_output_kw(action: float, capacity_kw: float) -> float:
+    """The output that an action asks for, before clipping."""
+    return (action + 1.0) * 0.5 * capacity_kw
+
+
+def exact_action(output_kw: float, capacity_kw: float) -> Floats:
+    """The action for an output in float64, since rounding to float32 could overspend a guard."""
+    return np.array([2.0 * output_kw / (capacity_kw or 1.0) - 1.0])
+
+
+def to_action(output_kw: float, capacity_kw: float) -> Observation:
+    """The float32 action for an output."""
+    return rounded_up(exact_action(output_kw, capacity_kw))
+
+
+def rounded_up(exact: Floats) -> Observation:
+    """An action within its bounds in float32, rounded up so that rounding never sets a new peak."""
+    exact = np.minimum(np.maximum(exact, -1.0), 1.0)
+    action = exact.astype(np.float32)
+    return np.where(action < exact, np.nextafter(action, np.float32(1)), action)
+
+
+def check_one_charge(terms: Terms, user: str) -> None:
+    """Refuse terms beyond the paper's, for something that knows only those. A battery idles."""
+    check_generator(terms, user)
+    if terms.period_charges or terms.cost_steps:
+        raise NotApplicableError(
+            f"{user} is for one demand charge and one generator cost, and this cycle has "
+            f"{terms.beyond_the_paper}. PAEDSite-v0, with its own action, takes any cycle."
+        )
+
+
+def check_scalable(terms: Terms) -> None:
+    """Refuse terms that the observation cannot state, or that leave it without its units."""
+    check_one_charge(terms, "PAED-v0")
+    for name in ("capacity_kw", "generator_cost"):
+        if getattr(terms, name) == 0:
+            raise NotApplicableError(f"{name} is 0, and PAED-v0 scales its observation by it.")
+
+
+def check_observable(cycle: BillingCycle) -> None:
+    """Refuse a cycle whose observations would leave the observation space."""
+    if cycle.battery:
+        raise NotApplicableError(
+            "PAED-v0 is the paper's problem, and this cycle has a battery. PAEDSite-v0, with its "
+            "own action, takes any cycle."
+        )
+    check_scalable(cycle.terms)
+    entries = {
+        "demand_kw / capacity_kw": cycle.demand_kw.max() / cycle.capacity_kw,
+        "price / generator_cost": np.abs(cycle.price).max() / cycle.generator_cost,
+        "initial_peak_kw / capacity_kw": cycle.initial_peak_kw / cycle.capacity_kw,
+        "demand_charge / (generator_cost * hours)": relative_demand_charge(cycle.terms),
+    }
+    for entry, value in entries.items():
+        if value > LIMIT:
+            raise NotApplicableError(
+                f"{entry} reaches {value:g}, past the observation's bound of {LIMIT:g}. "
+                "Check the units."
+            )

@@ -1,0 +1,182 @@
+"""What an agent on the recall action sees. Every feature is causal and free of scale.
+
+Like `forecast.py`, this serves inference as it stands and training through Numba. Stored agents
+depend on both, so both are part of the agent format.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from paed_gym.control.forecast import (
+    CAUTION,
+    HALF_LIFE_DAYS,
+    RISK,
+    ROUNDING,
+    Known,
+    forecast,
+    levels_of,
+    rate_on,
+    recency,
+    slots_in,
+)
+from paed_gym.model.cycle import Floats
+
+FEATURE_LIMIT = 10.0
+REACH = 0.5  # the offset of the largest action, over the highest demand in memory
+
+# Power is over the highest demand in memory. "Over target" is a difference from the height that
+# `recall` aims for in this slot, as the action is.
+FEATURE_NAMES = (
+    # The cycle and the calendar.
+    *("elapsed", "log_hours_left", "period_left", "log_hours_in_memory", "has_a_week", "dated"),
+    *("day_sine", "day_cosine", "week_sine", "week_cosine", "slot_hours"),
+    # The charges in force, and what waiting costs.
+    *("in_a_period", "share_of_rates_at_stake", "innermost_share_of_rates", "log_premium_now"),
+    *("log_premium_ahead", "price_over_cost", "first_cost", "fill_of_innermost", "fill_of_whole"),
+    # Where things stand.
+    *("target", "capacity", "demand_over_target", "free_draw_over_target", "peak_over_target"),
+    *("forced_over_target", "innermost_level_over_target", "whole_level_over_target"),
+    # The target at other rooms, and without the risk of a forced peak.
+    *("room_0.5_over_target", "room_0.75_over_target", "room_1.5_over_target"),
+    *("room_2.5_over_target", "riskless_over_target"),
+    # The spread of the forecasts, each taken alone.
+    *("newest_over_target", "second_over_target", "lowest_over_target", "highest_over_target"),
+    *("spread", "share_above_free_draw", "share_above_demand"),
+    # The past, and how the present has shifted from it.
+    *("mean_demand", "mean_over_target", "week_high_over_target", "day_high_over_target"),
+    *("cycle_high_over_target", "shift_in_hours", "shift_in_a_day", "shift_in_a_week"),
+    "shift_of_the_high",
+)
+FEATURES = len(FEATURE_NAMES)
+
+_ROOMS = (CAUTION, 0.5, 0.75, 1.5, 2.5, CAUTION)
+
+
+def describe(
+    known: Known,
+    demand_kw: Floats,
+    price: Floats,
+    index: int,
+    owed_kw: Floats,
+    out: NDArray[np.float32],
+) -> tuple[Floats, float]:
+    """Write a slot's features into `out`. Return `recall`'s levels, and an action's reach in kW."""
+    ahead = forecast(known, demand_kw, price, index)
+    count, rooms, top_kw = len(ahead.days), len(_ROOMS), ahead.top_kw
+    weights, recent = np.zeros((rooms + count, count)), recency(ahead, HALF_LIFE_DAYS)
+    for i in range(rooms):
+        weights[i] = recent / _ROOMS[i]
+    for i in range(count):
+        weights[rooms + i, i] = 1.0
+    risks = RISK * weights
+    risks[rooms - 1] = 0.0
+    levels_kw, fills = levels_of(known, ahead, weights, risks, owed_kw)
+
+    inner, now_kw = known.innermost[index], demand_kw[-1]
+    free_kw, at_stake, targets_kw = targets_of(known, levels_kw, owed_kw, inner)
+    targets, rate = np.minimum(targets_kw / top_kw, 1.0), rate_on(known, inner) + 1e-12
+    target, alone, free = targets[0], targets[rooms:], min(free_kw / top_kw, 2.0)
+
+    hours, slots = known.slot_hours, len(known.innermost)
+    own = known.innermost == inner
+    own_left = np.count_nonzero(own[index:])
+    needed_kw = now_kw - min(free_kw, now_kw)
+    cost = known.costs[max(np.searchsorted(known.starts_kw, needed_kw) - 1, 0)]
+    premium = max(cost - price[-1], 0.0)
+    dated = 1.0 if known.week_start >= 0.0 else 0.0
+    clock = known.week_start + index * hours
+    readings, day, week = len(demand_kw), slots_in(known, 24.0), slots_in(known, 168.0)
+    period = week if readings > week else day
+    mean, week_high = demand_kw.sum() / readings / top_kw, demand_kw[-week:].max() / top_kw
+    earlier_high = demand_kw[:-week].max() / top_kw if readings > week + day else week_high
+
+    values = (
+        2.0 * index / slots - 1.0,
+        0.7 * math.log(((slots - index) * hours + 4.0) / 250.0),
+        2.0 * own_left / np.count_nonzero(own) - 1.0,
+        0.6 * math.log((readings * hours + 2.0) / 300.0),
+        2.0 * (readings >= week) - 1.0,
+        dated,
+        dated * math.sin(clock * math.pi / 12.0),
+        dated * math.cos(clock * math.pi / 12.0),
+        dated * math.sin(clock * math.pi / 84.0),
+        dated * math.cos(clock * math.pi / 84.0),
+        min(hours, 1.0),
+        1.0 * (inner > 0),
+        2.0 * at_stake / rate - 1.0,
+        2.0 * known.rates[inner] / rate - 1.0,
+        math.log(min(max(150.0 * premium / (at_stake + 1e-12), 0.05), 50.0)),
+        math.log(min(max(0.5 * own_left * hours * premium / (at_stake + 1e-12), 0.05), 50.0)),
+        2.0 * min(max(price[-1] / (known.costs[-1] + 1e-12), -1.0), 2.0) - 1.0,
+        2.0 * known.costs[0] / (known.costs[-1] + 1e-12) - 1.5,
+        math.log(min(max(fills[inner, 0], 0.1), 10.0)),
+        math.log(min(max(fills[0, 0], 0.1), 10.0)),
+        4.0 * (target - 0.45),
+        3.0 * (min(known.capacity_kw / top_kw, 2.0) - 0.75),
+        5.0 * (now_kw / top_kw - target),
+        5.0 * (free - target),
+        5.0 * (min(owed_kw[0] / top_kw, 2.0) - target),
+        4.0 * (max(1.0 - known.capacity_kw / top_kw, 0.0) - target),
+        4.0 * (min(levels_kw[inner, 0] / top_kw, 1.0) - target),
+        4.0 * (min(levels_kw[0, 0] / top_kw, 1.0) - target),
+        6.0 * (targets[1] - target),
+        10.0 * (targets[2] - target),
+        10.0 * (targets[3] - target),
+        6.0 * (targets[4] - target),
+        10.0 * (targets[5] - target),
+        10.0 * (alone[0] - target),
+        10.0 * (alone[min(1, count - 1)] - target),
+        8.0 * (alone.min() - target),
+        8.0 * (alone.max() - target),
+        10.0 * (np.abs(alone - target) * recent).sum(),
+        2.0 * ((alone > free) * recent).sum() - 1.0,
+        2.0 * ((alone * top_kw > now_kw) * recent).sum() - 1.0,
+        5.0 * (mean - 0.35),
+        5.0 * (mean - target),
+        4.0 * (week_high - target - 0.4),
+        4.0 * (demand_kw[-day:].max() / top_kw - target - 0.2),
+        4.0 * (demand_kw[-(index + 1) :].max() / top_kw - target - 0.3),
+        6.0 * shift(demand_kw, slots_in(known, 3.0), period) / top_kw,
+        8.0 * shift(demand_kw, day, period) / top_kw,
+        12.0 * shift(demand_kw, week, period) / top_kw,
+        6.0 * (week_high - earlier_high),
+    )
+    out[:FEATURES] = np.minimum(np.maximum(np.array(values), -FEATURE_LIMIT), FEATURE_LIMIT)
+    return levels_kw[:, 0].copy(), REACH * top_kw
+
+
+def targets_of(
+    known: Known, levels_kw: Floats, owed_kw: Floats, inner: int
+) -> tuple[float, float, Floats]:
+    """A slot's free draw, the rates on the first kW above it, and the target of each forecast.
+
+    A target is the cap, or how far under the free draw the cap would be if it could fall.
+    """
+    free_kw, charge = np.inf, inner
+    while charge >= 0:
+        if known.rates[charge] > 0.0:
+            free_kw = min(free_kw, owed_kw[charge])
+        charge = known.parents[charge]
+    at_stake, targets_kw, charge = 0.0, np.full(levels_kw.shape[1], np.inf), inner
+    while charge >= 0:
+        binds = owed_kw[charge] <= free_kw * ROUNDING
+        at_stake += known.rates[charge] if binds else 0.0
+        own_kw = np.maximum(levels_kw[charge], 0.0 if binds else owed_kw[charge])
+        targets_kw = np.minimum(targets_kw, own_kw)
+        charge = known.parents[charge]
+    return free_kw, at_stake, targets_kw
+
+
+def shift(demand_kw: Floats, span: int, period: int) -> float:
+    """The mean demand of the last slots, less that of the same slots a period earlier."""
+    span = min(span, len(demand_kw) - period)
+    if span <= 0:
+        return 0.0
+    return (demand_kw[-span:].sum() - demand_kw[-span - period : -period].sum()) / span
+
+
+def shifted(levels_kw: Floats, action: float, reach_kw: float) -> Floats:
+    """The levels that an action sets: each of `recall`'s, moved by the same offset."""
+    return levels_kw + min(max(action, -1.0), 1.0) * reach_kw

@@ -1,1 +1,0 @@
-"""Policies that remember: `recall`, and the action and features of the agents built on it."""

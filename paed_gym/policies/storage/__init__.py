@@ -1,1 +1,0 @@
-"""`recall` with a battery, and the action and features of the agents built on it."""
