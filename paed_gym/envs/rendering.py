@@ -26,11 +26,6 @@ _LEFT, _COLUMNS, _BOTTOM, _STRIP = 72, 704, 52, 48
 _DASH = 7
 
 
-def render_frame(cycle: BillingCycle, generator_kw: Floats) -> Frame:
-    """An RGB picture of an episode so far."""
-    return Film(cycle).frame(generator_kw)
-
-
 class Film:
     """The frames of one cycle. Neither a frame nor its scale shows a later slot.
 

@@ -85,11 +85,6 @@ def final_refill_kwh(cycle: BillingCycle, battery_kw: Floats | None) -> float:
     return refill_kwh(cycle.terms.store, stored_energy(cycle, battery_kw).item(-1))
 
 
-def running_peak(cycle: BillingCycle, grid_kw: Floats) -> Floats:
-    """The whole cycle's peak that is owed after each slot."""
-    return running_peaks(cycle, grid_kw)[0]
-
-
 def running_peaks(cycle: BillingCycle, grid_kw: Floats) -> Floats:
     """The peak that is owed after each of the first slots, with a row for each charge."""
     tree = cycle.terms.charges

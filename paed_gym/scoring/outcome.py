@@ -10,11 +10,10 @@ import numpy as np
 from paed_gym.control.guard import carries
 from paed_gym.control.loop import Seed
 from paed_gym.control.protocol import Policy, mixture_of
-from paed_gym.data.suite import Month, Stretch, Suite
+from paed_gym.data.suite import Month, Stretch
 from paed_gym.model.battery import gain_kwh
 from paed_gym.model.bill import BilledCharge, competitive_ratio
 from paed_gym.model.cycle import BillingCycle
-from paed_gym.model.ratchet import Ratchet
 from paed_gym.policies.registry import resolve_policy
 from paed_gym.scoring.run import Run, run_month, run_stretch
 from paed_gym.scoring.run import noting_cycle as noting_cycle
@@ -108,20 +107,6 @@ def stretch_outcomes(policy: Policy, stretch: Stretch, seed: int) -> list[Outcom
     seeds = [[seed, sample] if sample else [seed] for sample in range(samples)]
     chains = [[*map(outcome_of, run_stretch(policy, stretch, s))] for s in seeds]
     return [_mean(month, [1 / samples] * samples) for month in zip(*chains, strict=True)]
-
-
-def chained_runs(
-    policy: Policy, cycles: Sequence[BillingCycle], ratchets: Sequence[Ratchet], seed: list[int]
-) -> list[Run]:
-    """`run_stretch` for plain cycles and their ratchets, if any."""
-    return list(run_stretch(policy, Suite("", cycles, ratchets).stretch(), seed))
-
-
-def chained_outcomes(
-    policy: Policy, cycles: Sequence[BillingCycle], ratchets: Sequence[Ratchet], seed: int
-) -> list[Outcome]:
-    """`stretch_outcomes` for the same."""
-    return stretch_outcomes(policy, Suite("", cycles, ratchets).stretch(), seed)
 
 
 def _mean(outcomes: Sequence[Outcome], weights: Sequence[float]) -> Outcome:

@@ -131,13 +131,6 @@ class RatePlan:
                 groups[steps] = groups.get(steps, False) | (in_force & (chosen == position))
         return tuple((slots, steps) for steps, slots in groups.items())
 
-    def demand_charges(self, starts: pd.DatetimeIndex) -> Floats:
-        """The flat demand charge in force in each slot, in its first tier and its own unit."""
-        charges = np.empty(len(starts))
-        for version, slots in self.in_force(starts):
-            charges[slots] = np.take(version.tariff.demand_charge, starts.month[slots] - 1)
-        return charges
-
 
 def _spot_prices(spot: pd.Series, starts: pd.DatetimeIndex, slot: pd.Timedelta) -> Floats:
     """The mean spot price over each slot."""
