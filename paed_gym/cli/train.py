@@ -48,7 +48,7 @@ def train(
 
     require_train_extra("Training")
     from paed_gym.training.agent import RECIPE, train_agent
-    from paed_gym.training.episodes import beyond_the_paper, split_suites, uses_battery
+    from paed_gym.training.episodes import fitting_recipes, split_suites, traits_of
     from paed_gym.training.recipe import load_recipe
 
     stored = out / RECIPE if resume and (out / RECIPE).exists() else "ppo"
@@ -61,10 +61,8 @@ def train(
     changes["more_suites"] = None if suite is None else ()
     settings = load_recipe(recipe or stored).changed(**changes)
     if not recipe and stored == "ppo":
-        suites = split_suites(settings)
-        if beyond_the_paper(settings, suites):
-            fitting = "ppo-storage" if any(uses_battery(suites)) else "ppo-memory"
-            settings = load_recipe(fitting).changed(**changes)
+        fitting, *_ = fitting_recipes(traits_of(settings, split_suites(settings)))
+        settings = load_recipe(fitting).changed(**changes)
     one_process = scheduler is None and (jobs == 1 or (not resume and seeds in (None, 1)))
     try:
         with working("Training") as progress:

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from paed_gym.common.checks import number
-from paed_gym.common.errors import InputError, NotApplicableError
+from paed_gym.common.errors import InputError
 from paed_gym.control.protocol import (
     Mixture,
     Slot,
@@ -17,13 +17,13 @@ from paed_gym.control.protocol import (
     mixture_of,
     name_of,
     note_of,
-    why_unbounded,
 )
 from paed_gym.model.bill import itemise
 from paed_gym.model.buckets import Buckets
 from paed_gym.model.cycle import BillingCycle, Floats
 from paed_gym.model.level import follow
 from paed_gym.model.optimum import optimum
+from paed_gym.model.support import BOUNDED
 from paed_gym.model.terms import Terms
 
 # The share of the least bill that is held back, so that rounding cannot breach the ratio.
@@ -35,8 +35,7 @@ SUFFIX = "+guard"
 
 def promised_ratio(terms: Terms, ratio: float | None) -> float:
     """The ratio that a guard keeps under these terms, or an error if it can keep none."""
-    if reason := why_unbounded(terms):
-        raise NotApplicableError(f"The guard can promise nothing where {reason}.")
+    BOUNDED.check(terms.has, "The guard")
     best = 2.0 - terms.beta
     if ratio is not None and ratio < best - 1e-12:
         raise InputError(
@@ -195,7 +194,7 @@ class Guard:
         return later
 
     def bound(self, terms: Terms, highest_demand_kw: float) -> float | None:
-        return None if why_unbounded(terms) else promised_ratio(terms, self.ratio)
+        return promised_ratio(terms, self.ratio) if BOUNDED.covers(terms.has) else None
 
     def mixture(self, terms: Terms) -> Mixture:
         return [(p, Guard(part, self.ratio)) for p, part in mixture_of(self.policy, terms)]

@@ -7,7 +7,7 @@ import numpy as np
 from numpy import ndarray  # `np.ndarray` would be a slow lookup in every step
 
 from paed_gym.common.checks import number, whole_number
-from paed_gym.common.errors import InputError, NotApplicableError
+from paed_gym.common.errors import InputError
 from paed_gym.common.tuples import Extensible
 from paed_gym.model.cycle import Floats
 from paed_gym.model.terms import Terms
@@ -145,21 +145,6 @@ def mixture_of(policy: Policy, terms: Terms) -> Mixture:
     if parts and not math.isclose(sum(chances), 1.0):
         raise InputError(f"A mixture's probabilities must sum to 1, not {sum(chances):g}.")
     return parts
-
-
-def why_unbounded(terms: Terms) -> str | None:
-    """The reason that no online policy's bound holds under these terms, if there is one."""
-    if terms.battery:
-        return "the site has a battery"
-    if terms.is_slow:
-        return "the generator has ramp limits"
-    return "prices can be negative" if terms.min_price < 0 else None
-
-
-def check_generator(terms: Terms, user: str) -> None:
-    """Refuse a site that has only a battery, for something that runs only a generator."""
-    if terms.battery and not terms.capacity_kw:
-        raise NotApplicableError(f"{user} runs only a generator, and this site has only a battery.")
 
 
 def checked_act(value: Any, terms: Terms, slot_index: int) -> tuple[float, float]:

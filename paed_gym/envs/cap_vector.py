@@ -14,10 +14,11 @@ from paed_gym.envs.batch import BatchedEnv, BatchStep, Indices, Mask, nan_action
 from paed_gym.envs.rewards import hindsight_plan, regret_unit
 from paed_gym.learned import cap_features as features
 from paed_gym.learned.cap import DECISION_HOURS, CapPolicy, decision_slots, feature_space
-from paed_gym.learned.observation import Observation, check_one_charge
+from paed_gym.learned.observation import Observation
 from paed_gym.model.bill import Bill
 from paed_gym.model.cycle import BillingCycle, Floats
 from paed_gym.model.optimum import optimum
+from paed_gym.model.support import ONE_CHARGE
 
 
 class CapVectorEnv(BatchedEnv):
@@ -94,7 +95,7 @@ class CapVectorEnv(BatchedEnv):
     def _load(self, copies: Indices, indices: Indices) -> None:
         for copy, index in zip(copies.tolist(), indices.tolist(), strict=True):
             cycle = self.cycles[index]
-            check_one_charge(cycle.terms, "The cap action")
+            ONE_CHARGE.check(cycle.terms.has, "The cap action")
             ratio = promised_ratio(cycle.terms, self._guard_ratio) if self._guarded else 0.0
             if (short := cycle.slots - self._copies.series.shape[2]) > 0:
                 longer = np.pad(self._copies.series, ((0, 0), (0, 0), (0, short)))

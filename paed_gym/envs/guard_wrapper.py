@@ -6,12 +6,10 @@ import gymnasium as gym
 from gymnasium.utils import RecordConstructorArgs
 
 from paed_gym.common.checks import number
-from paed_gym.common.errors import NotApplicableError
 from paed_gym.control.guard import Budget
-from paed_gym.control.protocol import checked_number
 from paed_gym.envs.driver import core_of
 from paed_gym.envs.env import Step
-from paed_gym.learned.observation import exact_action, to_output_kw
+from paed_gym.model.support import BOUNDED
 
 
 class GuardAction(gym.Wrapper, RecordConstructorArgs):
@@ -25,8 +23,9 @@ class GuardAction(gym.Wrapper, RecordConstructorArgs):
         RecordConstructorArgs.__init__(self, ratio=ratio)
         super().__init__(env)
         self._core = core_of(env, self, "action")
-        if self._core.controls.battery:
-            raise NotApplicableError("The guard can promise nothing where the site has a battery.")
+        for cycle in self._core.cycles:
+            if cycle.battery:
+                BOUNDED.check(cycle.terms.has, "The guard")
         self.guard_ratio = None if ratio is None else number("ratio", ratio, 1.0)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
@@ -36,10 +35,10 @@ class GuardAction(gym.Wrapper, RecordConstructorArgs):
 
     def step(self, action: Any) -> Step:
         slot = self._core.slot()
-        budget, capacity_kw = self._budget, self._core.cycle.capacity_kw
+        budget, controls, terms = self._budget, self._core.controls, self._core.cycle.terms
         before = budget.interventions
-        wanted_kw = to_output_kw(checked_number(action, "The action", slot.index), capacity_kw)
-        allowed = exact_action(budget.allow(slot, wanted_kw), capacity_kw)
+        wanted_kw, _ = controls.read(action, terms, slot.index)
+        allowed = controls.exact_action(budget.allow(slot, wanted_kw), 0.0, terms)
         observation, reward, terminated, truncated, info = self.env.step(allowed)
         info |= {"intervened": budget.interventions > before, "interventions": budget.interventions}
         return observation, float(reward), terminated, truncated, info

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from paed_gym.common.errors import InputError
 from paed_gym.control.forecast import HISTORY_DAYS, ROUNDING, Known, known_of, slots_in
 from paed_gym.envs import recall_kernel as kernel
 from paed_gym.envs.decision_vector import DecisionVectorEnv
@@ -19,6 +18,7 @@ from paed_gym.model.bill import Bill
 from paed_gym.model.cycle import BillingCycle, Floats
 from paed_gym.model.optimum import hindsight_peaks, optimum
 from paed_gym.model.past import Episode
+from paed_gym.model.support import GENERATOR, Trait
 
 
 class _Copy(NamedTuple):
@@ -82,8 +82,7 @@ class RecallVectorEnv(DecisionVectorEnv):
 
     def _open(self, episode: Episode, features: Observation) -> _Copy:
         cycle, past = episode
-        if cycle.battery:
-            raise InputError("RecallVectorEnv cannot use a battery. StorageVectorEnv can.")
+        GENERATOR.without(Trait.BATTERY).check(cycle.terms.has, "RecallVectorEnv")
         known, (peaks_kw, least) = known_of(cycle.terms), hindsight(cycle)
         state, heights = np.zeros(kernel.FIELDS), np.zeros((4, len(peaks_kw)))
         state[kernel.LEAD :] = (

@@ -16,13 +16,13 @@ from paed_gym.learned.storage_action import (
     FEATURES,
     HABITS,
     StoragePolicy,
-    check_battery,
     storage_space,
 )
 from paed_gym.model.bill import Bill
 from paed_gym.model.cycle import BillingCycle
 from paed_gym.model.optimum import optimum
 from paed_gym.model.past import Episode
+from paed_gym.model.support import BATTERY
 
 _NO_FEATURES = np.empty(0, np.float32)
 
@@ -75,7 +75,7 @@ class StorageVectorEnv(DecisionVectorEnv):
 
     def _open(self, episode: Episode, features: Observation) -> _Copy:
         cycle, past = episode
-        check_battery(cycle.terms)
+        BATTERY.check(cycle.terms.has, "The storage action")
         plant, notes = opening(cycle.terms, past, self._decision_hours, HABITS)
         notes.series[:, len(past.price) :] = cycle.demand_kw, cycle.price
         account = kernel.Account(np.zeros(kernel.STAKE + 1), np.zeros(len(plant.known.rates)))

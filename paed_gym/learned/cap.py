@@ -10,8 +10,9 @@ from paed_gym.common.checks import number
 from paed_gym.control.protocol import Act, Slot, checked_number, name_of
 from paed_gym.learned import cap_features as features
 from paed_gym.learned.episodic import begin_cycle
-from paed_gym.learned.observation import Observation, check_one_charge
+from paed_gym.learned.observation import Observation
 from paed_gym.model.level import follow
+from paed_gym.model.support import ONE_CHARGE
 from paed_gym.model.terms import Terms
 
 DECISION_HOURS = 4.0
@@ -41,7 +42,7 @@ class CapController:
     """
 
     def __init__(self, terms: Terms, decision_hours: float) -> None:
-        check_one_charge(terms, "The cap action")
+        ONE_CHARGE.check(terms.has, "The cap action")
         self._terms = terms
         self._packed = features.pack_terms(terms)
         self._interval = decision_slots(terms, decision_hours)

@@ -7,8 +7,9 @@ from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
 from paed_gym.common.errors import NotApplicableError
-from paed_gym.control.protocol import Slot, check_generator
+from paed_gym.control.protocol import Slot
 from paed_gym.model.cycle import BillingCycle, Floats
+from paed_gym.model.support import ONE_CHARGE, PAPER
 from paed_gym.model.terms import Terms
 
 Observation = NDArray[np.float32]
@@ -63,11 +64,6 @@ def exact_action(output_kw: float, capacity_kw: float) -> Floats:
     return np.array([2.0 * output_kw / (capacity_kw or 1.0) - 1.0])
 
 
-def to_action(output_kw: float, capacity_kw: float) -> Observation:
-    """The float32 action for an output."""
-    return rounded_up(exact_action(output_kw, capacity_kw))
-
-
 def rounded_up(exact: Floats) -> Observation:
     """An action within its bounds in float32, rounded up so that rounding never sets a new peak."""
     exact = np.minimum(np.maximum(exact, -1.0), 1.0)
@@ -75,19 +71,9 @@ def rounded_up(exact: Floats) -> Observation:
     return np.where(action < exact, np.nextafter(action, np.float32(1)), action)
 
 
-def check_one_charge(terms: Terms, user: str) -> None:
-    """Refuse terms beyond the paper's, for something that knows only those. A battery idles."""
-    check_generator(terms, user)
-    if terms.period_charges or terms.cost_steps:
-        raise NotApplicableError(
-            f"{user} is for one demand charge and one generator cost, and this cycle has "
-            f"{terms.beyond_the_paper}. PAEDSite-v0, with its own action, takes any cycle."
-        )
-
-
 def check_scalable(terms: Terms) -> None:
     """Refuse terms that the observation cannot state, or that leave it without its units."""
-    check_one_charge(terms, "PAED-v0")
+    ONE_CHARGE.check(terms.has, "PAED-v0")
     for name in ("capacity_kw", "generator_cost"):
         if getattr(terms, name) == 0:
             raise NotApplicableError(f"{name} is 0, and PAED-v0 scales its observation by it.")
@@ -95,11 +81,7 @@ def check_scalable(terms: Terms) -> None:
 
 def check_observable(cycle: BillingCycle) -> None:
     """Refuse a cycle whose observations would leave the observation space."""
-    if cycle.battery:
-        raise NotApplicableError(
-            "PAED-v0 is the paper's problem, and this cycle has a battery. PAEDSite-v0, with its "
-            "own action, takes any cycle."
-        )
+    PAPER.check(cycle.terms.has, "PAED-v0")
     check_scalable(cycle.terms)
     entries = {
         "demand_kw / capacity_kw": cycle.demand_kw.max() / cycle.capacity_kw,

@@ -6,11 +6,12 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from paed_gym.control.forecast import HISTORY_DAYS
-from paed_gym.control.protocol import Slot, check_generator, checked_number
+from paed_gym.control.protocol import Slot, checked_number
 from paed_gym.control.recollection import Recollection
 from paed_gym.learned import recall_features as features
 from paed_gym.learned.cap import CapPolicy
 from paed_gym.learned.observation import Observation
+from paed_gym.model.support import GENERATOR
 from paed_gym.model.terms import Terms
 
 
@@ -30,7 +31,7 @@ class RecallController(Recollection):
     features: Observation
 
     def __init__(self, terms: Terms, decision_hours: float) -> None:
-        check_generator(terms, "The recall action")
+        GENERATOR.check(terms.has, "The recall action")
         super().__init__(terms, decision_hours)
 
     def see(self, slot: Slot) -> bool:

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box
 
-from paed_gym.common.errors import NotApplicableError
 from paed_gym.control.battery.tuning import HABITS, Habits
 from paed_gym.control.forecast import HISTORY_DAYS
 from paed_gym.control.protocol import Slot, checked_number
@@ -17,6 +16,7 @@ from paed_gym.learned.cap import CapPolicy
 from paed_gym.learned.observation import Observation
 from paed_gym.learned.recall_features import FEATURE_LIMIT
 from paed_gym.model.past import Past
+from paed_gym.model.support import BATTERY
 from paed_gym.model.terms import Terms
 
 DECISION_HOURS = 1.0
@@ -52,12 +52,6 @@ def storage_space(size: int = FEATURES) -> Box:
     return Box(-FEATURE_LIMIT, FEATURE_LIMIT, (size,), np.float32)
 
 
-def check_battery(terms: Terms) -> None:
-    """Refuse a cycle on which the storage action has nothing to do."""
-    if not terms.battery:
-        raise NotApplicableError("The storage action needs a battery, and this cycle has none.")
-
-
 class StorageController:
     """One cycle under the storage action. Call `see` on every slot, and `decide` when it says so.
 
@@ -68,7 +62,7 @@ class StorageController:
     def __init__(
         self, terms: Terms, decision_hours: float, habits: Habits = HABITS, size: int = FEATURES
     ) -> None:
-        check_battery(terms)
+        BATTERY.check(terms.has, "The storage action")
         self._terms, self._settings = terms, (decision_hours, habits)
         self.features: Observation = np.zeros(size, np.float32)
         self._peaks_kw: tuple[float, ...] = ()

@@ -7,6 +7,7 @@ from functools import cached_property
 
 from paed_gym.model.battery import NO_BATTERY, Battery, Store
 from paed_gym.model.charges import ChargeTree, PeriodCharge
+from paed_gym.model.support import BUCKETS, PAPER, Trait, in_words
 
 Pours = list[tuple[float, float]]  # each a height in kW, and a premium
 
@@ -57,12 +58,23 @@ class Terms:
         """The cost per kWh of the generator's last kW."""
         return self.cost_steps[-1][1] if self.cost_steps else self.generator_cost
 
+    @cached_property
+    def has(self) -> frozenset[Trait]:
+        """The traits by which a policy, a wrapper or a recipe tells whether it applies."""
+        present = {
+            Trait.PERIOD_CHARGES: self.period_charges,
+            Trait.COST_STEPS: self.cost_steps,
+            Trait.BATTERY: self.battery,
+            Trait.BATTERY_ALONE: self.battery and not self.capacity_kw,
+            Trait.RAMP_LIMITS: self.is_slow,
+            Trait.NEGATIVE_PRICES: self.min_price < 0,
+        }
+        return frozenset([trait for trait, is_present in present.items() if is_present])
+
     @property
     def beyond_the_paper(self) -> str:
         """What these terms have that the paper's problem lacks, in words; empty if nothing."""
-        parts = {"period charges": self.period_charges, "cost steps": self.cost_steps}
-        names = [name for name, present in parts.items() if present]
-        return " and ".join(names + ["a battery"] * bool(self.battery))
+        return "" if PAPER.covers(self.has) else in_words(self.has - PAPER.takes)
 
     @property
     def beta(self) -> float:
@@ -85,7 +97,7 @@ class Terms:
     @property
     def needs_programme(self) -> bool:
         """Whether ramp limits or a battery tie slots together, so the buckets cannot solve it."""
-        return self.is_slow or bool(self.battery)
+        return not BUCKETS.covers(self.has)
 
     def premium(self, price: float) -> float:
         """What the first kW of generation costs above the grid, over one slot at this price."""

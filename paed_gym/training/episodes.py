@@ -19,6 +19,7 @@ from paed_gym.envs.storage_vector import StorageVectorEnv
 from paed_gym.envs.vector import PAEDVectorEnv
 from paed_gym.learned.agent import Interface
 from paed_gym.model.past import Episode, episodes_of
+from paed_gym.model.support import BATTERY, GENERATOR, PAPER, Support, Trait
 from paed_gym.scoring.outcome import expected_outcome
 from paed_gym.training.recipe import Recipe
 
@@ -63,42 +64,45 @@ def _split(recipe: Recipe) -> tuple[Suite, Suite]:
     )
 
 
-def beyond_the_paper(recipe: Recipe, suites: Sequence[Suite]) -> str:
-    """What the recipe's episodes have that `PAED-v0` cannot state, in words; empty if nothing."""
-    cycles = (cycle for suite in suites for cycle in suite)
-    drawn = {
-        "period charges": recipe.variation.period_charges,
-        "cost steps": recipe.variation.cost_steps,
+def traits_of(recipe: Recipe, suites: Sequence[Suite]) -> set[frozenset[Trait]]:
+    """What each kind of episode has, with all that the recipe's variation may add."""
+    chances = {
+        Trait.PERIOD_CHARGES: recipe.variation.period_charges,
+        Trait.COST_STEPS: recipe.variation.cost_steps,
     }
-    extras = [cycle.terms.beyond_the_paper for cycle in cycles] + [k for k in drawn if drawn[k]]
-    return max(extras, key=len)
+    drawn = {trait for trait, chance in chances.items() if chance}
+    return {cycle.terms.has | drawn for suite in suites for cycle in suite}
 
 
-def uses_battery(suites: Sequence[Suite]) -> list[bool]:
-    """For each cycle of these suites, whether it has a battery."""
-    return [bool(cycle.battery) for suite in suites for cycle in suite]
+_SUPPORTS = {
+    "ppo": ("cap", PAPER),
+    "ppo-memory": ("recall", GENERATOR.without(Trait.BATTERY)),
+    "ppo-storage": ("storage", BATTERY),
+    "ppo-site": ("site", Support()),
+}
+
+
+def fitting_recipes(kinds: set[frozenset[Trait]]) -> list[str]:
+    """The shipped recipes that can train on these kinds of episode, the narrowest first."""
+    return [name for name, (_, own) in _SUPPORTS.items() if all(map(own.covers, kinds))]
 
 
 def fitted(recipe: Recipe) -> Recipe:
     """The recipe, with the bare action moved to `PAEDSite-v0` if its suites need that."""
-    if recipe.interface.action == "raw" and beyond_the_paper(recipe, split_suites(recipe)):
+    is_raw = recipe.interface.action == "raw"
+    if is_raw and not all(map(PAPER.covers, traits_of(recipe, split_suites(recipe)))):
         return recipe.changed(interface=recipe.interface.model_dump() | {"action": "site"})
     return recipe
 
 
 def check_trainable(recipe: Recipe) -> None:
     """Refuse a recipe whose suites are missing, or on which its action or guard cannot work."""
-    suites = split_suites(recipe)
-    action, batteries = recipe.interface.action, uses_battery(suites)
-    if action in ("cap", "recall") and any(batteries):
-        raise InputError(f"The {action} action cannot use the suites' battery. Use ppo-storage.")
-    if action == "storage" and not all(batteries):
-        raise InputError("The storage action needs a battery in every cycle. Use ppo-memory.")
-    if action == "cap" and (extras := beyond_the_paper(recipe, suites)):
-        raise InputError(
-            f"The cap action is for one demand charge and one generator cost, and the suites have "
-            f"{extras}. Use ppo-memory or ppo-site, which train on PAEDSite-v0."
-        )
+    suites, action = split_suites(recipe), recipe.interface.action
+    kinds = traits_of(recipe, suites)
+    supports = dict(_SUPPORTS.values()).get(action, PAPER)
+    instead = f"Use {' or '.join(fitting_recipes(kinds))}."
+    for has in sorted(kinds, key=sorted):
+        supports._replace(instead=instead).check(has, f"Training the {action} action")
     for suite in suites:
         if recipe.interface.guarded:
             for cycle in (*suite, *VariedCycles(suite, recipe.variation)[:200]):

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from paed_gym.control.protocol import Slot, check_generator
+from paed_gym.control.protocol import Slot
 from paed_gym.model.level import follow
+from paed_gym.model.support import GENERATOR
 from paed_gym.model.terms import Terms
 
 
@@ -27,7 +28,7 @@ class PeakOblivious:
     name = "peak-oblivious"
 
     def reset(self, terms: Terms, rng: np.random.Generator) -> None:
-        check_generator(terms, self.name)
+        GENERATOR.check(terms.has, self.name)
         self._terms = terms
 
     def act(self, slot: Slot) -> float:

@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from paed_gym.common.checks import number
-from paed_gym.control.protocol import Slot, check_generator, why_unbounded
-from paed_gym.model.buckets import Buckets, rising_caps, room_for
+from paed_gym.control.protocol import Slot
+from paed_gym.model.buckets import Buckets, rising_caps
 from paed_gym.model.cycle import BillingCycle, Floats
 from paed_gym.model.level import follow, follow_all
+from paed_gym.model.support import BOUNDED, GENERATOR
 from paed_gym.model.terms import Terms
 
 
@@ -24,7 +25,7 @@ class Bed:
         self.s = s if s == math.inf else number("s", s)
 
     def reset(self, terms: Terms, rng: np.random.Generator) -> None:
-        check_generator(terms, self.name)
+        GENERATOR.check(terms.has, self.name)
         self._terms = terms
         self._buckets = Buckets(terms, self.s)
 
@@ -34,14 +35,9 @@ class Bed:
         return follow(self._terms, cap_kw, slot.demand_kw, slot.price)
 
     def bound(self, terms: Terms, highest_demand_kw: float) -> float | None:
-        return 2.0 - terms.beta if self.s == 1 and not why_unbounded(terms) else None
+        return 2.0 - terms.beta if self.s == 1 and BOUNDED.covers(terms.has) else None
 
     def outputs(self, cycle: BillingCycle) -> Floats:
         """What `act` gives over a whole cycle without ramp limits, several times faster."""
-        check_generator(cycle.terms, self.name)
+        GENERATOR.check(cycle.terms.has, self.name)
         return follow_all(cycle, rising_caps(cycle, self.s))
-
-
-def threshold(s: float, terms: Terms) -> float:
-    """The room in the whole cycle's bucket: `s` demand charges."""
-    return room_for(s, terms.demand_charge)

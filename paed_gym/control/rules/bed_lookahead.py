@@ -3,10 +3,11 @@
 import numpy as np
 
 from paed_gym.common.checks import number
-from paed_gym.control.protocol import Slot, check_generator
+from paed_gym.control.protocol import Slot
 from paed_gym.control.window import Horizon, newly_seen
 from paed_gym.model.buckets import Buckets
 from paed_gym.model.level import follow
+from paed_gym.model.support import GENERATOR
 from paed_gym.model.terms import Terms
 
 
@@ -28,7 +29,7 @@ class BedLookahead:
         self.s = number("s", s)
 
     def reset(self, terms: Terms, rng: np.random.Generator) -> None:
-        check_generator(terms, self.name)
+        GENERATOR.check(terms.has, self.name)
         self._terms = terms
         self._buckets = Buckets(terms, self.s)
         self._seen = 0

@@ -6,11 +6,12 @@ from collections import deque
 import numpy as np
 
 from paed_gym.common.errors import NotApplicableError
-from paed_gym.control.protocol import Slot, check_generator
+from paed_gym.control.protocol import Slot
 from paed_gym.control.rules.bed import Bed
 from paed_gym.control.window import newly_seen
 from paed_gym.model.buckets import Buckets
 from paed_gym.model.level import follow
+from paed_gym.model.support import GENERATOR
 from paed_gym.model.terms import Terms
 
 
@@ -34,7 +35,7 @@ class BedRamp:
         return math.ceil(min(terms.capacity_kw / min(terms.ramps_kw) - 1e-9, terms.slots)) - 1
 
     def reset(self, terms: Terms, rng: np.random.Generator) -> None:
-        check_generator(terms, self.name)
+        GENERATOR.check(terms.has, self.name)
         self._terms = terms
         self._buckets = Buckets(terms, self._s)
         self._ramp_kw = min(*terms.ramps_kw, terms.capacity_kw)

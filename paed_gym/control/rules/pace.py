@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from paed_gym.control.protocol import Slot, check_generator
+from paed_gym.control.protocol import Slot
 from paed_gym.model.buckets import PacedBuckets
 from paed_gym.model.level import follow
+from paed_gym.model.support import GENERATOR
 from paed_gym.model.terms import Terms
 
 
@@ -14,7 +15,7 @@ class Pace:
     name = "pace"
 
     def reset(self, terms: Terms, rng: np.random.Generator) -> None:
-        check_generator(terms, self.name)
+        GENERATOR.check(terms.has, self.name)
         self._terms = terms
         self._buckets = PacedBuckets(terms)
 

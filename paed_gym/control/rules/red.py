@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from paed_gym.common.checks import whole_number
-from paed_gym.control.protocol import Mixture, Slot, check_generator, why_unbounded
+from paed_gym.control.protocol import Mixture, Slot
 from paed_gym.control.rules.bed import Bed
+from paed_gym.model.support import BOUNDED, GENERATOR
 from paed_gym.model.terms import Terms
 
 
@@ -27,7 +28,7 @@ class Red:
         self.quantiles = None if quantiles is None else whole_number("quantiles", quantiles, 1)
 
     def reset(self, terms: Terms, rng: np.random.Generator) -> None:
-        check_generator(terms, self.name)
+        GENERATOR.check(terms.has, self.name)
         never_buys = rng.random() < _chance_of_infinity(terms)
         self.s = math.inf if never_buys else _finite_threshold(rng.random())
         self._bed = Bed(self.s)
@@ -37,14 +38,14 @@ class Red:
         return self._bed.act(slot)
 
     def mixture(self, terms: Terms) -> Mixture:
-        check_generator(terms, self.name)
+        GENERATOR.check(terms.has, self.name)
         count = self.quantiles or min(max(10**8 // terms.slots**2, 64), 8192)
         infinite = _chance_of_infinity(terms)
         finite = [Bed(_finite_threshold((i + 0.5) / count)) for i in range(count)]
         return [(infinite, Bed(math.inf)), *(((1 - infinite) / count, bed) for bed in finite)]
 
     def bound(self, terms: Terms, highest_demand_kw: float) -> float | None:
-        if why_unbounded(terms) or highest_demand_kw > terms.capacity_kw:
+        if not BOUNDED.covers(terms.has) or highest_demand_kw > terms.capacity_kw:
             return None
         return math.e / (math.e - 1 + terms.beta)
 
