@@ -1,20 +1,74 @@
-"""Compiling, with Numba, the plain functions that inference also runs."""
+"""Plain functions that Python runs as they stand, and that Numba compiles where speed matters.
+
+Marking a function costs nothing. Numba is imported when the first kernel is asked for.
+"""
 
 import hashlib
+from collections.abc import Callable
+from functools import cache
 from pathlib import Path
-from types import ModuleType
+from types import FunctionType
+from typing import Any, TypeVar
 
-from numba.extending import register_jitable
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Functions that allocate nothing run without reference counting, which would double their time.
-compiled = register_jitable(error_model="numpy", _nrt=False, forceinline=True)
-allocating = register_jitable(error_model="numpy")
+_INLINE = {"error_model": "numpy", "_nrt": False, "forceinline": True}
+_ALLOCATING = {"error_model": "numpy", "_nrt": True, "forceinline": False}
+_LAYERS = ("common", "model", "control", "learned", "envs")
+
+_marked: list[tuple[Any, Any, dict[str, Any]]] = []
 
 
-def source_digest(*modules: ModuleType) -> str:
-    """A value for a kernel to close over, so that it is compiled again when these modules change.
+def compiled(function: Function) -> Function:
+    """Let kernels call a function that makes no array."""
+    return compiled_for(function)(function)
 
-    Numba's cache notices changes to the kernel's own file alone, but its key covers a closure.
+
+def allocating(function: Function) -> Function:
+    """Let kernels call one that does."""
+    return compiled_for(function, allocates=True)(function)
+
+
+def compiled_for(plain: Any, allocates: bool = False) -> Callable[[Function], Function]:
+    """Have kernels call this loop in the place of `plain`, which is quick only in Python."""
+
+    def mark(loop: Function) -> Function:
+        _marked.append((plain, loop, _ALLOCATING if allocates else _INLINE))
+        return loop
+
+    return mark
+
+
+@cache
+def kernel(function: Any, name: str = "", allocates: bool = True) -> Callable[..., Any]:
+    """A function compiled, and cached on disk where that is possible.
+
+    Args:
+        name: What tells apart the kernels that are made from one function's code.
     """
-    sources = (Path(str(module.__file__)).read_bytes() for module in modules)
-    return hashlib.sha256(b"".join(sources)).hexdigest()
+    from numba import njit
+    from numba.extending import overload
+
+    while _marked:
+        plain, form, options = _marked.pop()
+        overload(plain, jit_options=options, strict=False)(_returning(form))
+    # Numba's cache notices a change to the kernel's own file alone, but its files bear this name.
+    own = FunctionType(function.__code__, function.__globals__, closure=function.__closure__)
+    own.__qualname__ = f"{function.__name__}_{name}_{_source_digest()}"
+    try:
+        return njit(own, cache=True, error_model="numpy", _nrt=allocates)
+    except RuntimeError:  # no folder can be written
+        return njit(own, error_model="numpy", _nrt=allocates)
+
+
+def _returning(form: Any) -> Any:
+    return lambda *arguments: form
+
+
+@cache
+def _source_digest() -> str:
+    """A digest of every file that a kernel could take a function or a constant from."""
+    package = Path(__file__).parent.parent
+    files = sorted(file for layer in _LAYERS for file in (package / layer).rglob("*.py"))
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:12]

@@ -9,12 +9,10 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 from numba.extending import overload, register_jitable
 from numpy.typing import NDArray
 
-from paed_gym.common.compiling import compiled, source_digest
-from paed_gym.control import guard
+from paed_gym.common.compiling import compiled, kernel
 from paed_gym.control.guard import MARGIN
 from paed_gym.learned import cap
 from paed_gym.learned import cap_features as features
@@ -31,7 +29,6 @@ from paed_gym.learned.cap_features import (
     SLOTS,
 )
 from paed_gym.learned.observation import Observation
-from paed_gym.model import level
 from paed_gym.model.cycle import Floats
 from paed_gym.model.level import REACHED
 
@@ -217,11 +214,8 @@ def play(series: Floats, terms: Floats, state: Floats, levels: Floats, cap_kw: f
 
 
 def _compile() -> Callable[..., None]:
-    digest = source_digest(features, cap, guard, level)
-
     def advance(copies: Any, actions: Floats, moving: NDArray[np.bool_], rewards: Floats) -> None:
         """Play one decision in each moving copy, then update the features of all that need it."""
-        _ = digest
         for i in range(len(actions)):
             if not moving[i] and copies.totals[i, SEEN]:
                 continue
@@ -239,7 +233,7 @@ def _compile() -> Callable[..., None]:
                     copies.features[i],
                 )  # fmt: skip
 
-    return njit(cache=True, error_model="numpy")(advance)
+    return kernel(advance)
 
 
 advance = _compile()

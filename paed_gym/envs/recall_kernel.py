@@ -7,10 +7,9 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numba.extending import overload
 
-from paed_gym.common.compiling import allocating, compiled, source_digest
+from paed_gym.common.compiling import allocating, compiled, kernel
 from paed_gym.control import forecast
 from paed_gym.control.forecast import BINS, Known, cap_of, cheap_output, is_due
 from paed_gym.learned import recall_features as features
@@ -197,8 +196,6 @@ def foresee(known: Known, series: Floats, state: Floats, heights: Floats, out: O
 
 
 def _compile() -> Callable[..., float]:
-    digest = source_digest(forecast, features)
-
     def advance(
         known: Known,
         series: Floats,
@@ -208,7 +205,6 @@ def _compile() -> Callable[..., float]:
         out: Observation,
     ) -> float:
         """Play one decision, unless the action is NaN, and describe the next. Return the reward."""
-        _ = digest
         reward = 0.0
         if action == action:
             heights[LEVELS] = features.shifted(heights[LEVELS], action, state[REACH])
@@ -229,7 +225,7 @@ def _compile() -> Callable[..., float]:
                 foresee(known, series, state, heights, out)
         return reward
 
-    return njit(cache=True, error_model="numpy")(advance)
+    return kernel(advance)
 
 
 advance = _compile()

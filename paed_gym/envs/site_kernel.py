@@ -4,14 +4,12 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-from paed_gym.common.compiling import compiled, source_digest
+from paed_gym.common.compiling import compiled, kernel
 from paed_gym.learned import site_observation as seen
 from paed_gym.learned.observation import LIMIT, Observation
 from paed_gym.learned.site_observation import SIZE, SiteView, charges_on
-from paed_gym.model import battery
 from paed_gym.model.battery import Store, exchange, refill_kwh
 from paed_gym.model.cycle import BillingCycle, Floats
 
@@ -73,7 +71,7 @@ def bounded(value: float) -> float:
     return min(max(value, -LIMIT), LIMIT)
 
 
-@njit(cache=True, error_model="numpy", _nrt=False)
+@compiled
 def raise_peaks(periods: Any, terms: Floats, state: Floats, i: int, grid_kw: float) -> None:
     cycle, charge = int(state[i, CYCLE]), periods[int(state[i, PERIOD]), CHARGE]
     while charge >= 0:
@@ -109,8 +107,6 @@ def describe(periods: Any, terms: Floats, row: Floats, observation: Observation)
 
 
 def _compile() -> Callable[..., int]:
-    digest = source_digest(seen, battery)
-
     def advance(
         series: Floats,
         periods: Any,
@@ -125,7 +121,6 @@ def _compile() -> Callable[..., int]:
         flags: NDArray[np.bool_],
     ) -> int:
         """As `vector_kernel.advance`. `values` also gets the free draws and the stored energy."""
-        _ = digest
         width = int(has_generator) + int(has_battery)
         for entry in range(len(actions)):
             if actions[entry] != actions[entry] and not state[entry // width, FRESH]:
@@ -202,7 +197,7 @@ def _compile() -> Callable[..., int]:
                 observations[i, SIZE + lookahead + k] = bounded(series[later, 1] / unit_price)
         return ended
 
-    return njit(cache=True, error_model="numpy", _nrt=False)(advance)
+    return kernel(advance, allocates=False)
 
 
 advance = _compile()

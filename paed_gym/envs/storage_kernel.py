@@ -4,9 +4,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
-from paed_gym.common.compiling import allocating, compiled, source_digest
+from paed_gym.common.compiling import allocating, compiled, kernel
 from paed_gym.control.battery.scenarios import NEAR_HOURS, Scenarios
 from paed_gym.control.battery.search import Stakes, best_levels, caps_of, holdable
 from paed_gym.control.battery.state import (
@@ -25,13 +24,11 @@ from paed_gym.control.battery.state import (
 )
 from paed_gym.control.battery.tuning import REACH
 from paed_gym.control.forecast import slots_in
-from paed_gym.envs import recall_kernel
 from paed_gym.envs.recall_kernel import fuel_cost, planned_cost
 from paed_gym.learned.observation import Observation
 from paed_gym.learned.steward import needs_decision, powers, propose, shift_levels
 from paed_gym.learned.storage_action import FEATURES
 from paed_gym.learned.storage_features import log_within, mean_of, target_of
-from paed_gym.learned.turn import SOURCES
 from paed_gym.model.battery import exchange, refill_kwh
 from paed_gym.model.cycle import Floats
 
@@ -159,13 +156,11 @@ def advise(plant: Plant, notes: Notes, account: Account) -> None:
 
 
 def _compile() -> Callable[..., float]:
-    digest = source_digest(*SOURCES, recall_kernel)
-
     def advance(
         plant: Plant, notes: Notes, account: Account, task: int, action: float, out: Observation
     ) -> float:
         """Open a cycle or play a decision, and describe the next; or advise. Return any reward."""
-        _, reward = digest, 0.0
+        reward = 0.0
         if task == ADVISE:
             advise(plant, notes, account)
             return reward
@@ -180,7 +175,7 @@ def _compile() -> Callable[..., float]:
                 foresee(plant, notes, account, out)
         return reward
 
-    return njit(cache=True, error_model="numpy")(advance)
+    return kernel(advance)
 
 
 advance = _compile()

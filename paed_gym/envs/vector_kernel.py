@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from paed_gym.common.compiling import kernel
 from paed_gym.learned.observation import Observation, relative_demand_charge
 from paed_gym.model.cycle import BillingCycle, Floats
 
@@ -32,7 +32,7 @@ def pack(cycles: Sequence[BillingCycle], lookahead: int) -> tuple[Floats, Floats
     return series, openings
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def advance(
     series: Floats,
     state: Floats,

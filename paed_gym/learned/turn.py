@@ -3,15 +3,7 @@
 import math
 from collections.abc import Callable
 
-from numba import njit
-
-from paed_gym.common.compiling import source_digest
-from paed_gym.control import forecast
-from paed_gym.control.battery import scenarios as outlook
-from paed_gym.control.battery import search
-from paed_gym.control.battery import state as notes
-from paed_gym.control.battery import trading as control
-from paed_gym.control.battery import tuning as habits
+from paed_gym.common.compiling import kernel
 from paed_gym.control.battery.state import (
     DEMAND,
     INDEX,
@@ -22,30 +14,11 @@ from paed_gym.control.battery.state import (
     Notes,
     Plant,
 )
-from paed_gym.learned import recall_features as memory_features
-from paed_gym.learned import steward
-from paed_gym.learned import storage_features as features
 from paed_gym.learned.observation import Observation
 from paed_gym.learned.steward import needs_decision, powers, propose, shift_levels
-from paed_gym.model import battery
-
-SOURCES = (
-    battery,
-    forecast,
-    memory_features,
-    control,
-    features,
-    habits,
-    notes,
-    outlook,
-    search,
-    steward,
-)
 
 
 def _compile() -> Callable[..., tuple[bool, tuple[float, float]]]:
-    digest = source_digest(*SOURCES)
-
     def take_turn(
         plant: Plant,
         notes: Notes,
@@ -58,7 +31,6 @@ def _compile() -> Callable[..., tuple[bool, tuple[float, float]]]:
         out: Observation,
     ) -> tuple[bool, tuple[float, float]]:
         """Say whether a slot needs a decision, or else give its powers. NaN is no offset yet."""
-        _ = digest
         at, notes.slots[INDEX] = notes.slots[LEAD] + index, index
         notes.series[DEMAND, at], notes.series[PRICE, at] = demand_kw, price
         notes.state[STORED], notes.state[PREVIOUS] = stored_kwh, previous_kw if index else math.nan
@@ -69,7 +41,7 @@ def _compile() -> Callable[..., tuple[bool, tuple[float, float]]]:
             return True, (0.0, 0.0)
         return False, powers(plant, notes)
 
-    return njit(cache=True, error_model="numpy")(take_turn)
+    return kernel(take_turn)
 
 
 take_turn = _compile()
