@@ -113,7 +113,7 @@ sys.meta_path.append(Aliases())
 # The environments check the order of calls themselves, and need neither of Gymnasium's wrappers.
 for _id, _single, _vector in (
     ("PAED-v0", "env:PAEDEnv", "vector:PAEDVectorEnv"),
-    ("PAEDSite-v0", "site_env:PAEDSiteEnv", "site_vector:PAEDSiteVectorEnv"),
+    ("PAEDSite-v0", "site_env:PAEDSiteEnv", "vector:PAEDSiteVectorEnv"),
 ):
     gymnasium.register(
         _id,

@@ -63,7 +63,7 @@ def kernel(function: Any, name: str = "", allocates: bool = True) -> Callable[..
 
 
 def _returning(form: Any) -> Any:
-    return lambda *arguments: form
+    return lambda *arguments, **named: form
 
 
 @cache

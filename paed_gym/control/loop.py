@@ -9,12 +9,12 @@ from paed_gym.common.errors import InputError
 from paed_gym.control.protocol import Policy, Slot, checked_act, history_of, lookahead_of
 from paed_gym.control.rules.bed import Bed
 from paed_gym.control.rules.offline import Offline
-from paed_gym.model.battery import exchange
 from paed_gym.model.bill import Dispatch
-from paed_gym.model.charges import Peaks
 from paed_gym.model.cycle import BillingCycle, Floats
 from paed_gym.model.optimum import optimum
 from paed_gym.model.past import past_of
+from paed_gym.model.step import INDEX, OUTPUT, PEAKS, STORED, initial_state, step
+from paed_gym.model.terms import Terms
 
 Seed = int | list[int] | np.random.Generator | None
 
@@ -53,25 +53,21 @@ def play_slots(
     policy: Policy, cycle: BillingCycle, seed: Seed = None, earlier: Sequence[BillingCycle] = ()
 ) -> Dispatch:
     """The dispatch when `policy` is asked for one slot at a time, after the `earlier` cycles."""
-    terms, store = cycle.terms, cycle.terms.store
+    terms, lists = cycle.terms, cycle.terms.lists
     policy.reset(terms, np.random.default_rng(seed))
     ahead, days = lookahead_of(policy, terms), history_of(policy)
     history = History(earlier, cycle, days) if days else None
-    outputs, powers, stored_kwh = list[float](), np.zeros(cycle.slots), store.energy_kwh
-    peaks, previous_kw, has_periods = Peaks(terms.charges), 0.0, bool(terms.period_charges)
-    for index, (demand_kw, price) in enumerate(
-        zip(cycle.demand_kw.tolist(), cycle.price.tolist(), strict=True)
-    ):
+    outputs, powers, state = list[float](), list[float](), initial_state(lists)
+    slots = zip(cycle.demand_kw.tolist(), cycle.price.tolist(), lists.innermost, strict=True)
+    for index, (demand_kw, price, charge) in enumerate(slots):
         if ahead:
-            slot = slot_of(cycle, index, peaks.kw[0], previous_kw, ahead)
+            slot = slot_of(cycle, state, ahead)
         else:
-            slot = Slot(index, demand_kw, price, peaks.kw[0], previous_kw)
-        if has_periods:
-            slot.owing(terms, peaks.kw)
+            slot = Slot(index, demand_kw, price, state[PEAKS], state[OUTPUT])
+            if len(state) > PEAKS + 1 or state[STORED]:
+                _add_attributes(slot, terms, state)
         if history:
             history.show(slot)
-        if stored_kwh:
-            slot.stored_kwh = stored_kwh
         try:
             wanted = policy.act(slot)
         except InputError:
@@ -79,16 +75,10 @@ def play_slots(
         except Exception as error:
             error.add_note(f"in slot {index}")
             raise
-        wanted_kw, battery_kw = checked_act(wanted, terms, index)
-        previous_kw = terms.reachable(wanted_kw, previous_kw if index else None)
-        outputs.append(previous_kw)
-        if battery_kw:
-            battery_kw, stored_kwh = exchange(store, stored_kwh, battery_kw)
-            powers[index] = battery_kw
-        grid_kw = demand_kw - previous_kw - battery_kw
-        if grid_kw > (peaks.free_kw(index) if has_periods else peaks.kw[0]):
-            peaks.draw(index, grid_kw)
-    return Dispatch(np.array(outputs), powers)
+        output_kw, battery_kw = checked_act(wanted, terms, index)
+        powers.append(step(lists, state, charge, demand_kw, price, output_kw, battery_kw)[1])
+        outputs.append(state[OUTPUT])
+    return Dispatch(np.array(outputs), np.array(powers))
 
 
 def play(
@@ -113,13 +103,17 @@ def dispatch(policy: Policy, cycle: BillingCycle, seed: Seed = None) -> Floats:
     return play(policy, cycle, seed).generator_kw
 
 
-def slot_of(
-    cycle: BillingCycle, index: int, peak_kw: float, previous_kw: float, ahead: int = 0
-) -> Slot:
-    """One slot of a cycle, as shown to a policy that looks `ahead` slots further."""
+def slot_of(cycle: BillingCycle, state: list[Any], ahead: int = 0) -> Slot:
+    """The next slot after a state of `step`, as shown to a policy that looks `ahead` further."""
+    index, demand, price = state[INDEX], cycle.demand_kw, cycle.price
     later = slice(index + 1, index + 1 + ahead)
-    demand, price = cycle.demand_kw, cycle.price
-    return Slot(
-        index, demand.item(index), price.item(index), peak_kw, previous_kw,
+    slot = Slot(
+        index, demand.item(index), price.item(index), state[PEAKS], state[OUTPUT],
         demand[later], price[later],
     )  # fmt: skip
+    return _add_attributes(slot, cycle.terms, state)
+
+
+def _add_attributes(slot: Slot, terms: Terms, state: list[Any]) -> Slot:
+    slot.stored_kwh = state[STORED]
+    return slot.owing(terms, tuple(state[PEAKS:]))

@@ -65,7 +65,8 @@ class Slot(Extensible, _Seen):
 
     def owing(self, terms: Terms, peaks_kw: tuple[float, ...]) -> Self:
         """Tell a slot that has just been made the peak owed on every charge."""
-        return self.having(period_peaks_kw=peaks_kw[1:], _charges=terms.charges.on_slot[self.index])
+        self.period_peaks_kw, self._charges = peaks_kw[1:], terms.charges.on_slot[self.index]
+        return self
 
 
 @runtime_checkable

@@ -21,9 +21,8 @@ from paed_gym.envs.storage_wrappers import StorageAction, StorageFeatures
 if TYPE_CHECKING:
     from paed_gym.envs.cap_vector import CapVectorEnv
     from paed_gym.envs.recall_vector import RecallVectorEnv
-    from paed_gym.envs.site_vector import PAEDSiteVectorEnv
     from paed_gym.envs.storage_vector import StorageVectorEnv
-    from paed_gym.envs.vector import PAEDVectorEnv
+    from paed_gym.envs.vector import PAEDSiteVectorEnv, PAEDVectorEnv
 else:
     # The batched forms load Numba.
     __getattr__ = lazy_exports(
@@ -31,9 +30,8 @@ else:
         {
             "cap_vector": ["CapVectorEnv"],
             "recall_vector": ["RecallVectorEnv"],
-            "site_vector": ["PAEDSiteVectorEnv"],
             "storage_vector": ["StorageVectorEnv"],
-            "vector": ["PAEDVectorEnv"],
+            "vector": ["PAEDSiteVectorEnv", "PAEDVectorEnv"],
         },
     )
 

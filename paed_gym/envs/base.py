@@ -13,7 +13,7 @@ from paed_gym.common.checks import whole_number
 from paed_gym.common.errors import InputError, unknown
 from paed_gym.common.files import PathLike
 from paed_gym.control.loop import History, slot_of
-from paed_gym.control.protocol import Slot, checked_number
+from paed_gym.control.protocol import Slot
 from paed_gym.envs.episodes import (
     NOT_RUNNING,
     Problem,
@@ -26,14 +26,12 @@ from paed_gym.interop.wrapper_snapshot import UnreadableError, WrapperSnapshot, 
 from paed_gym.learned.observation import (
     Observation,
     action_space,
-    to_output_kw,
 )
-from paed_gym.model.battery import exchange, refill_kwh
 from paed_gym.model.bill import Dispatch, itemise
-from paed_gym.model.charges import Peaks
 from paed_gym.model.cycle import BillingCycle, Floats
 from paed_gym.model.optimum import optimum
 from paed_gym.model.past import earlier_cycles
+from paed_gym.model.step import INDEX, OUTPUT, PEAKS, initial_state, step
 
 Step = tuple[Observation, float, bool, bool, dict[str, Any]]
 
@@ -66,7 +64,8 @@ class DispatchEnv(gym.Env[Observation, Any]):
         self._has_battery = self.controls.battery
         self.action_space = action_space(self.controls.size)
         self.observation_space = self.problem.space(self.lookahead)
-        self._index = self._slots = 0
+        self._state: list[Any] = [0]
+        self._slots = 0
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -75,57 +74,38 @@ class DispatchEnv(gym.Env[Observation, Any]):
         chosen, count = check_options(options, "cycle").get("cycle"), len(self.cycles)
         index = self.np_random.integers(count) if chosen is None else cycle_index(chosen, count)
         self.cycle = cycle = self.cycles[index]
-        # CPython reads attributes more slowly once an object has 30, and `PAED-v0` has 29.
         self._position, self._histories = index, dict[float, History]()
         self._film: Any = None
-        self._terms, self._slots, self._index = cycle.terms, cycle.slots, 0
-        self._peaks = Peaks(cycle.terms.charges)
-        self._free_kw, self._previous_kw = self._peaks.free_kw(0), 0.0
-        self._capacity_kw = cycle.capacity_kw
-        self._is_slow = cycle.terms.is_slow
-        self._one_cost = None if cycle.cost_steps else cycle.generator_cost
+        self._terms, self._lists, self._slots = cycle.terms, cycle.terms.lists, cycle.slots
+        self._state, self._free_kw = initial_state(self._lists), 0.0
         self._outputs_kw, self._battery_kw = list[float](), list[float]()
-        self._stored_kwh = cycle.terms.store.energy_kwh
         # Python floats are several times faster than NumPy's scalars in `step`.
         self._demand_kw = [*cycle.demand_kw.tolist(), 0.0]
         self._price = [*cycle.price.tolist(), 0.0]
         self._begin(cycle)
-        return self._observe()
+        return self._observe(0.0)
 
     def step(self, action: Any) -> Step:
-        index = self._index
-        if index >= self._slots:
+        state = self._state
+        if (index := state[INDEX]) >= self._slots:
             raise EpisodeOverError(NOT_RUNNING)
-        terms, battery_kw, wear = self._terms, 0.0, 0.0
-        if self._has_battery:
-            output_kw, battery_kw = self.controls.read(action, terms, index)
-            battery_kw, self._stored_kwh = exchange(terms.store, self._stored_kwh, battery_kw)
-            wear = terms.wear_cost * battery_kw if battery_kw > 0.0 else 0.0
-            self._battery_kw.append(battery_kw)
-        else:
-            try:
-                share = checked_number(action, "The action", index)
-            except InputError as error:
-                raise InputError(f"{error} It takes {self.controls}.") from None
-            output_kw = to_output_kw(share, self._capacity_kw)
-        if self._is_slow or not 0.0 < output_kw <= self._capacity_kw:
-            output_kw = terms.reachable(output_kw, self._previous_kw if index else None)
-        grid_kw = self._demand_kw[index] - output_kw - battery_kw
-        if grid_kw < 0.0:
-            grid_kw = 0.0
-        elif grid_kw > self._free_kw:
-            self._raise_peaks(index, grid_kw)
-        fuel = self._one_cost * output_kw if self._one_cost else terms.fuel_per_hour(output_kw)
-        cost = terms.slot_hours * (self._price[index] * grid_kw + fuel + wear)
-        self._outputs_kw.append(output_kw)
-        self._previous_kw, self._index = output_kw, index + 1
+        output_kw, battery_kw = self.controls.read(action, self._terms, index)
+        charge, demand_kw, price = (
+            self._lists.innermost[index],
+            self._demand_kw[index],
+            self._price[index],
+        )
+        cost, battery_kw, grid_kw = step(
+            self._lists, state, charge, demand_kw, price, output_kw, battery_kw, self._free_kw
+        )
+        self._outputs_kw.append(state[OUTPUT])
+        self._battery_kw.append(battery_kw)
 
-        observation, info = self._observe()
+        observation, info = self._observe(grid_kw)
         if index + 1 < self._slots:
             return observation, -cost, False, False, info
         bill = itemise(self.cycle, *self._played())
         info |= final_info(bill, optimum(self.cycle).bill.total, self._has_battery)
-        cost += self._price[index] * refill_kwh(terms.store, self._stored_kwh)
         return observation, -cost - bill.peak_cost, True, False, info
 
     def slot(self, lookahead: int = 0, history_days: float = 0) -> Slot:
@@ -133,16 +113,16 @@ class DispatchEnv(gym.Env[Observation, Any]):
 
         The past is found among the environment's own cycles.
         """
-        if self._index >= self._slots:
+        if self._state[INDEX] >= self._slots:
             raise EpisodeOverError(NOT_RUNNING)
-        slot = slot_of(self.cycle, self._index, self.peaks_kw[0], self._previous_kw, lookahead)
+        slot = slot_of(self.cycle, self._state, lookahead)
         if history_days:
             if history_days not in self._histories:
                 self._histories[history_days] = History(
                     self.earlier_cycles, self.cycle, history_days
                 )
             self._histories[history_days].show(slot)
-        return slot.owing(self._terms, self.peaks_kw).having(stored_kwh=self._stored_kwh)
+        return slot
 
     def sealed_wrappers(self) -> WrapperSnapshot | UnreadableError:
         """The wrappers around this environment, for an `EnvAgent` in another process."""
@@ -166,26 +146,24 @@ class DispatchEnv(gym.Env[Observation, Any]):
     @property
     def peaks_kw(self) -> tuple[float, ...]:
         """The peak owed on each charge: the whole cycle's, then the periods'."""
-        return self._peaks.kw
+        return tuple(self._state[PEAKS:])
 
     @cached_property
     def _earlier(self) -> list[list[BillingCycle]]:
         return earlier_cycles(self.cycles)
 
     def _played(self) -> Dispatch:
-        output_kw = np.array(self._outputs_kw)
-        return Dispatch(output_kw, np.array(self._battery_kw or np.zeros_like(output_kw)))
-
-    def _raise_peaks(self, index: int, grid_kw: float) -> None:
-        self._peaks.draw(index, grid_kw)
-        self._free_kw = grid_kw
+        return Dispatch(np.array(self._outputs_kw), np.array(self._battery_kw))
 
     def _begin(self, cycle: BillingCycle) -> None:
         """Prepare an episode's observations."""
         raise NotImplementedError
 
-    def _observe(self) -> tuple[Observation, dict[str, Any]]:
-        """The current slot's observation and `info`. It also keeps `_free_kw` up to date."""
+    def _observe(self, grid_kw: float) -> tuple[Observation, dict[str, Any]]:
+        """The current slot's observation and `info`, after this draw in the slot before.
+
+        It may keep `_free_kw` up to date, to spare `step` the charges.
+        """
         raise NotImplementedError
 
 

@@ -50,7 +50,7 @@ class BatchedEnv(VectorEnv):
         )
         self.observation_space = batch_space(observations, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self._running = False
+        self._running, self._entries = False, self.num_envs * controls.size
         self._streams: dict[int, np.random.Generator] = {}
 
     def reset(
@@ -108,7 +108,7 @@ class BatchedEnv(VectorEnv):
         if not self._running:
             raise EpisodeOverError(NOT_RUNNING)
         flat = np.asarray(actions).ravel()
-        if len(flat) != self.num_envs * self.controls.size:
+        if len(flat) != self._entries:
             raise InputError(
                 f"There are {len(flat)} actions for {self.num_envs} copies. Each takes "
                 f"{self.controls}."

@@ -9,8 +9,8 @@ from paed_gym.common.checks import number
 from paed_gym.common.errors import InputError
 from paed_gym.control.guard import Guard
 from paed_gym.control.protocol import checked_act, name_of
+from paed_gym.envs.base import Step
 from paed_gym.envs.driver import core_of
-from paed_gym.envs.env import Step
 from paed_gym.interop.wrapper_snapshot import wrappers_of
 from paed_gym.learned.cap import DECISION_HOURS, CapController, feature_space
 from paed_gym.learned.observation import Observation, action_space

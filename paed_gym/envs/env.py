@@ -4,12 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from paed_gym.envs.base import DispatchEnv, with_series
-from paed_gym.envs.base import EpisodeOverError as EpisodeOverError
-from paed_gym.envs.base import Step as Step
+from paed_gym.common.errors import InputError
+from paed_gym.control.protocol import checked_number
+from paed_gym.envs.base import DispatchEnv, Step, with_series
 from paed_gym.envs.episodes import PAPER_PROBLEM
-from paed_gym.learned.observation import BASE_SIZE, Observation, relative_demand_charge
+from paed_gym.learned.observation import (
+    BASE_SIZE,
+    Observation,
+    relative_demand_charge,
+    to_output_kw,
+)
 from paed_gym.model.cycle import BillingCycle
+from paed_gym.model.step import INDEX, OUTPUT, PEAKS
 
 
 class PAEDEnv(DispatchEnv):
@@ -56,22 +62,50 @@ class PAEDEnv(DispatchEnv):
     """
 
     problem = PAPER_PROBLEM
+    _inlined_slots = 0
+
+    def step(self, action: Any) -> Step:
+        # `model.step.step`, inlined for speed for the paper's problem, which never changes. A test
+        # holds the two equal.
+        state = self._state
+        if (index := state[INDEX]) >= self._inlined_slots:
+            return super().step(action)
+        try:
+            output_kw = to_output_kw(checked_number(action, "The action", index), self._capacity_kw)
+        except InputError as error:
+            raise InputError(f"{error} It takes {self.controls}.") from None
+        if not 0.0 < output_kw <= self._capacity_kw:
+            output_kw = self._capacity_kw if output_kw > 0.0 else 0.0
+        grid_kw = self._demand_kw[index] - output_kw
+        if grid_kw < 0.0:
+            grid_kw = 0.0
+        elif grid_kw > state[PEAKS]:
+            state[PEAKS] = grid_kw
+        cost = self._hours * (self._price[index] * grid_kw + self._cost * output_kw)
+        state[INDEX], state[OUTPUT] = index + 1, output_kw
+        self._outputs_kw.append(output_kw)
+        self._battery_kw.append(0.0)
+        observation, info = self._observe(grid_kw)
+        return observation, -cost, False, False, info
 
     def _begin(self, cycle: BillingCycle) -> None:
+        self._inlined_slots = 0 if cycle.terms.is_slow else cycle.slots - 1
+        self._capacity_kw, self._cost = cycle.capacity_kw, cycle.generator_cost
+        self._hours = cycle.slot_hours
         table = np.zeros((cycle.slots + 1, BASE_SIZE), np.float32)
         table[:, 3] = np.arange(cycle.slots + 1) / cycle.slots
         table[:, 5] = relative_demand_charge(cycle.terms)
         scaled = cycle.demand_kw / cycle.capacity_kw, cycle.price / cycle.generator_cost
         self._table = with_series(table, *scaled, self.lookahead)
 
-    def _observe(self) -> tuple[Observation, dict[str, Any]]:
-        # With one charge, the free draw is the peak.
-        index, capacity_kw = self._index, self._capacity_kw
+    def _observe(self, grid_kw: float) -> tuple[Observation, dict[str, Any]]:
+        state, capacity_kw = self._state, self._capacity_kw
+        index, peak_kw = state[INDEX], state[PEAKS]
         observation = self._table[index].copy()
-        observation[2] = self._free_kw / capacity_kw
-        observation[4] = self._previous_kw / capacity_kw
+        observation[2] = peak_kw / capacity_kw
+        observation[4] = state[OUTPUT] / capacity_kw
         return observation, {
             "demand_kw": self._demand_kw[index],
             "price": self._price[index],
-            "peak_kw": self._free_kw,
+            "peak_kw": peak_kw,
         }

@@ -7,8 +7,8 @@ from gymnasium.utils import RecordConstructorArgs
 
 from paed_gym.common.checks import number
 from paed_gym.control.guard import Budget
+from paed_gym.envs.base import Step
 from paed_gym.envs.driver import core_of
-from paed_gym.envs.env import Step
 from paed_gym.model.support import BOUNDED
 
 

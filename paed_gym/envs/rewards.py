@@ -10,8 +10,8 @@ from gymnasium.utils import RecordConstructorArgs
 
 from paed_gym.common.checks import number
 from paed_gym.control.loop import play
+from paed_gym.envs.base import Step
 from paed_gym.envs.driver import core_of
-from paed_gym.envs.env import Step
 from paed_gym.model.bill import grid_draw, running_peaks, slot_costs
 from paed_gym.model.cycle import BillingCycle, Floats
 from paed_gym.model.optimum import follow_peaks, hindsight_peaks, optimum
@@ -38,7 +38,7 @@ class PeakChargeAsItRises(gym.Wrapper, RecordConstructorArgs):
     def step(self, action: Any) -> Step:
         observation, reward, terminated, truncated, info = self.env.step(action)
         rise = 0.0
-        if (peaks_kw := self._core.peaks_kw) is not self._paid_kw:
+        if (peaks_kw := self._core.peaks_kw) != self._paid_kw:
             owed = _peak_cost(self._core.cycle, peaks_kw)
             rise, self._paid, self._paid_kw = owed - self._paid, owed, peaks_kw
         reward = self._adjust(float(reward) + info.get("peak_cost", 0.0) - rise, rise)

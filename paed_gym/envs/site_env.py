@@ -17,7 +17,9 @@ from paed_gym.learned.site_observation import (
     STORED,
     SiteView,
 )
+from paed_gym.model import step
 from paed_gym.model.cycle import BillingCycle
+from paed_gym.model.step import INDEX, OUTPUT, PEAKS
 
 
 class PAEDSiteEnv(DispatchEnv):
@@ -95,31 +97,28 @@ class PAEDSiteEnv(DispatchEnv):
         scaled = cycle.demand_kw / view.units.kw, cycle.price / view.units.price
         demand, price = (series.clip(-LIMIT, LIMIT) for series in scaled)
         self._table = with_series(view.table, demand, price, self.lookahead)
+        self._unit_kwh = cycle.terms.store.energy_kwh or 1.0
         self._unit_kw, self._stale_from = view.units.kw, 0
 
-    def _raise_peaks(self, index: int, grid_kw: float) -> None:
-        super()._raise_peaks(index, grid_kw)
-        self._stale_from = 0
-
-    def _observe(self) -> tuple[Observation, dict[str, Any]]:
-        index = self._index
-        if index >= self._stale_from:  # a peak has risen, or the period has changed
-            self._owing = np.array(self._view.owing(index, self._peaks.kw), np.float32)
-            self._peak_kw = self._peaks.kw[0]
-            self._peak = min(self._peak_kw / self._unit_kw, LIMIT)
-            self._free_kw = self._peaks.free_kw(min(index, self._slots - 1))
+    def _observe(self, grid_kw: float) -> tuple[Observation, dict[str, Any]]:
+        state = self._state
+        index = state[INDEX]
+        if index >= self._stale_from or grid_kw > self._free_kw:  # a new period, or a new peak
+            peaks_kw, on_slot = self.peaks_kw, self._terms.charges.on_slot
             self._stale_from = self._view.period_ends.item(index)
+            self._free_kw = min(peaks_kw[k] for k in on_slot[min(index, self._slots - 1)])
+            rows = self._table[index : self._stale_from + 1]
+            rows[:, PEAK] = min(peaks_kw[0] / self._unit_kw, LIMIT)
+            rows[:, FREE:DAYS_TO_CHANGE] = self._view.owing(index, peaks_kw)
         observation = self._table[index].copy()
-        observation[PEAK] = self._peak
-        observation[PREVIOUS] = self._previous_kw / self._unit_kw
-        observation[FREE:DAYS_TO_CHANGE] = self._owing
+        observation[PREVIOUS] = state[OUTPUT] / self._unit_kw
         info = {
             "demand_kw": self._demand_kw[index],
             "price": self._price[index],
-            "peak_kw": self._peak_kw,
+            "peak_kw": state[PEAKS],
             "free_kw": self._free_kw,
         }
         if self._has_battery:
-            observation[STORED] = self._stored_kwh / (self._terms.store.energy_kwh or 1.0)
-            info["stored_kwh"] = self._stored_kwh
+            info["stored_kwh"] = stored_kwh = state[step.STORED]
+            observation[STORED] = stored_kwh / self._unit_kwh
         return observation, info

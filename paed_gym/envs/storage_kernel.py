@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from paed_gym.common.compiling import allocating, compiled, kernel
+from paed_gym.common.compiling import allocating, kernel
 from paed_gym.control.battery.scenarios import NEAR_HOURS, Scenarios
 from paed_gym.control.battery.search import Stakes, best_levels, caps_of, holdable
 from paed_gym.control.battery.state import (
@@ -36,8 +36,6 @@ from paed_gym.model.cycle import Floats
 ENERGY, FUEL, WEAR, REFERENCE, LABEL, STAKE = range(6)
 HINDSIGHT = 7  # entries that `foresee` writes
 OPEN, PLAY, ADVISE = range(3)
-
-compiled(refill_kwh)
 
 
 class Account(NamedTuple):

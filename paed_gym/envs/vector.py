@@ -1,45 +1,126 @@
-"""`PAED-v0` as a native vector environment."""
+"""`PAED-v0` and `PAEDSite-v0` as native vector environments."""
 
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, ClassVar
 
 import numpy as np
 
-from paed_gym.envs import vector_kernel
-from paed_gym.envs.batch import BatchStep, nan_action
-from paed_gym.envs.episodes import PAPER_PROBLEM
-from paed_gym.envs.native import NativeVectorEnv
-from paed_gym.learned.observation import BASE_SIZE
-from paed_gym.model.bill import Bill
-from paed_gym.model.cycle import BillingCycle, Floats
+from paed_gym.common.checks import whole_number
+from paed_gym.common.errors import InputError
+from paed_gym.common.files import PathLike
+from paed_gym.control.protocol import Policy
+from paed_gym.envs.batch import BatchedEnv, BatchStep, Indices, nan_action
+from paed_gym.envs.episodes import PAPER_PROBLEM, SITE_PROBLEM, Problem, choose_cycles
+from paed_gym.envs.native_kernel import STATE, pack, stepper
+from paed_gym.learned.functions import bare_policy
+from paed_gym.learned.observation import BASE_SIZE, Observation
+from paed_gym.model.bill import Bill, bill_after
+from paed_gym.model.cycle import BillingCycle
+from paed_gym.model.optimum import optimum
+from paed_gym.model.step import INDEX
+
+
+class NativeVectorEnv(BatchedEnv):
+    """Many copies of an environment, stepped by one compiled loop. The cycles are held once.
+
+    It takes the arguments of the single form, and does not render.
+
+    Attributes:
+        cycle_indices: The position in `cycles` of what each copy is playing.
+    """
+
+    problem: ClassVar[Problem]
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        suite: PathLike | None = None,
+        cycles: Iterable[BillingCycle] | None = None,
+        lookahead: int = 0,
+        render_mode: str | None = None,
+    ) -> None:
+        if render_mode is not None:
+            raise InputError('The native form does not render. Use vectorization_mode="sync".')
+        self.lookahead = whole_number("lookahead", lookahead)
+        chosen = choose_cycles(suite, cycles, self.problem)
+        controls = self.problem.controls([cycle.terms for cycle in chosen])
+        super().__init__(num_envs, chosen, self.problem.space(self.lookahead), controls)
+        self._tables, self._openings, fixed = pack(chosen, self.lookahead)
+        self._rows = np.zeros((self.num_envs, self._openings.shape[1]))
+        # Most entries seldom change, so the kernel keeps the observations and mends them.
+        self._observations = np.zeros(self.observation_space.shape or (), np.float32)
+        self._size = self._observations.shape[1] - 2 * self.lookahead
+        self._fixed = fixed[:, : self._size]
+        keys = ["demand_kw", "price", "peak_kw", "free_kw", "stored_kwh"]
+        keys = keys[: 3 + (self._size > BASE_SIZE) + controls.battery]
+        self._keys = [(key, row, f"_{key}", row + 1) for row, key in enumerate(keys, 1)]
+        self._shape = len(keys) + 2, self.num_envs
+        self._ended: Indices | None = None
+        self._least_bills: dict[int, float] = {}
+        self.cycle_indices = np.zeros(self.num_envs, np.int64)
+
+    def step(self, actions: Any) -> BatchStep:
+        flat = self._flat_actions(actions)
+        if self._ended is not None:
+            self._load(self._ended, self._draw(self._ended))
+        return self._run(flat, True)
+
+    def cycle_of(self, copy: int) -> BillingCycle:
+        return self.cycles[self.cycle_indices.item(copy)]
+
+    def policy_for(self, function: Any) -> Policy:
+        """The policy that runs an `observation -> action` function as this environment does."""
+        return bare_policy(self.problem.env_id, self.lookahead, function)
+
+    def _begin(self, copies: Indices, indices: Indices) -> tuple[Observation, dict[str, Any]]:
+        self._load(copies, indices)
+        observations, *_, info = self._run(
+            np.zeros(self.num_envs * self.controls.size, np.float32), False
+        )
+        return observations, info
+
+    def _load(self, copies: Indices, indices: Indices) -> None:
+        self._rows[copies] = self._openings[indices]
+        self._observations[copies, : self._size] = self._fixed[indices]
+        self.cycle_indices[copies] = indices
+        self._ended = None
+
+    def _run(self, actions: Any, moving: bool) -> BatchStep:
+        values, flags = np.empty(self._shape), np.empty(self._shape, np.bool_)
+        terms, series, periods = self._tables
+        ended = stepper(self._size, self.controls)(
+            terms, series, periods, self._rows, actions, moving, self._observations, values, flags
+        )
+        if ended < 0:
+            copy, entry = divmod(-ended - 1, size := self.controls.size)
+            whose = "The battery's" if self.controls.battery and entry == size - 1 else "The"
+            raise nan_action(copy, int(self._rows[copy, STATE + INDEX]), whose)
+        info = {}
+        for key, row, mask, mask_row in self._keys:
+            info[key] = values[row]
+            info[mask] = flags[mask_row]
+        if ended:
+            self._ended = flags[0].nonzero()[0]
+            if moving:
+                endings = [self._bills(copy) for copy in self._ended.tolist()]
+                self._add_final_info(info, flags[0], endings, self.controls.battery)
+        return self._observations.copy(), values[0], flags[0], flags[1], info
+
+    def _bills(self, copy: int) -> tuple[Bill, float]:
+        index = self.cycle_indices.item(copy)
+        cycle = self.cycles[index]
+        if index not in self._least_bills:
+            self._least_bills[index] = optimum(cycle).bill.total
+        return bill_after(cycle.terms, self._rows[copy, STATE:].tolist()), self._least_bills[index]
 
 
 class PAEDVectorEnv(NativeVectorEnv):
-    """Many copies of `PAED-v0`, stepped by one compiled loop."""
+    """Many copies of `PAED-v0`."""
 
     problem = PAPER_PROBLEM
 
-    def _pack(self) -> Floats:
-        self._series, openings = vector_kernel.pack(self.cycles, self.lookahead)
-        return openings
 
-    def _run(self, actions: Any, moving: bool) -> BatchStep:
-        count = self.num_envs
-        observations = np.empty((count, BASE_SIZE + 2 * self.lookahead), np.float32)
-        values, flags = np.empty((4, count)), np.empty((5, count), np.bool_)
-        ended = vector_kernel.advance(
-            self._series, self._state, actions, moving, observations, values, flags
-        )
-        if ended < 0:
-            raise nan_action(-ended - 1, int(self._state[-ended - 1, vector_kernel.INDEX]))
-        info = {
-            "demand_kw": values[1], "_demand_kw": flags[2],
-            "price": values[2], "_price": flags[3],
-            "peak_kw": values[3], "_peak_kw": flags[4],
-        }  # fmt: skip
-        if ended:
-            self._finish(info, flags[0], moving)
-        return observations, values[0], flags[0], flags[1], info
+class PAEDSiteVectorEnv(NativeVectorEnv):
+    """Many copies of `PAEDSite-v0`."""
 
-    def _bill(self, copy: int, cycle: BillingCycle) -> Bill:
-        energy_cost, fuel_cost, peak_kw = self._state[copy, : vector_kernel.PEAK + 1].tolist()
-        return Bill(energy_cost, fuel_cost, cycle.demand_charge * peak_kw, peak_kw)
+    problem = SITE_PROBLEM

@@ -17,6 +17,7 @@ from paed_gym.interop.wrapper_snapshot import WrapperSnapshot
 from paed_gym.learned.controls import Controls
 from paed_gym.learned.functions import bare_policy
 from paed_gym.model.battery import power_for
+from paed_gym.model.step import slot_cost
 from paed_gym.model.terms import Terms
 
 
@@ -84,11 +85,8 @@ class ProxyEnv(gym.Env):
         getcurrent().parent.switch(self._bare.read(action, before))
         slot = self.current
         battery_kw = power_for(terms.store, slot.stored_kwh - before.stored_kwh)
-        grid_kw = max(before.demand_kw - slot.previous_output_kw - battery_kw, 0.0)
-        running = terms.fuel_per_hour(slot.previous_output_kw) + terms.wear_cost * max(
-            battery_kw, 0
-        )
-        cost = terms.slot_hours * (before.price * grid_kw + running)
+        powers_kw = slot.previous_output_kw, battery_kw
+        cost = slot_cost(terms.lists, before.demand_kw, before.price, *powers_kw)
         return self._bare.observe(slot), -cost, False, False, self._info()
 
     def _info(self) -> dict[str, Any]:

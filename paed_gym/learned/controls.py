@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy import ndarray
 
 from paed_gym.common.errors import InputError
 from paed_gym.control.protocol import checked_number
@@ -31,17 +32,20 @@ class Controls(NamedTuple):
 
     def read(self, action: Any, terms: Terms, slot_index: int) -> tuple[float, float]:
         """The generator's output and the battery's power that an action asks for, unclipped."""
-        entries = (action if type(action) is np.ndarray else np.asarray(action)).ravel().tolist()
-        if len(entries) != self.size:
+        if not self.battery:
+            try:
+                share = checked_number(action, "The action", slot_index)
+            except InputError as error:
+                raise InputError(f"{error} It takes {self}.") from None
+            return to_output_kw(share, terms.capacity_kw), 0.0
+        entries = (action if type(action) is ndarray else np.asarray(action)).ravel().tolist()
+        if len(entries) != 1 + self.generator:
             raise InputError(f"The action in slot {slot_index} must be {self}: {action!r}.")
-        output_kw = battery_kw = 0.0
+        output_kw = 0.0
         if self.generator:
             share = _share(entries[0], "The generator's action", slot_index)
             output_kw = to_output_kw(share, terms.capacity_kw)
-        if self.battery:
-            share = _share(entries[-1], "The battery's action", slot_index)
-            battery_kw = share * terms.store.power_kw
-        return output_kw, battery_kw
+        return output_kw, _share(entries[-1], "The battery's action", slot_index) * terms.store[0]
 
     def exact_action(self, output_kw: float, battery_kw: float, terms: Terms) -> Floats:
         """The inverse of `read`, in float64."""

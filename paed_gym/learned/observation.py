@@ -6,6 +6,7 @@ import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
+from paed_gym.common.compiling import compiled
 from paed_gym.common.errors import NotApplicableError
 from paed_gym.control.protocol import Slot
 from paed_gym.model.cycle import BillingCycle, Floats
@@ -54,6 +55,7 @@ def observe(terms: Terms, slot: Slot, lookahead: int = 0) -> Observation:
     return observation
 
 
+@compiled
 def to_output_kw(action: float, capacity_kw: float) -> float:
     """The output that an action asks for, before clipping."""
     return (action + 1.0) * 0.5 * capacity_kw

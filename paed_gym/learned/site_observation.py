@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium.spaces import Box
 
+from paed_gym.common.compiling import compiled
 from paed_gym.control.protocol import Slot
 from paed_gym.learned.observation import LIMIT, Observation
 from paed_gym.model.level import cheap_outputs
@@ -44,11 +45,9 @@ def units_of(terms: Terms) -> Units:
     return Units(kw or 1.0, price, price * terms.slots * terms.slot_hours)
 
 
+@compiled
 def charges_on(peaks_kw: Any, rates: Any, parents: Any, charge: int) -> tuple[float, float, float]:
-    """The free draw under a charge, the rate on the first kW above it, and all the rates on it.
-
-    The vector form compiles this function.
-    """
+    """The free draw under a charge, the rate on the first kW above it, and all the rates on it."""
     free_kw, above_free, total = np.inf, 0.0, 0.0
     while charge >= 0:
         if peaks_kw[charge] < free_kw:

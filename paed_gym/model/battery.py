@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from paed_gym.common.checks import number
+from paed_gym.common.compiling import compiled
 from paed_gym.common.errors import InputError
 
 
@@ -50,29 +51,31 @@ class Battery:
 
     def store(self, slot_hours: float) -> Store:
         """Its physics over slots of this length."""
-        return Store(self.power_kw, self.energy_kwh, math.sqrt(self.efficiency), slot_hours)
+        return Store(self.power_kw, self.energy_kwh, math.sqrt(self.efficiency), float(slot_hours))
 
 
 NO_BATTERY = Battery(0.0, 0.0, 1.0, 0.0)
 
 
+@compiled
 def exchange(store: Store, stored_kwh: float, wanted_kw: float) -> tuple[float, float]:
     """The power nearest to the wanted one over a slot, and the energy that is stored after it.
 
-    Power is positive when the battery discharges. The kernels compile this function.
+    Power is positive when the battery discharges.
     """
-    power_kw, energy_kwh, root, hours = store
-    if wanted_kw > 0.0:
-        kw = wanted_kw if wanted_kw < power_kw else power_kw
-        left_kwh = stored_kwh - hours * kw / root
-        return (kw, left_kwh) if left_kwh >= 0.0 else (stored_kwh * root / hours, 0.0)
-    kw = wanted_kw if wanted_kw > -power_kw else 0.0 - power_kw
-    filled_kwh = stored_kwh - hours * kw * root
-    if filled_kwh <= energy_kwh:
-        return kw, filled_kwh
-    return (stored_kwh - energy_kwh) / (hours * root), energy_kwh
+    power_kw, root, hours = store.power_kw, store.root, store.hours
+    kw = wanted_kw if wanted_kw < power_kw else power_kw
+    kw = kw if kw > -power_kw else 0.0 - power_kw
+    given_kw = kw if kw > 0.0 else 0.0
+    left_kwh = stored_kwh - hours * given_kw / root - hours * (kw - given_kw) * root
+    if left_kwh < 0.0:
+        return stored_kwh * root / hours, 0.0
+    if left_kwh > store.energy_kwh:
+        return (stored_kwh - store.energy_kwh) / (hours * root), store.energy_kwh
+    return kw, left_kwh
 
 
+@compiled
 def refill_kwh(store: Store, stored_kwh: float) -> float:
     """What must be bought to fill the store again."""
     return (store.energy_kwh - stored_kwh) / store.root
@@ -84,6 +87,7 @@ def gain_kwh(store: Store, battery_kw: Any) -> Any:
     return -hours * battery_kw * (root + (battery_kw > 0.0) * (1.0 / root - root))
 
 
+@compiled
 def power_for(store: Store, gained_kwh: float) -> float:
     """The inverse of `gain_kwh`."""
     return -gained_kwh / store.hours * (store.root if gained_kwh < 0.0 else 1.0 / store.root)

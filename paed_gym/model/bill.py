@@ -1,7 +1,8 @@
 """The bill for a dispatch, and its ratio to the least one."""
 
 import math
-from collections.abc import Iterable
+import operator
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -12,6 +13,8 @@ from paed_gym.common.errors import InputError
 from paed_gym.common.tuples import Extensible
 from paed_gym.model.battery import gain_kwh, refill_kwh
 from paed_gym.model.cycle import BillingCycle, Floats, finite_array, refuse_slots
+from paed_gym.model.step import ENERGY, FUEL, PEAKS, WEAR
+from paed_gym.model.terms import Terms
 
 
 class Dispatch(NamedTuple):
@@ -63,6 +66,12 @@ def bill_of(
     peak_cost = sum(charge.cost for charge in items)
     bill = Bill(energy_cost, fuel_cost, peak_cost, items[0].peak_kw)
     return bill.having(charges=items, wear_cost=wear_cost)
+
+
+def bill_after(terms: Terms, state: Sequence[float]) -> Bill:
+    """The bill that a state of `step` has run up, without its `charges`."""
+    peak_cost = sum(map(operator.mul, terms.charges.rates, state[PEAKS:]))
+    return Bill(state[ENERGY], state[FUEL], peak_cost, state[PEAKS]).having(wear_cost=state[WEAR])
 
 
 def grid_draw(

@@ -122,31 +122,6 @@ class ChargeTree:
         )
 
 
-class Peaks:
-    """The peak that is owed on each charge, as a cycle is played.
-
-    Attributes:
-        kw: One peak for each charge. It is replaced, never changed, so it can be handed out.
-    """
-
-    __slots__ = ("_on_slot", "kw")
-
-    def __init__(self, tree: ChargeTree) -> None:
-        self._on_slot = tree.on_slot
-        self.kw = tree.initial_peaks_kw
-
-    def free_kw(self, index: int) -> float:
-        """The highest draw in a slot that raises no peak."""
-        return min(map(self.kw.__getitem__, self._on_slot[index]))
-
-    def draw(self, index: int, grid_kw: float) -> None:
-        """Book a slot's grid draw."""
-        peaks = list(self.kw)
-        for k in self._on_slot[index]:
-            peaks[k] = max(peaks[k], grid_kw)
-        self.kw = tuple(peaks)
-
-
 def checked_charges(charges: Any, slots: int) -> tuple[PeriodCharge, ...]:
     """The `period_charges` of a cycle of this length. Each may also be a dict of its arguments."""
     listed = [] if charges is None else charges

@@ -4,7 +4,12 @@ import math
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
+from typing import Any
 
+import numpy as np
+
+from paed_gym.model import step
+from paed_gym.model.arrays import TermArrays
 from paed_gym.model.battery import NO_BATTERY, Battery, Store
 from paed_gym.model.charges import ChargeTree, PeriodCharge
 from paed_gym.model.support import BUCKETS, PAPER, Trait, in_words
@@ -37,6 +42,26 @@ class Terms:
     def charges(self) -> ChargeTree:
         """Every demand charge, and how they nest."""
         return ChargeTree(self.demand_charge, self.initial_peak_kw, self.slots, self.period_charges)
+
+    @cached_property
+    def arrays(self) -> TermArrays:
+        """The terms packed for NumPy and Numba."""
+        tree, start = self.charges, self.start
+        week_start = 24 * start.weekday() + start.hour + start.minute / 60 if start else -1
+        scalars = self.slot_hours, week_start, self.capacity_kw, *self.ramps_kw, self.wear_cost
+        columns = *zip(*self.segments, strict=True), tree.rates, tree.initial_peaks_kw
+        positions = tree.parents, tree.outside_in[::-1], tree.innermost
+        fields: Any = (
+            *(self.slots, *map(float, scalars), self.store, len(self.segments)),
+            *(np.array(column, float) for column in columns),
+            *(np.array(column, np.int64) for column in positions),
+        )
+        return TermArrays(*fields)
+
+    @cached_property
+    def lists(self) -> TermArrays:
+        """The same with lists, which Python reads several times faster, one number at a time."""
+        return TermArrays._make(v.tolist() if isinstance(v, np.ndarray) else v for v in self.arrays)
 
     @cached_property
     def segments(self) -> tuple[tuple[float, float], ...]:
@@ -116,19 +141,11 @@ class Terms:
 
     def cheap_kw(self, price: float) -> float:
         """How much of the capacity is cheaper than the grid at this price."""
-        for start_kw, cost in self.segments:
-            if price <= cost:
-                return start_kw
-        return self.capacity_kw
+        return step.cheap_output(self.lists, price)
 
     def fuel_per_hour(self, output_kw: float) -> float:
         """What an hour at this output costs."""
-        below, total = self.generator_cost, self.generator_cost * output_kw
-        for start_kw, cost in self.cost_steps:
-            if output_kw > start_kw:
-                total += (cost - below) * (output_kw - start_kw)
-            below = cost
-        return total
+        return step.fuel_per_hour(self.lists, output_kw)
 
     def slots_in(self, hours: float) -> int:
         """The number of whole slots in a span of time."""
@@ -136,11 +153,6 @@ class Terms:
 
     def reachable(self, output_kw: float, previous_kw: float | None) -> float:
         """The output nearest to `output_kw` that the generator can give. The first slot is free."""
-        if previous_kw is not None:
-            if self.ramp_up_kw is not None and output_kw > previous_kw + self.ramp_up_kw:
-                output_kw = previous_kw + self.ramp_up_kw
-            elif self.ramp_down_kw is not None and output_kw < previous_kw - self.ramp_down_kw:
-                output_kw = previous_kw - self.ramp_down_kw
-        if output_kw > self.capacity_kw:
-            return self.capacity_kw
-        return output_kw if output_kw > 0.0 else 0.0
+        return step.reachable(
+            self.lists, output_kw, math.nan if previous_kw is None else previous_kw
+        )

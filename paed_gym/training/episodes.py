@@ -14,9 +14,8 @@ from paed_gym.data.variation import VariedCycles
 from paed_gym.envs.batch import BatchedEnv
 from paed_gym.envs.cap_vector import CapVectorEnv
 from paed_gym.envs.recall_vector import RecallVectorEnv
-from paed_gym.envs.site_vector import PAEDSiteVectorEnv
 from paed_gym.envs.storage_vector import StorageVectorEnv
-from paed_gym.envs.vector import PAEDVectorEnv
+from paed_gym.envs.vector import PAEDSiteVectorEnv, PAEDVectorEnv
 from paed_gym.learned.agent import Interface
 from paed_gym.model.past import Episode, episodes_of
 from paed_gym.model.support import BATTERY, GENERATOR, PAPER, Support, Trait

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 from paed_gym.common.compiling import allocating, compiled
 from paed_gym.control import forecast
 from paed_gym.control.forecast import HISTORY_DAYS, Known, slots_in
-from paed_gym.model.battery import Store, exchange, power_for
+from paed_gym.model.battery import Store
 from paed_gym.model.cycle import Floats
 
-for plain in (exchange, power_for, slots_in, forecast.cap_of, forecast.cheap_output):
+for plain in (slots_in, forecast.cap_of, forecast.cheap_output):
     compiled(plain)
 for plain_too in (forecast.is_due, forecast.rate_on):
     compiled(plain_too)

@@ -1,0 +1,63 @@
+"""A cycle's terms, packed for the functions that both Python and Numba run."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from paed_gym.model.battery import Store
+
+_WIDTH = 8  # records are padded to a multiple of this, so that most batches share compiled code
+
+
+class TermArrays(NamedTuple):
+    """`Terms.arrays`. The last fields are arrays, or in `Terms.lists` lists, for Python's speed.
+
+    Attributes:
+        week_start: The cycle's start in hours from Monday 00:00, or -1 if it is unknown.
+        ramp_up_kw, ramp_down_kw: Infinite where there is no limit.
+        steps: How many costs the generator has.
+        starts_kw, costs: The output at which each starts, and the cost per kWh.
+        rates, initial_peaks_kw, parents: For each charge, as in `ChargeTree`.
+        inside_out: The charges in an order that puts each before its parent.
+        innermost: Each slot's innermost charge.
+    """
+
+    slots: int
+    slot_hours: float
+    week_start: float
+    capacity_kw: float
+    ramp_up_kw: float
+    ramp_down_kw: float
+    wear_cost: float
+    store: Store
+    steps: int
+    starts_kw: Any
+    costs: Any
+    rates: Any
+    initial_peaks_kw: Any
+    parents: Any
+    inside_out: Any
+    innermost: Any
+
+
+def stacked(terms: Sequence[TermArrays]) -> np.ndarray:
+    """Many cycles' terms as records, for one compiled loop. They have all but `innermost`."""
+    names = [name for name in terms[0]._fields if name != "innermost"]
+    columns = {name: _column([getattr(own, name) for own in terms]) for name in names}
+    layout = [(name, column.dtype, column.shape[1:]) for name, column in columns.items()]
+    records = np.zeros(len(terms), np.dtype(layout, align=True))
+    for name, column in columns.items():
+        records[name] = column
+    return records
+
+
+def _column(values: list[Any]) -> np.ndarray:
+    if isinstance(values[0], Store):
+        return np.array(values, [(name, float) for name in Store._fields])
+    if not isinstance(values[0], np.ndarray):
+        return np.array(values)
+    column = np.zeros((len(values), -(-max(map(len, values)) // _WIDTH) * _WIDTH), values[0].dtype)
+    for row, own in zip(column, values, strict=True):
+        row[: len(own)] = own
+    return column

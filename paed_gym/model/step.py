@@ -1,0 +1,107 @@
+"""One slot: what the equipment really gives, what that costs, and the state after it.
+
+Whatever plays a cycle calls `step`. `bill.py` states the model again, for a whole cycle, and the
+tests check one against the other.
+"""
+
+import math
+from typing import Any
+
+from paed_gym.common.compiling import compiled
+from paed_gym.model.arrays import TermArrays
+from paed_gym.model.battery import exchange, refill_kwh
+
+# The entries of a state, which is a list or an array: the next slot, the latest output, the stored
+# energy and the costs so far. The peak owed on each charge follows, from PEAKS on.
+INDEX, OUTPUT, STORED, ENERGY, FUEL, WEAR, PEAKS = range(7)
+
+
+def initial_state(terms: TermArrays) -> list[Any]:
+    """The state before the first slot."""
+    return [0, 0.0, terms.store.energy_kwh, 0.0, 0.0, 0.0, *terms.initial_peaks_kw]
+
+
+@compiled
+def step(
+    terms: TermArrays,
+    state: Any,
+    charge: int,
+    demand_kw: float,
+    price: float,
+    output_kw: float,
+    battery_kw: float,
+    free_kw: float = 0.0,
+) -> tuple[float, float, float]:
+    """Play a slot under its innermost `charge`, as nearly as asked, and update the state.
+
+    Returns its cost, the battery's real power and the grid draw. The cost has no demand charge. In
+    the last slot it has the battery's refill. A caller that knows a draw which raises no peak may
+    save time by giving it as `free_kw`.
+    """
+    index, hours = state[INDEX], terms.slot_hours
+    output_kw = reachable(terms, output_kw, state[OUTPUT] if index else math.nan)
+    if battery_kw:
+        battery_kw, state[STORED] = exchange(terms.store, state[STORED], battery_kw)
+    grid_kw, energy, fuel, wear = flows(terms, demand_kw, price, output_kw, battery_kw)
+    while grid_kw > free_kw and charge >= 0:
+        if grid_kw > state[PEAKS + charge]:
+            state[PEAKS + charge] = grid_kw
+        charge = terms.parents[charge]
+    refill = price * refill_kwh(terms.store, state[STORED]) if index + 1 == terms.slots else 0.0
+    state[INDEX], state[OUTPUT] = index + 1, output_kw
+    state[ENERGY] += hours * energy + refill
+    state[FUEL] += hours * fuel
+    state[WEAR] += hours * wear
+    return hours * (energy + fuel + wear) + refill, battery_kw, grid_kw
+
+
+@compiled
+def reachable(terms: TermArrays, output_kw: float, previous_kw: float) -> float:
+    """The nearest output that the generator can give. After NaN, no ramp limit holds."""
+    least_kw, most_kw = previous_kw - terms.ramp_down_kw, previous_kw + terms.ramp_up_kw
+    output_kw = most_kw if output_kw > most_kw else output_kw
+    output_kw = least_kw if output_kw < least_kw else output_kw
+    output_kw = terms.capacity_kw if output_kw > terms.capacity_kw else output_kw
+    return output_kw if output_kw > 0.0 else 0.0
+
+
+@compiled
+def flows(
+    terms: TermArrays, demand_kw: float, price: float, output_kw: float, battery_kw: float
+) -> tuple[float, float, float, float]:
+    """The grid draw at these powers, and an hour's cost of energy, of fuel and of wear."""
+    grid_kw = demand_kw - output_kw - battery_kw
+    grid_kw = grid_kw if grid_kw > 0.0 else 0.0
+    wear = terms.wear_cost * (battery_kw if battery_kw > 0.0 else 0.0)
+    return grid_kw, price * grid_kw, fuel_per_hour(terms, output_kw), wear
+
+
+@compiled
+def slot_cost(
+    terms: TermArrays, demand_kw: float, price: float, output_kw: float, battery_kw: float
+) -> float:
+    """What a slot would cost at powers that the equipment can give."""
+    _, energy, fuel, wear = flows(terms, demand_kw, price, output_kw, battery_kw)
+    return terms.slot_hours * (energy + fuel + wear)
+
+
+@compiled
+def fuel_per_hour(terms: TermArrays, output_kw: float) -> float:
+    """What an hour at this output costs."""
+    total, k = terms.costs[0] * output_kw, 1
+    while k < terms.steps:
+        above_kw = output_kw - terms.starts_kw[k]
+        total += (terms.costs[k] - terms.costs[k - 1]) * (above_kw if above_kw > 0.0 else 0.0)
+        k += 1
+    return total
+
+
+@compiled
+def cheap_output(terms: TermArrays, price: float) -> float:
+    """How much of the capacity is cheaper than the grid at this price."""
+    k = 0
+    while k < terms.steps:
+        if price <= terms.costs[k]:
+            return terms.starts_kw[k]
+        k += 1
+    return terms.capacity_kw
