@@ -1,9 +1,9 @@
-"""The picture of the buckets in docs/problem.md, drawn from the model's own pours."""
+"""The picture of the buckets in docs/problem.md, with the model's own levels."""
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from paed_gym.model.level import RisingLevel
+from paed_gym.model.level import MovingLevel
 from paed_gym.model.terms import Pours
 from paed_gym.report.figures import BLUE, ORANGE, RED, add_legend, panels
 
@@ -23,8 +23,8 @@ def buckets_figure() -> Figure:
     )
     for panel, (name, own, room) in zip(axes, charges, strict=True):
         arriving = spilled[:] if own is OFF_PEAK else []
-        level, left = RisingLevel(), float(room)
-        spilled += [pour for pour in level.pour(own + arriving, room) if pour[0]]
+        level, left = MovingLevel(), float(room)
+        level.pour(own + arriving, room)
         for kw, premium in sorted(own + arriving, reverse=True):
             kept = float(np.clip(left, 0, premium))
             colour, label = (
@@ -35,6 +35,7 @@ def buckets_figure() -> Figure:
             if kept:
                 panel.barh(kw, kept, 0.4, room - left, color=colour, label=label)
             if premium > kept:
+                spilled.append((kw, premium - kept))
                 panel.barh(
                     kw, premium - kept, 0.4, room - left + kept, color="0.75", label="spilled"
                 )

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from paed_gym import BillingCycle, compute_bill, leaderboard, optimum
-from paed_gym.control.battery.tuning import HABITS
+from paed_gym.control.battery.tuning import TUNING
 from paed_gym.control.forecast import HISTORY_DAYS
 from paed_gym.control.loop import play
+from paed_gym.control.rules.recall import Recall
 from paed_gym.model.past import Episode, episodes_of
-from paed_gym.policies.recall import Recall
 from paed_gym.training.episodes import split_suites, varied_episodes
 from paed_gym.training.recipe import load_recipe
 
@@ -57,7 +57,7 @@ def with_generators() -> None:
 
 def with_battery() -> None:
     """Print shares on the two suites that have a battery."""
-    policies = {str(c): Recall(habits=HABITS._replace(**c)) for c in changes(BATTERY_TRIES)}
+    policies = {str(c): Recall(habits=TUNING._replace(**c)) for c in changes(BATTERY_TRIES)}
     suites = ("storage-validation", "microgrid-validation")
     boards = [leaderboard(policies, suite, jobs=-1) for suite in suites]
     print("Change", *suites, sep=" | ")

@@ -10,6 +10,10 @@ from typing import Any
 from paed_gym.common.lazy import lazy_exports
 
 MOVED = {
+    # A stored Minari data set names its wrappers by these.
+    "envs.cap_wrappers": "envs.residual_wrappers",
+    "envs.recall_wrappers": "envs.residual_wrappers",
+    "envs.storage_wrappers": "envs.residual_wrappers",
     "policies.agent": "learned.agent",
     "policies.features": "learned.cap_features",
     "policies.loop": "control.loop",
@@ -25,7 +29,7 @@ MOVED = {
 class Aliases(MetaPathFinder, Loader):
     """Imports the old paths. A folder that is gone stands as an empty package."""
 
-    def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:  # type: ignore[override]
+    def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
         package, _dot, old = name.partition(".")
         is_folder = old.count(".") > 0 and any(moved.startswith(f"{old}.") for moved in MOVED)
         if package == "paed_gym" and (old in MOVED or is_folder):

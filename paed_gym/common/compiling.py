@@ -21,7 +21,7 @@ _marked: list[tuple[Any, Any, dict[str, Any]]] = []
 
 
 def compiled(function: Function) -> Function:
-    """Let kernels call a function that makes no array."""
+    """Let kernels call a function that makes no array, and returns none to `allocating` code."""
     return compiled_for(function)(function)
 
 

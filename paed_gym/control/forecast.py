@@ -1,14 +1,16 @@
 """The rest of a cycle as each past week would have it, and the levels that its buckets give.
 
 These functions serve inference as they stand, and training through Numba, so they stay within the
-part of NumPy that Numba compiles, but for three helpers that the kernel has as loops. The buckets
-are read from histograms of premium by height, so that one pass serves every forecast.
+part of NumPy that Numba compiles, but for three that `envs/kernel_loops.py` has as loops. The
+buckets are read from histograms of premium by height, so that one pass serves every forecast.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from paed_gym.common.compiling import allocating, compiled
+from paed_gym.model.arrays import TermArrays
 from paed_gym.model.cycle import Floats
 from paed_gym.model.terms import Terms
 
@@ -22,20 +24,6 @@ HALF_LIFE_DAYS = 10.0
 RISK = 0.75
 
 ROUNDING = 1.0 + 1e-9  # a demand within this factor of a peak does not pass it
-
-
-class Known(NamedTuple):
-    """A cycle's terms as arrays. `week_start` is in hours from Monday 00:00, or -1 if unknown."""
-
-    rates: Floats
-    parents: Any
-    inside_out: Any
-    innermost: Any
-    starts_kw: Floats
-    costs: Floats
-    capacity_kw: float
-    slot_hours: float
-    week_start: float
 
 
 class Forecasts(NamedTuple):
@@ -54,55 +42,45 @@ class Forecasts(NamedTuple):
     top_kw: float
 
 
-def week_start(terms: Terms) -> float:
-    """The cycle's start in hours from Monday 00:00, or -1 if it is unknown."""
-    start = terms.start
-    return -1.0 if start is None else 24 * start.weekday() + start.hour + start.minute / 60
-
-
-def known_of(terms: Terms) -> Known:
+def known_of(terms: Terms) -> TermArrays:
     """The terms as these functions take them."""
-    tree = terms.charges
-    starts_kw, costs = (np.array(column, float) for column in zip(*terms.segments, strict=True))
-    return Known(
-        np.array(tree.rates, float), np.array(tree.parents), np.array(tree.outside_in[::-1]),
-        tree.innermost.copy(), starts_kw, costs, float(terms.capacity_kw), float(terms.slot_hours),
-        week_start(terms),
-    )  # fmt: skip
+    return terms.arrays
 
 
-def slots_in(known: Known, hours: float) -> int:
+@compiled
+def slots_in(terms: TermArrays, hours: float) -> int:
     """The slots in a span of time, and at least one."""
-    return max(int(hours / known.slot_hours + 0.5), 1)
+    return max(int(hours / terms.slot_hours + 0.5), 1)
 
 
-def forecast(known: Known, demand_kw: Floats, price: Floats, index: int) -> Forecasts:
+@allocating
+def forecast(terms: TermArrays, demand_kw: Floats, price: Floats, index: int) -> Forecasts:
     """Forecast the slots from `index` on, from readings that end with that slot's own.
 
     A slot is taken to repeat the same time of each past week, at the price of the latest. With
     under a week of readings it repeats the time of day, and with under a day all of them in turn.
     """
-    readings, week, day = len(demand_kw), slots_in(known, 168.0), slots_in(known, 24.0)
+    readings, week, day = len(demand_kw), slots_in(terms, 168.0), slots_in(terms, 24.0)
     period = week if readings >= week else min(day, readings)
     count = min((readings + period - 1) // period, WEEKS if period == week else 7)
 
     # Slots that share a charge and a time in the period are poured together.
-    charge, ages, repeats = groups_of(known.innermost[index:], period, len(known.rates))
+    charge, ages, repeats = groups_of(terms.innermost[index:], period, len(terms.rates))
     latest, top_kw = readings - 1 - ages, max(demand_kw.max(), 1e-9)
     heights = periods_back(demand_kw, latest, period, count) / top_kw
 
-    hours, prices, charges = known.slot_hours * repeats, price[latest], len(known.rates)
+    hours, prices, charges = terms.slot_hours * repeats, price[latest], len(terms.rates)
     premium, poured = np.zeros((count, charges * (BINS + 2))), np.zeros(len(ages))
-    for step in range(len(known.costs)):
-        whole = hours * np.maximum(known.costs[step] - prices, 0.0)
-        lower = known.starts_kw[step] / top_kw
+    for step in range(terms.steps):
+        whole = hours * np.maximum(terms.costs[step] - prices, 0.0)
+        lower = terms.starts_kw[step] / top_kw
         premium += at_or_above(heights, lower, whole - poured, charge, charges)
         poured = whole
     forced = np.zeros(premium.shape)
-    if top_kw > known.capacity_kw:
-        lower = known.capacity_kw / top_kw
+    if top_kw > terms.capacity_kw:
+        lower = terms.capacity_kw / top_kw
         forced = np.minimum(at_or_above(heights, lower, np.ones(len(ages)), charge, charges), 1.0)
-    days = np.arange(count, dtype=np.float64) * (period * known.slot_hours / 24.0)
+    days = np.arange(count, dtype=np.float64) * (period * terms.slot_hours / 24.0)
     return Forecasts(premium, forced, days, top_kw)
 
 
@@ -138,8 +116,9 @@ def at_or_above(
     return totals.reshape(-1, BINS + 2).cumsum(axis=1).reshape(count, -1)
 
 
+@allocating
 def levels_of(
-    known: Known, ahead: Forecasts, weights: Floats, risks: Floats, owed_kw: Floats
+    terms: TermArrays, ahead: Forecasts, weights: Floats, risks: Floats, owed_kw: Floats
 ) -> tuple[Floats, Floats]:
     """Each bucket's level in kW, for each row of weights on the forecasts.
 
@@ -147,12 +126,12 @@ def levels_of(
     which pours the rates of its charge and those around it. Both results have a row for each
     charge. A level may lie under the peak owed.
     """
-    charges, cases = len(known.rates), len(weights)
+    charges, cases = len(terms.rates), len(weights)
     poured = (weights @ ahead.premium).reshape(cases, charges, BINS + 2)
     forced = (risks @ ahead.forced).reshape(cases, charges, BINS + 2)
     levels_kw, fills = np.full((charges, cases), np.inf), np.zeros((charges, cases))
-    for k in known.inside_out:
-        room, around = known.rates[k], rate_on(known, k)
+    for k in terms.inside_out:
+        room, around = terms.rates[k], rate_on(terms, k)
         sums = poured[:, k] + around * forced[:, k]
         owed_bin = min(max(int((1.0 - owed_kw[k] / ahead.top_kw) * BINS + 0.5), 0), BINS)
         if room > 0.0:
@@ -160,10 +139,11 @@ def levels_of(
         if k:
             # Under its peak owed a bucket is full already, so everything spills.
             sums[:, : owed_bin + 1] = np.maximum(sums[:, : owed_bin + 1] - room, 0.0)
-            poured[:, known.parents[k]] += sums
+            poured[:, terms.parents[k]] += sums
     return levels_kw, fills
 
 
+@allocating
 def crossings(sums: Floats, room: float) -> Floats:
     """For each row, the height from 0 to 1 at which its sums reach the room, or 0."""
     heights = np.zeros(len(sums))
@@ -175,39 +155,18 @@ def crossings(sums: Floats, room: float) -> Floats:
     return heights
 
 
-def rate_on(known: Known, charge: int) -> float:
+@compiled
+def rate_on(terms: TermArrays, charge: int) -> float:
     """The rates of a charge and those around it."""
     total = 0.0
     while charge >= 0:
-        total += known.rates[charge]
-        charge = known.parents[charge]
+        total += terms.rates[charge]
+        charge = terms.parents[charge]
     return total
 
 
-def cap_of(known: Known, levels_kw: Floats, owed_kw: Any, charge: int) -> float:
-    """The least, over a charge and those around it, of the greater of level and peak owed."""
-    cap_kw = np.inf
-    while charge >= 0:
-        if known.rates[charge] > 0.0:
-            cap_kw = min(cap_kw, max(levels_kw[charge], owed_kw[charge]))
-        charge = known.parents[charge]
-    return cap_kw
-
-
-def cheap_output(known: Known, price: float) -> float:
-    """`Terms.cheap_kw`."""
-    for step in range(len(known.costs)):
-        if price <= known.costs[step]:
-            return known.starts_kw[step]
-    return known.capacity_kw
-
-
+@allocating
 def recency(ahead: Forecasts, half_life_days: float) -> Floats:
     """A weight for each forecast. They sum to 1."""
     weights = 0.5 ** (ahead.days / half_life_days)
     return weights / weights.sum()
-
-
-def is_due(known: Known, index: int, last: int, interval: int) -> bool:
-    """Whether a slot in which a peak could rise needs a new decision, after the one at `last`."""
-    return index - last >= interval or known.innermost[index] != known.innermost[last]

@@ -1,7 +1,6 @@
-"""The guard: any policy, held to a competitive ratio. The proof is in docs/proofs.md."""
+"""The guard: any policy, held to a competitive ratio."""
 
 import copy
-import math
 from importlib import import_module
 from typing import Any, Self
 
@@ -9,6 +8,8 @@ import numpy as np
 
 from paed_gym.common.checks import number
 from paed_gym.common.errors import InputError
+from paed_gym.control.budget import MARGIN, Budget, allow, open_budget, promised_ratio
+from paed_gym.control.order import view_of
 from paed_gym.control.protocol import (
     Mixture,
     Slot,
@@ -19,103 +20,13 @@ from paed_gym.control.protocol import (
     note_of,
 )
 from paed_gym.model.bill import itemise
-from paed_gym.model.buckets import Buckets
 from paed_gym.model.cycle import BillingCycle, Floats
-from paed_gym.model.level import follow
 from paed_gym.model.optimum import optimum
 from paed_gym.model.support import BOUNDED
 from paed_gym.model.terms import Terms
 
-# The share of the least bill that is held back, so that rounding cannot breach the ratio.
-MARGIN = 1e-12
-
 # After a policy's name, this names the same under the carried guard.
 SUFFIX = "+guard"
-
-
-def promised_ratio(terms: Terms, ratio: float | None) -> float:
-    """The ratio that a guard keeps under these terms, or an error if it can keep none."""
-    BOUNDED.check(terms.has, "The guard")
-    best = 2.0 - terms.beta
-    if ratio is not None and ratio < best - 1e-12:
-        raise InputError(
-            f"ratio {ratio:g} is under 2 - beta = {best:.6g}, the least that any deterministic "
-            "policy can promise here. Raise it, or pass None."
-        )
-    return best if ratio is None else ratio
-
-
-class Budget:
-    """One cycle's account of how far a policy may stray from BED.
-
-    One tree of buckets gives the least bill of the slots so far. A second also takes each actual
-    draw, and the exposure is what it holds plus what has been spent. The exposure must stay within
-    `ratio` times the least bill, plus any `credit` that earlier cycles left.
-
-    Attributes:
-        interventions: The number of slots in which the output was changed.
-    """
-
-    def __init__(self, terms: Terms, ratio: float | None = None, credit: float = 0.0) -> None:
-        self.ratio = promised_ratio(terms, ratio)
-        self.interventions = 0
-        self._terms, self._credit = terms, credit
-        self._best, self._owed = Buckets(terms), Buckets(terms)
-        self._unavoidable = 0.0  # energy and fuel at the cheapest source, were the peaks free
-        self._spent = 0.0
-
-    def allow(self, slot: Slot, wanted_kw: float) -> float:
-        """Book a slot, and return the allowed output that is nearest to the wanted one."""
-        terms, (index, demand_kw, price) = self._terms, slot[:3]
-        if price < terms.min_price:
-            raise InputError(
-                f"price is {price:g} in slot {index}, under the declared min_price of "
-                f"{terms.min_price:g}, so the guard's promise is void."
-            )
-        self._best.add(index, demand_kw, price)
-        self._owed.lift(index, slot.free_kw)  # a live site may have drawn more than was planned
-        safe_kw = follow(terms, self._owed.add(index, demand_kw, price), demand_kw, price)
-        self._unavoidable += self._cost(slot, follow(terms, math.inf, demand_kw, price))
-
-        output_kw = wanted_kw = terms.reachable(wanted_kw, None)
-        if wanted_kw != safe_kw:
-            least = self._unavoidable + self._best.held
-            exposure = self._spent + self._cost(slot, safe_kw) + self._owed.held
-            slack = max((self.ratio - MARGIN) * least + self._credit - exposure, 0.0)
-            stray = self._generate_more if wanted_kw > safe_kw else self._draw_more
-            output_kw = stray(slot, safe_kw, wanted_kw, slack)
-            self.interventions += abs(output_kw - wanted_kw) > 1e-9 * terms.capacity_kw
-            self._owed.lift(index, demand_kw - output_kw)
-        self._spent += self._cost(slot, output_kw)
-        return output_kw
-
-    def _cost(self, slot: Slot, output_kw: float) -> float:
-        bought = slot.price * max(slot.demand_kw - output_kw, 0.0)
-        return self._terms.slot_hours * (bought + self._terms.fuel_per_hour(output_kw))
-
-    def _generate_more(self, slot: Slot, output_kw: float, wanted_kw: float, slack: float) -> float:
-        """Only the slot's own cost rises. It is linear between the cost steps and the demand."""
-        corners_kw = (slot.demand_kw, *(start_kw for start_kw, _ in self._terms.cost_steps))
-        for next_kw in (*sorted(kw for kw in corners_kw if output_kw < kw < wanted_kw), wanted_kw):
-            rise = self._cost(slot, next_kw) - self._cost(slot, output_kw)
-            if rise > slack:
-                return output_kw + (next_kw - output_kw) * slack / rise
-            slack, output_kw = max(slack - rise, 0.0), next_kw
-        return wanted_kw
-
-    def _draw_more(self, slot: Slot, output_kw: float, wanted_kw: float, slack: float) -> float:
-        """Walk up the layers. Each trades fuel for the grid, and fills the room left above it."""
-        terms, owed, demand_kw = self._terms, self._owed, slot.demand_kw
-        draw_kw = demand_kw - output_kw
-        for start_kw, cost in reversed(terms.segments):
-            while draw_kw < (last_kw := demand_kw - max(start_kw, wanted_kw)):
-                owed.lift(slot.index, draw_kw)
-                room, next_kw = owed.room_above(slot.index, draw_kw)
-                rate, next_kw = terms.slot_hours * (slot.price - cost) + room, min(next_kw, last_kw)
-                if rate > 0 and rate * (next_kw - draw_kw) > slack:
-                    return demand_kw - draw_kw - slack / rate
-                slack, draw_kw = slack - rate * (next_kw - draw_kw), next_kw
-        return wanted_kw
 
 
 class Guard:
@@ -171,14 +82,21 @@ class Guard:
         return self._budget.interventions if self._budget else 0
 
     def reset(self, terms: Terms, rng: np.random.Generator) -> None:
-        self._terms, self._budget = terms, Budget(terms, self.ratio, self._credit)
+        self._terms = terms
+        self._budget = open_budget(terms.lists, promised_ratio(terms, self.ratio), self._credit)
         self.policy.reset(terms, rng)
 
     def act(self, slot: Slot) -> float:
         if self._budget is None:
             raise RuntimeError("Call reset before act.")
-        wanted_kw, _ = checked_act(self.policy.act(slot), self._terms, slot.index)
-        return self._budget.allow(slot, wanted_kw)
+        terms = self._terms
+        wanted_kw, _ = checked_act(self.policy.act(slot), terms, slot.index)
+        if slot.price < terms.min_price:
+            raise InputError(
+                f"price is {slot.price:g} in slot {slot.index}, under the declared min_price of "
+                f"{terms.min_price:g}, so the guard's promise is void."
+            )
+        return allow(terms.lists, self._budget, view_of(slot, terms), wanted_kw)
 
     def after(self, cycle: BillingCycle, generator_kw: Floats) -> Self:
         """The guard for the site's next cycle, once this one has been played with these outputs.

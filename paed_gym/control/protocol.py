@@ -1,6 +1,7 @@
 """What a policy is, what it is shown, and what it may declare."""
 
 import math
+import warnings
 from typing import Any, Literal, NamedTuple, Protocol, Self, runtime_checkable
 
 import numpy as np
@@ -62,6 +63,21 @@ class Slot(Extensible, _Seen):
         if not self.period_peaks_kw:
             return self.peak_kw
         return min(map(self.peaks_kw.__getitem__, self._charges))
+
+    def peaks_under(self, terms: Terms) -> tuple[float, ...]:
+        """`peaks_kw`, also of a hand-made slot. One that was told none owes the initial peaks."""
+        if len(self.period_peaks_kw) == len(terms.period_charges):
+            return (self.peak_kw, *self.period_peaks_kw)
+        cure = "Give it every peak with slot.owing(terms, peaks_kw)."
+        if self.period_peaks_kw:
+            raise InputError(
+                f"The slot has {len(self.period_peaks_kw)} period_peaks_kw for "
+                f"{len(terms.period_charges)} period charges. {cure}"
+            )
+        if self.index:
+            message = f"The slot has no period_peaks_kw, so the initial peaks stand in. {cure}"
+            warnings.warn(message, stacklevel=2)
+        return (self.peak_kw, *terms.charges.initial_peaks_kw[1:])
 
     def owing(self, terms: Terms, peaks_kw: tuple[float, ...]) -> Self:
         """Tell a slot that has just been made the peak owed on every charge."""

@@ -41,7 +41,7 @@ def _changes(wrapper: gym.Wrapper) -> tuple[str, ...]:
 class PolicyDriver:
     """Gives a policy's actions for an environment. Call `reset` after each `env.reset`.
 
-    Under the cap, recall or storage action, the policy must have that action itself.
+    Under a residual action, the policy must have that action itself.
     """
 
     def __init__(self, policy: Any, env: gym.Env) -> None:

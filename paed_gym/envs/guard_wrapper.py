@@ -6,7 +6,8 @@ import gymnasium as gym
 from gymnasium.utils import RecordConstructorArgs
 
 from paed_gym.common.checks import number
-from paed_gym.control.guard import Budget
+from paed_gym.control.budget import allow, open_budget, promised_ratio
+from paed_gym.control.order import view_of
 from paed_gym.envs.base import Step
 from paed_gym.envs.driver import core_of
 from paed_gym.model.support import BOUNDED
@@ -30,7 +31,8 @@ class GuardAction(gym.Wrapper, RecordConstructorArgs):
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
         observation, info = self.env.reset(seed=seed, options=options)
-        self._budget = Budget(self._core.cycle.terms, self.guard_ratio)
+        terms = self._core.cycle.terms
+        self._budget = open_budget(terms.lists, promised_ratio(terms, self.guard_ratio))
         return observation, info | {"intervened": False, "interventions": 0}
 
     def step(self, action: Any) -> Step:
@@ -38,7 +40,8 @@ class GuardAction(gym.Wrapper, RecordConstructorArgs):
         budget, controls, terms = self._budget, self._core.controls, self._core.cycle.terms
         before = budget.interventions
         wanted_kw, _ = controls.read(action, terms, slot.index)
-        allowed = controls.exact_action(budget.allow(slot, wanted_kw), 0.0, terms)
+        allowed_kw = allow(terms.lists, budget, view_of(slot, terms), wanted_kw)
+        allowed = controls.exact_action(allowed_kw, 0.0, terms)
         observation, reward, terminated, truncated, info = self.env.step(allowed)
         info |= {"intervened": budget.interventions > before, "interventions": budget.interventions}
         return observation, float(reward), terminated, truncated, info

@@ -12,9 +12,10 @@ from paed_gym.common.checks import number
 from paed_gym.control.loop import play
 from paed_gym.envs.base import Step
 from paed_gym.envs.driver import core_of
+from paed_gym.learned.regret import hindsight_of, regret
+from paed_gym.model.arrays import as_lists
 from paed_gym.model.bill import grid_draw, running_peaks, slot_costs
-from paed_gym.model.cycle import BillingCycle, Floats
-from paed_gym.model.optimum import follow_peaks, hindsight_peaks, optimum
+from paed_gym.model.cycle import BillingCycle
 from paed_gym.policies.registry import resolve_policy
 
 
@@ -89,25 +90,11 @@ class HindsightRegret(PeakChargeAsItRises):
     needs_hindsight = True
 
     def _begin(self, cycle: BillingCycle) -> None:
-        peaks_kw, least = hindsight(cycle)
-        self._unit = regret_unit(least)
-        self._plan(cycle, peaks_kw)
-
-    def _plan(self, cycle: BillingCycle, peaks_kw: list[float]) -> None:
-        self._planned_kw, self._costs = peaks_kw, _plan_costs(cycle, peaks_kw)
-        self._planned = _peak_cost(cycle, peaks_kw)
+        self._plan = as_lists(hindsight_of(cycle))
 
     def _adjust(self, reward: float, rise: float) -> float:
-        cycle, index = self._core.cycle, self._index
-        # The plan has paid for its peaks from the start.
-        reward += rise + self._costs.item(index)
-        if any(map(operator.gt, self._paid_kw, self._planned_kw)):
-            reward += self._costs[index + 1 :].sum() + self._planned
-            self._plan(cycle, list(map(max, self._paid_kw, self._planned_kw)))
-            reward -= self._costs[index + 1 :].sum() + self._planned
-        if index + 1 == cycle.slots:
-            reward += self._planned - self._paid
-        return float(reward / self._unit)
+        terms, index = self._core.cycle.terms.lists, self._index
+        return -regret(terms, self._plan, index, index + 1, -reward - rise, self._paid_kw)
 
 
 class ScaledReward(gym.RewardWrapper, RecordConstructorArgs):
@@ -132,33 +119,6 @@ def reward_scale(cycle: BillingCycle) -> float:
     terms = cycle.terms
     shaved = terms.store.power_kw * sum(terms.charges.rates)
     return 1.0 / (24.0 * terms.fuel_per_hour(cycle.capacity_kw) + shaved or 1.0)
-
-
-def hindsight_plan(cycle: BillingCycle) -> tuple[float, float]:
-    """The whole cycle's peak and the bill of the optimum, were the generator fast."""
-    peaks_kw, least = hindsight(cycle)
-    return peaks_kw[0], least
-
-
-def regret_unit(least_bill: float) -> float:
-    """What regret is measured in: the size of the least bill, or 1 where that is zero."""
-    return abs(least_bill) or 1.0
-
-
-def hindsight(cycle: BillingCycle) -> tuple[list[float], float]:
-    """Every peak and the bill of the optimum; without a battery, were the generator fast."""
-    terms = cycle.terms
-    if terms.battery:
-        bill = optimum(cycle).bill
-        return [charge.peak_kw for charge in bill.charges], bill.total
-    peaks_kw = hindsight_peaks(terms, cycle.demand_kw, cycle.price, terms.charges.initial_peaks_kw)
-    return peaks_kw, float(_plan_costs(cycle, peaks_kw).sum()) + _peak_cost(cycle, peaks_kw)
-
-
-def _plan_costs(cycle: BillingCycle, peaks_kw: Sequence[float]) -> Floats:
-    if cycle.battery:
-        return slot_costs(cycle, *optimum(cycle).dispatch)
-    return slot_costs(cycle, follow_peaks(cycle, peaks_kw))
 
 
 def _peak_cost(cycle: BillingCycle, peaks_kw: Sequence[float]) -> float:

@@ -15,12 +15,11 @@ from paed_gym.interop.filters import Filter
 from paed_gym.interop.proxy_env import WrappedPolicy
 from paed_gym.interop.training_setup import Player
 from paed_gym.interop.wrapper_snapshot import UnreadableError, take_snapshot, wrappers_of
-from paed_gym.learned.cap import CapPolicy, feature_space
+from paed_gym.learned.actions import ACTIONS
 from paed_gym.learned.functions import bare_policy
 from paed_gym.learned.observation import BASE_SIZE, action_space, observation_space
-from paed_gym.learned.recall_action import RecallPolicy, recall_space
+from paed_gym.learned.residual import policy_on
 from paed_gym.learned.site_observation import SIZE, site_space
-from paed_gym.learned.storage_action import StoragePolicy, storage_space
 from paed_gym.model.battery import Battery
 from paed_gym.model.sample import sample_cycle
 
@@ -41,9 +40,12 @@ def unwrapped_player(model: Any, env_id: str | None) -> tuple[Player, str]:
         if env_id in (None, name)
     ]
     known += [
-        (feature_space(), CapPolicy, "behind CapAction, at 4 hours, and CapFeatures"),
-        (recall_space(), RecallPolicy, "behind RecallAction, at 4 hours, and RecallFeatures"),
-        (storage_space(), StoragePolicy, "behind StorageAction, at 1 hour, and StorageFeatures"),
+        (
+            own.space(),
+            partial(policy_on, name),
+            f"behind the {name} action, at decision_hours={own.decision_hours:g}, and its features",
+        )
+        for name, own in ACTIONS.items()
     ]
     kind, words = next(((k, w) for space, k, w in known if space == seen), (None, ""))
     steps = int(actions.n) if isinstance(actions, Discrete) and not actions.start else 0

@@ -2,10 +2,10 @@
 
 import hashlib
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from paed_gym.common.errors import InputError
 from paed_gym.common.files import PathLike, bundled, read_bytes, uninterrupted, write_atomically
@@ -13,63 +13,61 @@ from paed_gym.common.schema import Document, Section
 from paed_gym.control.guard import Guard
 from paed_gym.control.loop import play
 from paed_gym.control.protocol import Policy
-from paed_gym.learned.cap import DECISION_HOURS, CapPolicy
-from paed_gym.learned.cap_features import FEATURES
+from paed_gym.learned.actions import ACTIONS, CAP, Action
 from paed_gym.learned.functions import ObservationPolicy, SitePolicy
 from paed_gym.learned.network import WEIGHTS_LIMIT_MB, Network, pack_arrays, unpack_arrays
 from paed_gym.learned.observation import BASE_SIZE
-from paed_gym.learned.recall_action import RecallPolicy
-from paed_gym.learned.recall_features import FEATURES as RECALL_FEATURES
+from paed_gym.learned.residual import policy_on
 from paed_gym.learned.site_observation import SIZE
-from paed_gym.learned.storage_action import FEATURES as STORAGE_FEATURES
-from paed_gym.learned.storage_action import StoragePolicy
 from paed_gym.model.battery import Battery
 from paed_gym.model.sample import sample_cycle
+from paed_gym.model.support import Trait
 
 MANIFEST = "agent.json"
 WEIGHTS = "weights.npz"
 
-_POLICIES = {
-    "cap": CapPolicy,
-    "recall": RecallPolicy,
-    "storage": StoragePolicy,
-    "raw": ObservationPolicy,
-    "site": SitePolicy,
-}
-_INPUTS = {
-    "cap": FEATURES,
-    "recall": RECALL_FEATURES,
-    "storage": STORAGE_FEATURES,
-    "raw": BASE_SIZE,
-    "site": SIZE,
-}
+_BARE = {"raw": BASE_SIZE, "site": SIZE}
 
 
 class Interface(Section):
     """How an agent's network meets the problem."""
 
-    action: Literal["cap", "recall", "storage", "raw", "site"] = Field(
-        "cap", description="One of our actions, PAED-v0's own (raw), or PAEDSite-v0's"
+    action: str = Field(
+        "cap", description="A residual action, PAED-v0's own (raw), or PAEDSite-v0's"
     )
-    decision_hours: float = Field(DECISION_HOURS, gt=0, description="Hours that a cap holds for")
+    decision_hours: float = Field(CAP.decision_hours, gt=0, description="Hours between decisions")
     lookahead: int = Field(0, ge=0, description="Later slots in a raw observation")
     guarded: bool = Field(False, description="Whether it runs under the guard")
     guard_ratio: float | None = Field(None, ge=1, description="By default 2 - beta")
 
+    @field_validator("action")
+    @classmethod
+    def _is_known(cls, action: str) -> str:
+        if action not in (names := [*ACTIONS, *_BARE]):
+            raise ValueError(f"it must be one of {', '.join(names)}")
+        return action
+
+    @property
+    def residual(self) -> Action | None:
+        """Its entry in the table of actions, unless it is bare."""
+        return ACTIONS.get(self.action)
+
     @property
     def inputs(self) -> int:
         """The size of the observation."""
-        return _INPUTS[self.action] + 2 * self.lookahead * self.is_bare
+        if self.residual:
+            return len(self.residual.feature_names)
+        return _BARE[self.action] + 2 * self.lookahead
 
     @property
     def has_memory(self) -> bool:
         """Whether it is shown its site's past."""
-        return self.action in ("recall", "storage")
+        return bool(self.residual and self.residual.rule.history_days)
 
     @property
     def is_bare(self) -> bool:
         """Whether it uses an environment's own observation and action."""
-        return self.action in ("raw", "site")
+        return self.action in _BARE
 
     def check_fits(self, network: Network, source: object) -> None:
         """Refuse a network that takes another observation."""
@@ -80,8 +78,12 @@ class Interface(Section):
 
     def policy(self, network: Network, name: str) -> Policy:
         """The policy that runs `network` this way."""
-        kind: Any = _POLICIES[self.action]
-        policy = kind(network, self.lookahead if self.is_bare else self.decision_hours, name=name)
+        policy: Policy
+        if self.residual:
+            policy = policy_on(self.action, network, self.decision_hours, name)
+        else:
+            kind = ObservationPolicy if self.action == "raw" else SitePolicy
+            policy = kind(network, self.lookahead, name=name)
         return Guard(policy, self.guard_ratio, name=name) if self.guarded else policy
 
 
@@ -132,7 +134,8 @@ def save_agent(
 
 def _check_plays_alike(network: Network, interface: Interface) -> None:
     """Refuse an interface other than the model's own. Adding a guard afterwards is allowed."""
-    has_battery = interface.action == "storage" or len(network.layers[-1][1]) > 1
+    needs = interface.residual.supports.needs if interface.residual else set()
+    has_battery = Trait.BATTERY in needs or len(network.layers[-1][1]) > 1
     cycle = sample_cycle(Battery(20, 40) if has_battery else None)
     trained = play(network.source, cycle, 0)
     for own in (interface.model_copy(update={"guarded": False}), interface):

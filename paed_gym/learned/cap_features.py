@@ -10,23 +10,42 @@ however long the cycle is.
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-from paed_gym.control.forecast import week_start
+from paed_gym.common.compiling import allocating, compiled
+from paed_gym.control.controller import UNIT_KW, ControllerState, Rule, is_stale
+from paed_gym.control.order import Order, SlotView, generator_order
+from paed_gym.learned.features import FEATURE_LIMIT, write_clipped
+from paed_gym.learned.observation import Observation
+from paed_gym.model.arrays import TermArrays
 from paed_gym.model.cycle import Floats
 from paed_gym.model.terms import Terms
 
-FEATURES = 48
-FEATURE_LIMIT = 10.0
+# Power is over the highest demand so far. A layer's "rent" is its premiums, against its charge.
+FEATURE_NAMES = (
+    *("elapsed", "log_hours_seen", "few_weekdays_seen", "few_weekend_days_seen", "dated"),
+    *("day_sine", "day_cosine", "week_sine", "week_cosine", "slot_hours"),
+    *(
+        "log_past_rent",
+        "log_coming_rent",
+        "log_fuel_over_charge",
+        "price_over_cost",
+        "mean_premium",
+    ),
+    *("log_coming_rent_at_peak", "log_recent_rent_at_peak", "past_rent_at_peak"),
+    *("pace", "peak", "capacity", "mean_demand", "spread", "least_demand", "demand_over_mean"),
+    *("day_over_mean", "recent_over_mean", "recent_high", "time_of_the_high"),
+    *(f"{name}_over_pace" for name in ("peak", "forced", "bed", "pace_0.5", "pace_1.5")),
+    *(f"coming_{room}_over_pace" for room in (0.5, 0.75, 1, 1.25, 1.6)),
+    *(f"recent_{room}_over_pace" for room in (1, 1.4)),
+    *(f"top_{percent}_percent" for percent in (2, 10, 30, 50, 70, 90)),
+    "weekends_over_weekdays",
+)
+FEATURES = len(FEATURE_NAMES)
 
 BINS = 256
 HISTOGRAMS = 3
 WEEKDAYS, WEEKENDS, RECENT = range(HISTOGRAMS)
 RECENT_HOURS = 96.0
-
-# A cycle's terms as one array. WEEK_START is in hours from Monday 00:00, or -1 if unknown.
-TERMS = 8
-COST, CHARGE, CAPACITY, HOURS, SLOTS, WEEK_START, RAMP_UP, RAMP_DOWN = range(TERMS)
 
 # Running totals. RANGE is the demand at the top of the histograms.
 TOTALS = 13
@@ -34,29 +53,50 @@ SEEN, RANGE, HIGHEST, LEAST, SUM, SQUARES, WEEKEND_SLOTS = range(7)
 DAY_SUM, DAY_SLOTS, RECENT_SUM, RECENT_SLOTS, DAY_HIGH, HIGHEST_AT = range(7, TOTALS)
 
 
-def pack_terms(terms: Terms) -> Floats:
-    """The terms as the array that these functions take."""
-    return np.array(
-        [
-            *(terms.generator_cost, terms.demand_charge, terms.capacity_kw, terms.slot_hours),
-            *(terms.slots, week_start(terms), *terms.ramps_kw),
-        ],
-        np.float64,
-    )
+def pack_terms(terms: Terms) -> TermArrays:
+    """The terms as these functions take them."""
+    return terms.arrays
 
 
+def _opening(terms: TermArrays) -> tuple[Floats, Floats]:
+    return np.zeros((HISTOGRAMS, BINS)), np.zeros(TOTALS)
+
+
+def _whole_slots(terms: TermArrays, hours: float) -> int:
+    return max(math.floor(hours / terms.slot_hours + 1e-9), 1)
+
+
+@compiled
+def propose(terms: TermArrays, slot: SlotView, state: ControllerState, out: Observation) -> None:
+    """Set `pace`'s level, as the histograms have it, and write the features."""
+    histograms, totals = state.own
+    unseen = slice(int(totals[SEEN]), state.lead + slot.index + 1)
+    remember(histograms, totals, terms, state.demand_kw[unseen], state.price[unseen])
+    state.levels_kw[0] = describe(histograms, totals, terms, slot, out)
+    state.marks[UNIT_KW] = totals[HIGHEST]
+
+
+@compiled
+def plan(terms: TermArrays, slot: SlotView, state: ControllerState) -> Order:
+    """The level or the peak owed, whichever is higher, even where the peak is free."""
+    return generator_order(max(state.levels_kw[0], slot.owed_kw[0]))
+
+
+RULE = Rule(is_stale, propose, plan, own=_opening, interval=_whole_slots, history_days=0)
+
+
+@compiled
 def remember(
-    histograms: Floats, totals: Floats, terms: Floats, demand_kw: Floats, price: Floats
+    histograms: Floats, totals: Floats, terms: TermArrays, demand_kw: Floats, price: Floats
 ) -> None:
     """Add the slots since the last decision to the histograms and totals, which start as zeros."""
-    count, hours = len(demand_kw), terms[HOURS]
+    count, hours = len(demand_kw), terms.slot_hours
     highest_kw, least_kw = max(demand_kw), min(demand_kw)
     if totals[RANGE] == 0.0:
         totals[RANGE] = 1.5 * highest_kw
     while highest_kw > totals[RANGE]:
         totals[RANGE] *= 2.0
-        histograms[:, : BINS // 2] = histograms[:, ::2] + histograms[:, 1::2]
-        histograms[:, BINS // 2 :] = 0.0
+        merge_bins(histograms)
     recent_decay = math.exp(-count * hours / RECENT_HOURS)
     recent = histograms[RECENT]
     recent *= recent_decay
@@ -64,9 +104,9 @@ def remember(
     bins_per_kw = BINS / totals[RANGE] if totals[RANGE] > 0.0 else 0.0
     total_kw = 0.0
     for i in range(count):
-        hour = terms[WEEK_START] + (totals[SEEN] + i) * hours
-        weekend = terms[WEEK_START] >= 0.0 and int(hour) % 168 >= 120
-        premium = hours * max(terms[COST] - price[i], 0.0)
+        hour = terms.week_start + (totals[SEEN] + i) * hours
+        weekend = terms.week_start >= 0.0 and int(hour) % 168 >= 120
+        premium = hours * max(terms.costs[0] - price[i], 0.0)
         column = min(int(demand_kw[i] * bins_per_kw), BINS - 1)
         histograms[WEEKENDS if weekend else WEEKDAYS, column] += premium
         recent[column] += premium
@@ -87,18 +127,21 @@ def remember(
     totals[DAY_HIGH] = max(totals[DAY_HIGH] * recent_decay, highest_kw)
 
 
+@allocating
+def merge_bins(histograms: Floats) -> None:
+    """Double the range of the histograms."""
+    histograms[:, : BINS // 2] = histograms[:, ::2] + histograms[:, 1::2]
+    histograms[:, BINS // 2 :] = 0.0
+
+
+@allocating
 def describe(
-    histograms: Floats,
-    totals: Floats,
-    terms: Floats,
-    demand_kw: float,
-    price: float,
-    peak_kw: float,
-    out: NDArray[np.float32],
+    histograms: Floats, totals: Floats, terms: TermArrays, slot: SlotView, out: Observation
 ) -> float:
     """Write the features of the slot last remembered into `out`, and return `pace`'s level."""
-    seen, hours, charge = totals[SEEN], terms[HOURS], terms[CHARGE] + 1e-12
-    left = max(terms[SLOTS] - seen, 1.0)
+    demand_kw, price, peak_kw = slot.demand_kw, slot.price, slot.owed_kw[0]
+    seen, hours, charge = totals[SEEN], terms.slot_hours, terms.rates[0] + 1e-12
+    left = max(terms.slots - seen, 1.0)
     unit_kw = totals[HIGHEST] if totals[HIGHEST] > 0.0 else 1.0
     top = totals[RANGE] / unit_kw
 
@@ -113,19 +156,19 @@ def describe(
     weekdays, weekends, recent, past, coming = from_top(histograms, per_weekday, per_weekend)
     recent_charge = charge * totals[RECENT_SLOTS] / left
 
-    pace_charge = charge * seen / terms[SLOTS]
+    pace_charge = charge * seen / terms.slots
     pace = level(past, pace_charge, top)
     peak = peak_kw / unit_kw
     mean = totals[SUM] / seen / unit_kw
     spread = math.sqrt(max(totals[SQUARES] / seen / unit_kw**2 - mean**2, 1e-12))
     peak_bin = BINS - 1 - min(int(peak / top * BINS), BINS - 1) if top > 0.0 else 0
-    dated = 1.0 if terms[WEEK_START] >= 0.0 else 0.0
-    hour = (terms[WEEK_START] + (seen - 1.0) * hours) % 168.0
-    cost = terms[COST] + 1e-12
+    dated = 1.0 if terms.week_start >= 0.0 else 0.0
+    hour = (terms.week_start + (seen - 1.0) * hours) % 168.0
+    cost = terms.costs[0] + 1e-12
 
     values = (
         # Progress and calendar.
-        2.0 * seen / terms[SLOTS] - 1.0,
+        2.0 * seen / terms.slots - 1.0,
         0.5 * math.log((seen * hours + 4.0) / 100.0),
         2.0 * math.exp(-(seen - weekend_slots) * hours / 24.0),
         2.0 * math.exp(-weekend_slots * hours / 24.0) * dated,
@@ -138,7 +181,7 @@ def describe(
         # The tariff: what renting the lowest layer costs, against buying it.
         log_ratio(past[-1], pace_charge),
         log_ratio(coming[-1], charge),
-        log_ratio(cost * terms[SLOTS] * hours, charge) - 1.5,
+        log_ratio(cost * terms.slots * hours, charge) - 1.5,
         min(max(price / cost, -1.0), 2.0) - 0.5,
         2.0 * min(past[-1] / (seen * hours * cost), 2.0) - 1.0,
         # The same for the layer just above the peak, which is the one being decided.
@@ -148,7 +191,7 @@ def describe(
         # Demand, in units of its highest value.
         3.0 * (pace - 0.4),
         3.0 * (min(peak, 2.0) - 0.4),
-        3.0 * (min(terms[CAPACITY] / unit_kw, 2.0) - 0.8),
+        3.0 * (min(terms.capacity_kw / unit_kw, 2.0) - 0.8),
         3.0 * (mean - 0.4),
         8.0 * (spread - 0.2),
         3.0 * (totals[LEAST] / unit_kw - 0.2),
@@ -159,7 +202,7 @@ def describe(
         2.0 * totals[HIGHEST_AT] / seen - 1.0,
         # Other levels, as offsets from pace's, like the action.
         4.0 * (min(peak, 2.0) - pace),
-        4.0 * (max(1.0 - terms[CAPACITY] / unit_kw, 0.0) - pace),
+        4.0 * (max(1.0 - terms.capacity_kw / unit_kw, 0.0) - pace),
         4.0 * (level(past, charge, top) - pace),
         4.0 * (level(past, 0.5 * pace_charge, top) - pace),
         4.0 * (level(past, 1.5 * pace_charge, top) - pace),
@@ -179,8 +222,7 @@ def describe(
         4.0 * (level(past, 0.9 * past[-1], top) - mean),
         4.0 * (level(weekends, 0.5 * weekends[-1], top) - level(weekdays, 0.5 * weekdays[-1], top)),
     )
-    for i in range(FEATURES):
-        out[i] = min(max(values[i], -FEATURE_LIMIT), FEATURE_LIMIT)
+    write_clipped(out, values, FEATURE_LIMIT)
     return pace * totals[HIGHEST]
 
 
@@ -191,6 +233,7 @@ def from_top(histograms: Floats, per_weekday: float, per_weekend: float) -> tupl
     return weekdays, weekends, recent, weekdays + weekends, coming
 
 
+@compiled
 def level(sums: Floats, threshold: float, top: float) -> float:
     """Where premiums summed from the top bin down reach a threshold, over the highest demand."""
     if not 0.0 < threshold <= sums[-1]:
@@ -205,16 +248,21 @@ def first_reaching(sums: Floats, threshold: float) -> int:
     return int(sums.searchsorted(threshold))
 
 
+@compiled
 def log_ratio(rent: float, charge: float) -> float:
     """The logarithm of a ratio that is held between 1/10 and 20."""
     return math.log(min(max(rent / charge, 0.1), 20.0))
 
 
-def weekend_slots_between(terms: Floats, first: float, last: float) -> float:
+@compiled
+def weekend_slots_between(terms: TermArrays, first: float, last: float) -> float:
     """How many of these slots fall on a Saturday or a Sunday."""
-    if terms[WEEK_START] < 0.0:
+    if terms.week_start < 0.0:
         return 0.0
-    begin, end = terms[WEEK_START] + first * terms[HOURS], terms[WEEK_START] + last * terms[HOURS]
+    begin, end = (
+        terms.week_start + first * terms.slot_hours,
+        terms.week_start + last * terms.slot_hours,
+    )
     whole_weeks = 48.0 * (end // 168.0 - begin // 168.0)
     hours = whole_weeks + max(end % 168.0 - 120.0, 0.0) - max(begin % 168.0 - 120.0, 0.0)
-    return hours / terms[HOURS]
+    return hours / terms.slot_hours

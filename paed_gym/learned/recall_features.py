@@ -1,30 +1,33 @@
 """What an agent on the recall action sees. Every feature is causal and free of scale.
 
-Like `forecast.py`, this serves inference as it stands and training through Numba. Stored agents
-depend on both, so both are part of the agent format.
+Stored agents depend on them and on `recall`'s levels, so `control/forecast.py` is part of the agent
+format too.
 """
 
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
+from paed_gym.common.compiling import allocating
+from paed_gym.control.controller import UNIT_KW, ControllerState, readings
 from paed_gym.control.forecast import (
     CAUTION,
     HALF_LIFE_DAYS,
     RISK,
     ROUNDING,
-    Known,
     forecast,
     levels_of,
     rate_on,
     recency,
     slots_in,
 )
+from paed_gym.control.order import SlotView
+from paed_gym.control.rules.recall import WITH_GENERATOR
+from paed_gym.learned.features import FEATURE_LIMIT, shift, write_clipped
+from paed_gym.learned.observation import Observation
+from paed_gym.model.arrays import TermArrays
 from paed_gym.model.cycle import Floats
-
-FEATURE_LIMIT = 10.0
-REACH = 0.5  # the offset of the largest action, over the highest demand in memory
+from paed_gym.model.limit import free_draw
 
 # Power is over the highest demand in memory. "Over target" is a difference from the height that
 # `recall` aims for in this slot, as the action is.
@@ -54,16 +57,11 @@ FEATURES = len(FEATURE_NAMES)
 _ROOMS = (CAUTION, 0.5, 0.75, 1.5, 2.5, CAUTION)
 
 
-def describe(
-    known: Known,
-    demand_kw: Floats,
-    price: Floats,
-    index: int,
-    owed_kw: Floats,
-    out: NDArray[np.float32],
-) -> tuple[Floats, float]:
-    """Write a slot's features into `out`. Return `recall`'s levels, and an action's reach in kW."""
-    ahead = forecast(known, demand_kw, price, index)
+@allocating
+def propose(terms: TermArrays, slot: SlotView, state: ControllerState, out: Observation) -> None:
+    """Set `recall`'s levels, and write the features."""
+    (demand_kw, price), index, owed_kw = readings(terms, slot, state), slot.index, slot.owed_kw
+    ahead = forecast(terms, demand_kw, price, index)
     count, rooms, top_kw = len(ahead.days), len(_ROOMS), ahead.top_kw
     weights, recent = np.zeros((rooms + count, count)), recency(ahead, HALF_LIFE_DAYS)
     for i in range(rooms):
@@ -72,32 +70,32 @@ def describe(
         weights[rooms + i, i] = 1.0
     risks = RISK * weights
     risks[rooms - 1] = 0.0
-    levels_kw, fills = levels_of(known, ahead, weights, risks, owed_kw)
+    levels_kw, fills = levels_of(terms, ahead, weights, risks, owed_kw)
 
-    inner, now_kw = known.innermost[index], demand_kw[-1]
-    free_kw, at_stake, targets_kw = targets_of(known, levels_kw, owed_kw, inner)
-    targets, rate = np.minimum(targets_kw / top_kw, 1.0), rate_on(known, inner) + 1e-12
+    inner, now_kw = terms.innermost[index], demand_kw[-1]
+    free_kw, at_stake, targets_kw = targets_of(terms, levels_kw, owed_kw, inner)
+    targets, rate = np.minimum(targets_kw / top_kw, 1.0), rate_on(terms, inner) + 1e-12
     target, alone, free = targets[0], targets[rooms:], min(free_kw / top_kw, 2.0)
 
-    hours, slots = known.slot_hours, len(known.innermost)
-    own = known.innermost == inner
+    hours, slots = terms.slot_hours, terms.slots
+    own = terms.innermost == inner
     own_left = np.count_nonzero(own[index:])
     needed_kw = now_kw - min(free_kw, now_kw)
-    cost = known.costs[max(np.searchsorted(known.starts_kw, needed_kw) - 1, 0)]
+    cost = terms.costs[max(np.searchsorted(terms.starts_kw, needed_kw) - 1, 0)]
     premium = max(cost - price[-1], 0.0)
-    dated = 1.0 if known.week_start >= 0.0 else 0.0
-    clock = known.week_start + index * hours
-    readings, day, week = len(demand_kw), slots_in(known, 24.0), slots_in(known, 168.0)
-    period = week if readings > week else day
-    mean, week_high = demand_kw.sum() / readings / top_kw, demand_kw[-week:].max() / top_kw
-    earlier_high = demand_kw[:-week].max() / top_kw if readings > week + day else week_high
+    dated = 1.0 if terms.week_start >= 0.0 else 0.0
+    clock = terms.week_start + index * hours
+    seen, day, week = len(demand_kw), slots_in(terms, 24.0), slots_in(terms, 168.0)
+    period = week if seen > week else day
+    mean, week_high = demand_kw.sum() / seen / top_kw, demand_kw[-week:].max() / top_kw
+    earlier_high = demand_kw[:-week].max() / top_kw if seen > week + day else week_high
 
     values = (
         2.0 * index / slots - 1.0,
         0.7 * math.log(((slots - index) * hours + 4.0) / 250.0),
         2.0 * own_left / np.count_nonzero(own) - 1.0,
-        0.6 * math.log((readings * hours + 2.0) / 300.0),
-        2.0 * (readings >= week) - 1.0,
+        0.6 * math.log((seen * hours + 2.0) / 300.0),
+        2.0 * (seen >= week) - 1.0,
         dated,
         dated * math.sin(clock * math.pi / 12.0),
         dated * math.cos(clock * math.pi / 12.0),
@@ -106,19 +104,19 @@ def describe(
         min(hours, 1.0),
         1.0 * (inner > 0),
         2.0 * at_stake / rate - 1.0,
-        2.0 * known.rates[inner] / rate - 1.0,
+        2.0 * terms.rates[inner] / rate - 1.0,
         math.log(min(max(150.0 * premium / (at_stake + 1e-12), 0.05), 50.0)),
         math.log(min(max(0.5 * own_left * hours * premium / (at_stake + 1e-12), 0.05), 50.0)),
-        2.0 * min(max(price[-1] / (known.costs[-1] + 1e-12), -1.0), 2.0) - 1.0,
-        2.0 * known.costs[0] / (known.costs[-1] + 1e-12) - 1.5,
+        2.0 * min(max(price[-1] / (terms.costs[-1] + 1e-12), -1.0), 2.0) - 1.0,
+        2.0 * terms.costs[0] / (terms.costs[-1] + 1e-12) - 1.5,
         math.log(min(max(fills[inner, 0], 0.1), 10.0)),
         math.log(min(max(fills[0, 0], 0.1), 10.0)),
         4.0 * (target - 0.45),
-        3.0 * (min(known.capacity_kw / top_kw, 2.0) - 0.75),
+        3.0 * (min(terms.capacity_kw / top_kw, 2.0) - 0.75),
         5.0 * (now_kw / top_kw - target),
         5.0 * (free - target),
         5.0 * (min(owed_kw[0] / top_kw, 2.0) - target),
-        4.0 * (max(1.0 - known.capacity_kw / top_kw, 0.0) - target),
+        4.0 * (max(1.0 - terms.capacity_kw / top_kw, 0.0) - target),
         4.0 * (min(levels_kw[inner, 0] / top_kw, 1.0) - target),
         4.0 * (min(levels_kw[0, 0] / top_kw, 1.0) - target),
         6.0 * (targets[1] - target),
@@ -138,45 +136,34 @@ def describe(
         4.0 * (week_high - target - 0.4),
         4.0 * (demand_kw[-day:].max() / top_kw - target - 0.2),
         4.0 * (demand_kw[-(index + 1) :].max() / top_kw - target - 0.3),
-        6.0 * shift(demand_kw, slots_in(known, 3.0), period) / top_kw,
+        6.0 * shift(demand_kw, slots_in(terms, 3.0), period) / top_kw,
         8.0 * shift(demand_kw, day, period) / top_kw,
         12.0 * shift(demand_kw, week, period) / top_kw,
         6.0 * (week_high - earlier_high),
     )
-    out[:FEATURES] = np.minimum(np.maximum(np.array(values), -FEATURE_LIMIT), FEATURE_LIMIT)
-    return levels_kw[:, 0].copy(), REACH * top_kw
+    write_clipped(out, values, FEATURE_LIMIT)
+    state.marks[UNIT_KW] = top_kw
+    for k in range(len(levels_kw)):
+        state.levels_kw[k] = levels_kw[k, 0]
 
 
+@allocating
 def targets_of(
-    known: Known, levels_kw: Floats, owed_kw: Floats, inner: int
+    terms: TermArrays, levels_kw: Floats, owed_kw: Floats, inner: int
 ) -> tuple[float, float, Floats]:
     """A slot's free draw, the rates on the first kW above it, and the target of each forecast.
 
     A target is the cap, or how far under the free draw the cap would be if it could fall.
     """
-    free_kw, charge = np.inf, inner
-    while charge >= 0:
-        if known.rates[charge] > 0.0:
-            free_kw = min(free_kw, owed_kw[charge])
-        charge = known.parents[charge]
+    free_kw = free_draw(terms, owed_kw, inner)
     at_stake, targets_kw, charge = 0.0, np.full(levels_kw.shape[1], np.inf), inner
     while charge >= 0:
         binds = owed_kw[charge] <= free_kw * ROUNDING
-        at_stake += known.rates[charge] if binds else 0.0
+        at_stake += terms.rates[charge] if binds else 0.0
         own_kw = np.maximum(levels_kw[charge], 0.0 if binds else owed_kw[charge])
         targets_kw = np.minimum(targets_kw, own_kw)
-        charge = known.parents[charge]
+        charge = terms.parents[charge]
     return free_kw, at_stake, targets_kw
 
 
-def shift(demand_kw: Floats, span: int, period: int) -> float:
-    """The mean demand of the last slots, less that of the same slots a period earlier."""
-    span = min(span, len(demand_kw) - period)
-    if span <= 0:
-        return 0.0
-    return (demand_kw[-span:].sum() - demand_kw[-span - period : -period].sum()) / span
-
-
-def shifted(levels_kw: Floats, action: float, reach_kw: float) -> Floats:
-    """The levels that an action sets: each of `recall`'s, moved by the same offset."""
-    return levels_kw + min(max(action, -1.0), 1.0) * reach_kw
+RULE = WITH_GENERATOR._replace(propose=propose)

@@ -8,7 +8,7 @@ from gymnasium.spaces import Box
 from paed_gym.common.compiling import compiled
 from paed_gym.control.protocol import Slot
 from paed_gym.learned.observation import LIMIT, Observation
-from paed_gym.model.level import cheap_outputs
+from paed_gym.model.limit import cheap_outputs
 from paed_gym.model.terms import Terms
 
 # `PAEDSiteEnv` says what each means. The first six are PAED-v0's.
@@ -119,7 +119,7 @@ class SiteView:
         row[:SIZE] = self.table[slot.index]
         row[:ELAPSED] = slot.demand_kw / kw, slot.price / price, slot.peak_kw / kw
         row[PREVIOUS] = slot.previous_output_kw / kw
-        row[FREE:DAYS_TO_CHANGE] = self.owing(slot.index, slot.peaks_kw)
+        row[FREE:DAYS_TO_CHANGE] = self.owing(slot.index, slot.peaks_under(self._terms))
         row[CHEAP_OUTPUT] = self._terms.cheap_kw(slot.price) / kw
         row[STORED] = slot.stored_kwh / (self._terms.store.energy_kwh or 1.0)
         if lookahead:

@@ -1,11 +1,14 @@
 """A cycle's terms, packed for the functions that both Python and Numba run."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from paed_gym.common.compiling import compiled
 from paed_gym.model.battery import Store
+
+Packed = TypeVar("Packed", bound=NamedTuple)
 
 _WIDTH = 8  # records are padded to a multiple of this, so that most batches share compiled code
 
@@ -39,6 +42,21 @@ class TermArrays(NamedTuple):
     parents: Any
     inside_out: Any
     innermost: Any
+
+
+@compiled
+def pour_of(terms: TermArrays, step: int, demand_kw: float, price: float) -> tuple[float, float]:
+    """The height of a slot's pour for one cost step, and its premium, which may be 0."""
+    kw, hours = demand_kw - terms.starts_kw[step], terms.slot_hours
+    premium = hours * (terms.costs[step] - price)
+    if step and terms.costs[step - 1] > price:
+        premium -= hours * (terms.costs[step - 1] - price)
+    return kw, premium if premium > 0.0 and kw > 0.0 else 0.0
+
+
+def as_lists(packed: Packed) -> Packed:
+    """A named tuple with lists for its arrays. Python reads those several times faster."""
+    return packed._make(own.tolist() if isinstance(own, np.ndarray) else own for own in packed)
 
 
 def stacked(terms: Sequence[TermArrays]) -> np.ndarray:

@@ -5,7 +5,8 @@ height of its demand, into its innermost charge's bucket. A bucket keeps the hig
 has room for, and spills the rest into the bucket around it. Its level is the lowest height that it
 holds once it is full. One bucket alone is the break-even level of `level.py`.
 
-There are three forms: for rooms that are fixed, for rooms that grow, and for all slots at once.
+There are three forms: for rooms that are fixed (in `bucket_tree.py`), for rooms that grow, and for
+all slots at once.
 """
 
 import math
@@ -14,9 +15,11 @@ from typing import Any
 
 import numpy as np
 
+from paed_gym.model.bucket_tree import add_slot, empty_tree, held
 from paed_gym.model.charges import ChargeTree
 from paed_gym.model.cycle import BillingCycle, Floats
-from paed_gym.model.level import MovingLevel, RisingLevel, break_even_level, rising_levels
+from paed_gym.model.level import MovingLevel, break_even_level, rising_levels
+from paed_gym.model.limit import limit_of
 from paed_gym.model.terms import Terms
 
 
@@ -26,70 +29,24 @@ def room_for(s: float, rate: float) -> float:
 
 
 class Buckets:
-    """Buckets with room for `s` times each rate. O(depth * log T) a slot, amortised.
-
-    A bucket is a `RisingLevel` whose room, less the premium above its level, is held at its level.
-    It starts at its initial peak.
-    """
+    """Buckets with room for `s` times each rate, which start at the initial peaks."""
 
     def __init__(self, terms: Terms, s: float = 1.0) -> None:
-        tree = terms.charges
-        self._terms = terms
-        rooms = [room_for(s, rate) for rate in tree.rates]
-        self._all = [
-            (k, RisingLevel(tree.initial_peaks_kw[k]), room) for k, room in enumerate(rooms)
-        ]
-        # A bucket with no room limits nothing, and passes on all that it gets.
-        self._chains = [[self._all[k] for k in chain if rooms[k]] for chain in tree.chains]
-        self._on_slot = tree.on_slot
+        self._terms = terms.lists
+        self._tree = empty_tree(terms.lists, [room_for(s, rate) for rate in terms.charges.rates])
 
     def add(self, index: int, demand_kw: float, price: float) -> float:
         """Pour in a slot, and return the lowest level of its buckets."""
-        terms, lowest_kw = self._terms, math.inf
-        pours, forced_kw = terms.pours(demand_kw, price), demand_kw - terms.capacity_kw
-        for _, level, room in self._chains[self._on_slot[index][0]]:
-            pours = level.pour(pours, room)
-            if forced_kw > level.kw:
-                level.rise_to(forced_kw)
-            if level.kw < lowest_kw:
-                lowest_kw = level.kw
-        return lowest_kw
-
-    def lift(self, index: int, draw_kw: float) -> None:
-        """Pour unlimited premium at a height. Whatever that displaces spills right through."""
-        for _, level, _ in self._chains[self._on_slot[index][0]]:
-            level.rise_to(draw_kw)
+        return add_slot(self._tree, self._terms, self._terms.innermost[index], demand_kw, price)
 
     def cap_kw(self, index: int, peaks_kw: Sequence[float]) -> float:
-        """The least, over a slot's charges, of the greater of the level and the peak owed."""
-        cap_kw = math.inf
-        for k, level, _ in self._chains[self._on_slot[index][0]]:
-            kw = level.kw if level.kw > peaks_kw[k] else peaks_kw[k]
-            if kw < cap_kw:
-                cap_kw = kw
-        return cap_kw
-
-    def room_above(self, index: int, draw_kw: float) -> tuple[float, float]:
-        """The room left above a draw that a slot's buckets have been lifted to.
-
-        Also the next height at which that changes.
-        """
-        left, next_kw = 0.0, math.inf
-        for _, level, room in self._chains[self._on_slot[index][0]]:
-            if level.kw > draw_kw:
-                next_kw = min(next_kw, level.kw)
-            else:
-                left += room - level.premium
-                next_kw = min(next_kw, level.next_demand_kw)
-        return left, next_kw
+        """The limit that the levels and these peaks set on a slot."""
+        return limit_of(self._tree, self._tree.levels_kw, peaks_kw, self._terms.innermost[index])
 
     @property
     def held(self) -> float:
-        """Premium times height, over all that is held: the least that peaks and premiums cost."""
-        total = 0.0
-        for _, level, room in self._all:
-            total += room * level.kw + level.rent
-        return total
+        """The least that the peaks and premiums of the slots so far can cost."""
+        return held(self._tree)
 
 
 def rising_caps(cycle: BillingCycle, s: float) -> Floats:

@@ -1,4 +1,4 @@
-"""The break-even level, which is one bucket of `buckets.py`, and what it means to follow a cap.
+"""The break-even level, which is one bucket of `buckets.py`.
 
 Think of demand as thin horizontal layers. A layer either rents the generator, paying each slot's
 premium, or buys its share of the peak once. Lower layers are in use more often, so those whose
@@ -10,85 +10,37 @@ from heapq import heappop, heappush
 
 import numpy as np
 
-from paed_gym.model.cycle import BillingCycle, Floats
-from paed_gym.model.terms import Pours, Terms
-
-# A sum that reaches its threshold but for rounding has reached it, in whatever order it was added.
-REACHED = 1.0 - 1e-12
+from paed_gym.model.bucket_tree import REACHED, BucketTree, break_even, lift, pour
+from paed_gym.model.cycle import Floats
+from paed_gym.model.limit import cheap_outputs as cheap_outputs
+from paed_gym.model.terms import Pours
 
 _BANDS = 128
 
 
 class RisingLevel:
-    """A level that only rises, and the slots whose demand is above it. O(log T) a slot.
-
-    Attributes:
-        kw: The level.
-        premium: The total premium of the slots above it.
-    """
-
-    __slots__ = ("_above", "_weighted_kw", "kw", "premium")
+    """A level that only rises: a tree of one bucket, whose room may be given late."""
 
     def __init__(self, kw: float = 0.0) -> None:
-        self.kw = kw
-        self.premium = 0.0
-        self._weighted_kw = 0.0
-        self._above: list[tuple[float, float]] = []
+        self._tree = BucketTree([math.inf], [-1], [kw], [0.0], [0.0], [0.0], [[]])
+
+    @property
+    def kw(self) -> float:
+        """The level."""
+        return self._tree.levels_kw[0]
 
     def add(self, demand_kw: float, premium: float) -> None:
         """Count one more slot."""
-        if demand_kw > self.kw:
-            heappush(self._above, (demand_kw, premium))
-            self.premium += premium
-            self._weighted_kw += premium * demand_kw
+        pour(self._tree, 0, demand_kw, premium)
 
     def break_even(self, threshold: float) -> float:
         """Rise to the highest demand whose layer has run up `threshold` in premiums."""
-        while self.premium >= threshold * REACHED and self._above:
-            self.rise_to(self._above[0][0])
+        break_even(self._tree._replace(rates=[threshold]), 0)
         return self.kw
-
-    def pour(self, pours: Pours, room: float) -> Pours:
-        """Rise to break even, as a bucket that holds its spare room at its level.
-
-        Returns what spills: each pour at or under the level, and as much again as went above it.
-        """
-        spills, displaced, at_level = [], 0.0, room - self.premium
-        for pour in pours:
-            if pour[0] > self.kw:
-                self.add(*pour)
-                displaced += pour[1]
-            else:
-                spills.append(pour)
-        while self.premium >= room * REACHED and self._above:
-            spills.append((self.kw, at_level))
-            displaced, before = displaced - at_level, self.premium
-            self.rise_to(self._above[0][0])
-            at_level = before - self.premium
-        if displaced > 0.0:
-            spills.append((self.kw, displaced))
-        return spills
 
     def rise_to(self, kw: float) -> None:
         """Rise to `kw`, unless the level is there already."""
-        if kw > self.kw:
-            self.kw = kw
-            while self._above and self._above[0][0] <= kw:
-                demand_kw, premium = heappop(self._above)
-                self.premium -= premium
-                self._weighted_kw -= premium * demand_kw
-            if not self._above:
-                self.premium = self._weighted_kw = 0.0
-
-    @property
-    def next_demand_kw(self) -> float:
-        """The lowest demand above the level."""
-        return self._above[0][0] if self._above else math.inf
-
-    @property
-    def rent(self) -> float:
-        """The premium that generating everything above the level would have cost so far."""
-        return self._weighted_kw - self.premium * self.kw
+        lift(self._tree, 0, kw)
 
 
 def rising_levels(demand_kw: Floats, premium: Floats, room: float, level_kw: float) -> list[float]:
@@ -185,32 +137,3 @@ def break_even_level(demand_kw: Floats, premium: Floats, threshold: float) -> fl
     highest_first = demand_kw.argsort()[::-1]
     rank = int(premium[highest_first].cumsum().searchsorted(needed))
     return float(demand_kw[highest_first[min(rank, len(demand_kw) - 1)]])
-
-
-def follow(
-    terms: Terms, level_kw: float, demand_kw: float, price: float, peak_kw: float = 0.0
-) -> float:
-    """The output that holds the grid draw to a level, or to the peak if that is higher.
-
-    Whatever part of the generator is cheaper than the grid runs in any case.
-    """
-    output_kw = demand_kw - (level_kw if level_kw > peak_kw else peak_kw)
-    if price > terms.generator_cost:
-        output_kw = max(output_kw, min(terms.cheap_kw(price), demand_kw))
-    if output_kw <= 0.0:
-        return 0.0
-    return output_kw if output_kw < terms.capacity_kw else terms.capacity_kw
-
-
-def follow_all(cycle: BillingCycle, level_kw: float | Floats) -> Floats:
-    """`follow` over a whole cycle without ramp limits, for caps that allow for the peaks owed."""
-    cheap_kw = np.minimum(cheap_outputs(cycle.terms, cycle.price), cycle.demand_kw)
-    return np.minimum(np.maximum(cycle.demand_kw - level_kw, cheap_kw), cycle.capacity_kw)
-
-
-def cheap_outputs(terms: Terms, price: Floats) -> Floats:
-    """`Terms.cheap_kw` for an array of prices."""
-    cheap_kw = np.full(len(price), terms.capacity_kw)
-    for start_kw, cost in reversed(terms.segments):
-        cheap_kw[price <= cost] = start_kw
-    return cheap_kw

@@ -9,8 +9,9 @@ import numpy as np
 from paed_gym.common.tuples import Extensible
 from paed_gym.model.bill import Bill, Dispatch, itemise
 from paed_gym.model.buckets import final_levels, pours_of
-from paed_gym.model.cycle import BillingCycle, Floats
-from paed_gym.model.level import break_even_level, follow_all
+from paed_gym.model.cycle import BillingCycle, Floats, premiums
+from paed_gym.model.level import break_even_level
+from paed_gym.model.limit import follow_all, free_draw
 from paed_gym.model.programme import best_dispatch
 from paed_gym.model.terms import Terms
 
@@ -44,6 +45,8 @@ def hindsight_peaks(
     terms: Terms, demand_kw: Floats, price: Floats, owed_kw: Sequence[float], first: int = 0
 ) -> list[float]:
     """The best peak on each charge for a fast generator, over the slots from `first` on."""
+    if not (terms.period_charges or terms.cost_steps):
+        return [hindsight_level(terms, demand_kw, premiums(price, terms), owed_kw[0])]
     tree, span = terms.charges, slice(first, first + len(demand_kw))
     pours = pours_of(terms, demand_kw, price)
     peaks_kw = final_levels(tree, tree.rates, owed_kw, tree.innermost[span], *pours)
@@ -62,9 +65,15 @@ def hindsight_level(terms: Terms, demand_kw: Floats, premium: Floats, peak_kw: f
     return max(break_even_level(demand_kw, premium, terms.demand_charge), forced_kw, peak_kw)
 
 
-def follow_peaks(cycle: BillingCycle, peaks_kw: Sequence[float]) -> Floats:
+def limits_under(terms: Terms, peaks_kw: Sequence[float] | Floats) -> Floats:
+    """The limit that some peaks set on the slots that have each charge as their innermost."""
+    return np.array([free_draw(terms.charges, peaks_kw, k) for k in range(len(peaks_kw))])
+
+
+def follow_peaks(cycle: BillingCycle, peaks_kw: Sequence[float] | Floats) -> Floats:
     """The cheapest outputs of a fast generator that keep to a peak on each charge."""
-    return follow_all(cycle, cycle.terms.charges.least_on_slots(peaks_kw))
+    limits_kw, tree = limits_under(cycle.terms, peaks_kw), cycle.terms.charges
+    return follow_all(cycle, limits_kw[tree.innermost] if len(tree) > 1 else limits_kw)
 
 
 def optimum(cycle: BillingCycle) -> Optimum:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from paed_gym.model import step
-from paed_gym.model.arrays import TermArrays
+from paed_gym.model.arrays import TermArrays, as_lists, pour_of
 from paed_gym.model.battery import NO_BATTERY, Battery, Store
 from paed_gym.model.charges import ChargeTree, PeriodCharge
 from paed_gym.model.support import BUCKETS, PAPER, Trait, in_words
@@ -60,8 +60,8 @@ class Terms:
 
     @cached_property
     def lists(self) -> TermArrays:
-        """The same with lists, which Python reads several times faster, one number at a time."""
-        return TermArrays._make(v.tolist() if isinstance(v, np.ndarray) else v for v in self.arrays)
+        """The same for functions that Python runs slot by slot."""
+        return as_lists(self.arrays)
 
     @cached_property
     def segments(self) -> tuple[tuple[float, float], ...]:
@@ -131,13 +131,9 @@ class Terms:
 
     def pours(self, demand_kw: float, price: float) -> Pours:
         """A slot's premium at the height of its demand, and each cost step's rise further down."""
-        pours, poured = [], 0.0
-        for start_kw, cost in self.segments:
-            premium = self.slot_hours * (cost - price)
-            if premium > poured and demand_kw > start_kw:
-                pours.append((demand_kw - start_kw, premium - poured))
-                poured = premium
-        return pours
+        lists = self.lists
+        pours = [pour_of(lists, k, demand_kw, price) for k in range(lists.steps)]
+        return [pour for pour in pours if pour[1]]
 
     def cheap_kw(self, price: float) -> float:
         """How much of the capacity is cheaper than the grid at this price."""

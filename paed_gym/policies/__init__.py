@@ -1,7 +1,7 @@
 """Every kind of policy under one name, and finding one by its name."""
 
 from paed_gym.common.lazy import lazy_exports
-from paed_gym.control.battery.tuning import Habits
+from paed_gym.control.battery.tuning import BatteryTuning as Habits
 from paed_gym.control.guard import Guard
 from paed_gym.control.protocol import Policy, Slot
 from paed_gym.control.rules.baselines import GridOnly, PeakOblivious
@@ -10,15 +10,13 @@ from paed_gym.control.rules.bed_lookahead import BedLookahead
 from paed_gym.control.rules.bed_ramp import BedRamp
 from paed_gym.control.rules.offline import Offline
 from paed_gym.control.rules.pace import Pace
+from paed_gym.control.rules.recall import Recall
 from paed_gym.control.rules.red import Red
 from paed_gym.control.rules.rhc import Rhc
 from paed_gym.interop.env_agent import EnvAgent
-from paed_gym.learned.cap import CapPolicy
 from paed_gym.learned.functions import ObservationPolicy, SitePolicy
-from paed_gym.learned.recall_action import RecallPolicy
-from paed_gym.learned.storage_action import StoragePolicy
+from paed_gym.learned.residual import CapPolicy, RecallPolicy, ResidualPolicy, StoragePolicy
 from paed_gym.policies.adapters import as_policy
-from paed_gym.policies.recall import Recall
 from paed_gym.policies.registry import resolve_policy
 
 __getattr__ = lazy_exports(__name__, {})
@@ -40,6 +38,7 @@ __all__ = [
     "Recall",
     "RecallPolicy",
     "Red",
+    "ResidualPolicy",
     "Rhc",
     "SitePolicy",
     "Slot",

@@ -18,11 +18,11 @@ from paed_gym.control.rules.bed_lookahead import BedLookahead
 from paed_gym.control.rules.bed_ramp import BedRamp
 from paed_gym.control.rules.offline import Offline
 from paed_gym.control.rules.pace import Pace
+from paed_gym.control.rules.recall import Recall
 from paed_gym.control.rules.red import Red
 from paed_gym.control.rules.rhc import Rhc
 from paed_gym.learned.agent import load_agent, shipped_agents
 from paed_gym.policies.adapters import as_policy
-from paed_gym.policies.recall import Recall
 
 ENTRY_POINT_GROUP = "paed_gym.policies"
 

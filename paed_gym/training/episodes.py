@@ -6,19 +6,18 @@ from typing import Any
 import numpy as np
 
 from paed_gym.common.errors import InputError
+from paed_gym.control.budget import promised_ratio
 from paed_gym.control.forecast import HISTORY_DAYS
-from paed_gym.control.guard import promised_ratio
 from paed_gym.data.catalogue import load_suite, suite_names
 from paed_gym.data.suite import Suite
 from paed_gym.data.variation import VariedCycles
 from paed_gym.envs.batch import BatchedEnv
-from paed_gym.envs.cap_vector import CapVectorEnv
-from paed_gym.envs.recall_vector import RecallVectorEnv
-from paed_gym.envs.storage_vector import StorageVectorEnv
+from paed_gym.envs.residual_vector import ResidualVectorEnv
 from paed_gym.envs.vector import PAEDSiteVectorEnv, PAEDVectorEnv
+from paed_gym.learned.actions import ACTIONS
 from paed_gym.learned.agent import Interface
 from paed_gym.model.past import Episode, episodes_of
-from paed_gym.model.support import BATTERY, GENERATOR, PAPER, Support, Trait
+from paed_gym.model.support import PAPER, Support, Trait
 from paed_gym.scoring.outcome import expected_outcome
 from paed_gym.training.recipe import Recipe
 
@@ -73,17 +72,18 @@ def traits_of(recipe: Recipe, suites: Sequence[Suite]) -> set[frozenset[Trait]]:
     return {cycle.terms.has | drawn for suite in suites for cycle in suite}
 
 
-_SUPPORTS = {
-    "ppo": ("cap", PAPER),
-    "ppo-memory": ("recall", GENERATOR.without(Trait.BATTERY)),
-    "ppo-storage": ("storage", BATTERY),
-    "ppo-site": ("site", Support()),
-}
+def supported(action: str) -> Support:
+    """What an action can be trained on. It must use any battery, and not just leave it idle."""
+    if action not in ACTIONS:
+        return PAPER if action == "raw" else Support()
+    own = ACTIONS[action].supports
+    return own if Trait.BATTERY in own.needs else own.without(Trait.BATTERY)
 
 
 def fitting_recipes(kinds: set[frozenset[Trait]]) -> list[str]:
-    """The shipped recipes that can train on these kinds of episode, the narrowest first."""
-    return [name for name, (_, own) in _SUPPORTS.items() if all(map(own.covers, kinds))]
+    """The shipped recipes that can train on these kinds of episode, in the table's order."""
+    fitting = (own for own in ACTIONS.values() if all(map(supported(own.name).covers, kinds)))
+    return [*(own.recipe for own in fitting), "ppo-site"]
 
 
 def fitted(recipe: Recipe) -> Recipe:
@@ -98,10 +98,9 @@ def check_trainable(recipe: Recipe) -> None:
     """Refuse a recipe whose suites are missing, or on which its action or guard cannot work."""
     suites, action = split_suites(recipe), recipe.interface.action
     kinds = traits_of(recipe, suites)
-    supports = dict(_SUPPORTS.values()).get(action, PAPER)
     instead = f"Use {' or '.join(fitting_recipes(kinds))}."
     for has in sorted(kinds, key=sorted):
-        supports._replace(instead=instead).check(has, f"Training the {action} action")
+        supported(action)._replace(instead=instead).check(has, f"Training the {action} action")
     for suite in suites:
         if recipe.interface.guarded:
             for cycle in (*suite, *VariedCycles(suite, recipe.variation)[:200]):
@@ -122,14 +121,12 @@ def batched_env(
     for_critic: bool = False,
 ) -> BatchedEnv:
     """The vector environment for this interface. With `once`, only first episodes matter."""
-    if interface.has_memory:
-        kind = RecallVectorEnv if interface.action == "recall" else StorageVectorEnv
-        return kind(copies, cycles, interface.decision_hours, not once, for_critic)
     if interface.is_bare:
         bare = PAEDVectorEnv if interface.action == "raw" else PAEDSiteVectorEnv
         return bare(copies, cycles=cycles, lookahead=interface.lookahead)
-    return CapVectorEnv(
-        copies, cycles, interface.decision_hours, interface.guarded, interface.guard_ratio
+    guard = interface.guarded, interface.guard_ratio
+    return ResidualVectorEnv(
+        interface.action, copies, cycles, interface.decision_hours, not once, for_critic, *guard
     )
 
 
@@ -138,9 +135,9 @@ class Validation:
 
     def __init__(self, recipe: Recipe, suite: Suite) -> None:
         self._suite = suite
-        self._has_memory = recipe.interface.has_memory
+        self._action, has_memory = recipe.interface.residual, recipe.interface.has_memory
         varied = varied_episodes(recipe, suite, _VALIDATION_SEED, recipe.validation_episodes)
-        episodes = [*(episodes_of(suite, HISTORY_DAYS) if self._has_memory else suite), *varied]
+        episodes = [*(episodes_of(suite, HISTORY_DAYS) if has_memory else suite), *varied]
         self._cycles = [e.cycle if isinstance(e, Episode) else e for e in episodes]
         self._envs = batched_env(recipe.interface, len(episodes), episodes, once=True)
 
@@ -165,8 +162,8 @@ class Validation:
             name: self._summary(np.array([expected_outcome(name, c).ratio for c in cycles]))
             for name, cycles in suites.items()
         }
-        if self._has_memory:  # an action of zero is recall
-            scores["recall"] = self.score(lambda features: np.zeros(len(features)))
+        if self._action and self._action.base:
+            scores[self._action.base().name] = self.score(lambda features: np.zeros(len(features)))
         return scores
 
     def _summary(self, ratios: np.ndarray) -> dict[str, float]:

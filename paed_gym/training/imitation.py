@@ -1,4 +1,4 @@
-"""A start for an actor on the recall or storage action, from imitating the caps of hindsight.
+"""A start for an actor on a residual action, from imitating the caps of hindsight.
 
 Hindsight's cap cannot be known online, so the actor learns a low quantile of it: a peak that is
 bought too high stays bought, and one that is bought too low can still be raised.
@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from stable_baselines3 import PPO
 
-from paed_gym.envs.decision_vector import DecisionVectorEnv
+from paed_gym.envs.residual_vector import ResidualVectorEnv
 from paed_gym.training.export import network_of
 from paed_gym.training.recipe import Imitation
 
@@ -19,7 +19,7 @@ _BATCH = 512
 _LEARNING_RATE = 2e-3
 
 
-def imitate(model: PPO, envs: DecisionVectorEnv, settings: Imitation, seed: int) -> None:
+def imitate(model: PPO, envs: ResidualVectorEnv, settings: Imitation, seed: int) -> None:
     """Play the model's actor in `envs`, and fit it to the actions of hindsight."""
     rng, examples = np.random.default_rng(seed), []
     observations, _ = envs.reset(seed=seed)

@@ -10,6 +10,7 @@ from paed_gym.common.files import PathLike, bundled_configs
 from paed_gym.common.schema import Document, Section
 from paed_gym.data.catalogue import suite_names
 from paed_gym.data.variation import Variation
+from paed_gym.learned.actions import ACTIONS
 from paed_gym.learned.agent import Interface
 
 
@@ -27,7 +28,7 @@ class PpoSettings(Section):
     log_std_init: float = Field(0.0, description="Log of the exploration noise at the start")
     anneal: bool = Field(False, description="Let the learning rate fall linearly to zero")
     log_std_final: float | None = Field(None, description="Bring the noise down to this, linearly")
-    hindsight_critic: bool = Field(False, description="Show the critic alone how the cycle ends")
+    hindsight_critic: bool = Field(False, description="An asymmetric critic, with hindsight")
 
 
 class Imitation(Section):
@@ -70,10 +71,12 @@ class Recipe(Document):
         twins = [name for name in suite_names() if name.endswith("train")]
         if not set(self.more_suites) <= set(twins):
             raise ValueError(f"more_suites may name only {', '.join(twins)}")
-        if (self.imitation or self.ppo.hindsight_critic) and not self.interface.has_memory:
-            raise ValueError("imitation and hindsight_critic need the recall or the storage action")
-        if self.interface.action != "cap" and self.interface.guarded:
-            raise ValueError("training under the guard needs the cap action")
+        action = self.interface.residual
+        if (self.imitation or self.ppo.hindsight_critic) and not (action and action.teacher):
+            taught = " or ".join(name for name, own in ACTIONS.items() if own.teacher)
+            raise ValueError(f"imitation and hindsight_critic need the action {taught}")
+        if self.interface.guarded and not action:
+            raise ValueError("training under the guard needs a residual action")
         return self
 
     def changed(self, **changes: object) -> Self:

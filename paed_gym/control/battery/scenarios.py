@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from paed_gym.common.compiling import allocating
-from paed_gym.control.forecast import WEEKS, Known, slots_in
+from paed_gym.control.forecast import WEEKS, slots_in
+from paed_gym.model.arrays import TermArrays
 from paed_gym.model.cycle import Floats
 
 HALF_LIFE_DAYS = 14.0
@@ -33,9 +34,9 @@ class Scenarios(NamedTuple):
 
 
 @allocating
-def prices_ahead(known: Known, price: Floats, ahead: Floats) -> Floats:
+def prices_ahead(terms: TermArrays, price: Floats, ahead: Floats) -> Floats:
     """Prices from the current slot on: last week's, unless the day before foretold today better."""
-    readings, day, week = len(price), slots_in(known, 24.0), slots_in(known, 168.0)
+    readings, day, week = len(price), slots_in(terms, 24.0), slots_in(terms, 168.0)
     period = min(day, readings)
     if readings >= week + day:
         miss = 0.0
@@ -49,25 +50,25 @@ def prices_ahead(known: Known, price: Floats, ahead: Floats) -> Floats:
 
 
 @allocating
-def week_ahead(known: Known, demand_kw: Floats, price: Floats, index: int) -> Scenarios:
+def week_ahead(terms: TermArrays, demand_kw: Floats, price: Floats, index: int) -> Scenarios:
     """The next week as each past week, or with under a week of readings as their days in turn."""
-    readings, day, week = len(demand_kw), slots_in(known, 24.0), slots_in(known, 168.0)
+    readings, day, week = len(demand_kw), slots_in(terms, 24.0), slots_in(terms, 168.0)
     period = min(week, readings // day * day if readings >= day else readings)
-    count, slots = min(readings // period, WEEKS), min(week, len(known.innermost) - index)
+    count, slots = min(readings // period, WEEKS), min(week, terms.slots - index)
     rows, weights = np.empty((count, slots)), np.empty(count)
     for row in range(count):
         weights[row] = 0.5 ** (7.0 * row / HALF_LIFE_DAYS)
         for t in range(slots):
             rows[row, t] = demand_kw[readings - (row + 1) * period + (t + period - 1) % period]
-    return scenarios_of(known, rows, weights, price, index)
+    return scenarios_of(terms, rows, weights, price, index)
 
 
 @allocating
-def hours_ahead(known: Known, demand_kw: Floats, price: Floats, index: int) -> Scenarios:
+def hours_ahead(terms: TermArrays, demand_kw: Floats, price: Floats, index: int) -> Scenarios:
     """The next hours as the past days most like today, each joined to the present demand."""
-    readings, day, hours = len(demand_kw), slots_in(known, 24.0), known.slot_hours
-    slots = min(slots_in(known, NEAR_HOURS), len(known.innermost) - index)
-    days, recent = (readings - 1) // day, slots_in(known, RECENT_HOURS)
+    readings, day, hours = len(demand_kw), slots_in(terms, 24.0), terms.slot_hours
+    slots = min(slots_in(terms, NEAR_HOURS), terms.slots - index)
+    days, recent = (readings - 1) // day, slots_in(terms, RECENT_HOURS)
     gaps_kw, misses_kw = np.zeros(days), np.zeros(days)
     for back in range(days):
         span = min(recent, readings - (back + 1) * day)
@@ -78,7 +79,7 @@ def hours_ahead(known: Known, demand_kw: Floats, price: Floats, index: int) -> S
     likeness, usual_kw = np.zeros(days), misses_kw.sum() / max(days, 1) + 1e-9
     for back in range(days):
         likeness[back] = math.exp(-misses_kw[back] / usual_kw) * 0.5 ** (back / HALF_LIFE_DAYS)
-        likeness[back] *= same_kind(known, index, back + 1)
+        likeness[back] *= same_kind(terms, index, back + 1)
 
     count = min(days, NEAR_DAYS)
     rows, weights = np.full((max(count, 1), slots), demand_kw[-1]), np.full(max(count, 1), 1.0)
@@ -91,28 +92,28 @@ def hours_ahead(known: Known, demand_kw: Floats, price: Floats, index: int) -> S
         for t in range(1, slots):
             slow_kw, fast_kw = slow * slow_kw, fast * fast_kw
             rows[row, t] = max(demand_kw[then + t] + slow_kw + fast_kw, 0.0)
-    return scenarios_of(known, rows, weights, price, index)
+    return scenarios_of(terms, rows, weights, price, index)
 
 
 @allocating
 def scenarios_of(
-    known: Known, rows: Floats, weights: Floats, price: Floats, index: int
+    terms: TermArrays, rows: Floats, weights: Floats, price: Floats, index: int
 ) -> Scenarios:
     """Forecasts of demand, with their weights brought to a sum of 1, and the prices to expect."""
     total, slots = weights.sum(), rows.shape[1]
     for row in range(len(weights)):
         weights[row] /= total
-    ahead = prices_ahead(known, price, np.empty(slots))
-    return Scenarios(rows, weights, ahead, known.innermost[index : index + slots])
+    ahead = prices_ahead(terms, price, np.empty(slots))
+    return Scenarios(rows, weights, ahead, terms.innermost[index : index + slots])
 
 
 @allocating
-def same_kind(known: Known, index: int, days_back: int) -> float:
+def same_kind(terms: TermArrays, index: int, days_back: int) -> float:
     """How far an earlier day is of today's kind: the same weekday, or also at work or at rest."""
     if days_back % 7 == 0:
         return 1.0
-    if known.week_start < 0.0:
+    if terms.week_start < 0.0:
         return 0.3
     # Late in the evening, the next day matters more.
-    today = int((known.week_start + index * known.slot_hours + 3.0) / 24.0)
+    today = int((terms.week_start + index * terms.slot_hours + 3.0) / 24.0)
     return 0.5 if (today % 7 < 5) == ((today - days_back) % 7 < 5) else 0.03

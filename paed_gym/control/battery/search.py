@@ -10,9 +10,10 @@ import numpy as np
 
 from paed_gym.common.compiling import allocating, compiled
 from paed_gym.control.battery.scenarios import Scenarios
-from paed_gym.control.battery.state import Plant
-from paed_gym.control.forecast import Known, cap_of, cheap_output
+from paed_gym.model.arrays import TermArrays
 from paed_gym.model.cycle import Floats
+from paed_gym.model.limit import limit_of
+from paed_gym.model.step import cheap_output
 
 LANES = 16
 _ZOOMS = 2  # searches of one charge, each around the best of the last
@@ -38,47 +39,47 @@ class Stakes(NamedTuple):
 
 @allocating
 def best_levels(
-    plant: Plant, ahead: Scenarios, stakes: Stakes, floors_kw: Floats, levels_kw: Floats
+    terms: TermArrays, ahead: Scenarios, stakes: Stakes, floors_kw: Floats, levels_kw: Floats
 ) -> None:
     """Write a level for each charge, at least its floor. It may lie under the peak owed."""
-    known, charges = plant.known, len(levels_kw)
+    charges = len(levels_kw)
     lows_kw, highs_kw = np.full(charges, np.inf), np.zeros(charges)
     for row in range(len(ahead.weights)):
         highest_kw = np.zeros(charges)
         for t in range(len(ahead.price)):
             k = ahead.innermost[t]
             highest_kw[k] = max(highest_kw[k], ahead.demand_kw[row, t])
-        for k in known.inside_out:
+        for k in terms.inside_out:
             lows_kw[k], highs_kw[k] = (
                 min(lows_kw[k], highest_kw[k]),
                 max(highs_kw[k], highest_kw[k]),
             )
-            parent = max(known.parents[k], 0)
+            parent = max(terms.parents[k], 0)
             highest_kw[parent] = max(highest_kw[parent], highest_kw[k])
     searched = 0
     for k in range(charges):
-        lows_kw[k] = max(lows_kw[k] - plant.store.power_kw - known.capacity_kw, floors_kw[k])
-        is_open = known.rates[k] > 0.0 and lows_kw[k] < highs_kw[k]
+        lows_kw[k] = max(lows_kw[k] - terms.store.power_kw - terms.capacity_kw, floors_kw[k])
+        is_open = terms.rates[k] > 0.0 and lows_kw[k] < highs_kw[k]
         levels_kw[k] = floors_kw[k] or 0.5 * (lows_kw[k] + highs_kw[k])
         highs_kw[k], searched = highs_kw[k] if is_open else lows_kw[k], searched + is_open
     for turn in range(charges * (_SWEEPS if searched > 1 else 1)):
-        k = known.inside_out[charges - 1 - turn % charges]
+        k = terms.inside_out[charges - 1 - turn % charges]
         low_kw, high_kw = lows_kw[k], highs_kw[k]
         for _ in range(_ZOOMS if low_kw < high_kw else 0):
             step_kw = (high_kw - low_kw) / (LANES - 1)
-            best = costs_of(plant, ahead, stakes, levels_kw, k, low_kw, step_kw).argmin()
+            best = costs_of(terms, ahead, stakes, levels_kw, k, low_kw, step_kw).argmin()
             levels_kw[k] = kw = low_kw + best * step_kw
             low_kw, high_kw = max(kw - step_kw, low_kw), min(kw + step_kw, high_kw)
-        around = known.parents[k]
+        around = terms.parents[k]
         while around >= 0:
-            if known.rates[k] > 0.0 and levels_kw[k] > stakes.owed_kw[around]:
+            if terms.rates[k] > 0.0 and levels_kw[k] > stakes.owed_kw[around]:
                 levels_kw[around] = max(levels_kw[around], levels_kw[k])
-            around = known.parents[around]
+            around = terms.parents[around]
 
 
 @allocating
 def costs_of(
-    plant: Plant,
+    terms: TermArrays,
     ahead: Scenarios,
     stakes: Stakes,
     levels_kw: Floats,
@@ -87,48 +88,48 @@ def costs_of(
     step_kw: float,
 ) -> Floats:
     """What each of some even steps of one charge's level would cost. Those around it rise too."""
-    known, charges = plant.known, len(levels_kw)
+    charges = len(levels_kw)
     caps_kw, billed_kw = np.zeros((charges, LANES)), np.zeros((charges, LANES))
     costs, around = np.zeros(LANES), charge
     while around >= 0:
         for i in range(LANES):
             caps_kw[around, i] = low_kw + i * step_kw
-        around = known.parents[around]
-    for k in known.inside_out[::-1]:
+        around = terms.parents[around]
+    for k in terms.inside_out[::-1]:
         owed_kw = 0.0 if k == charge else stakes.owed_kw[k]
-        own_kw = 0.0 if k == charge else max(levels_kw[k], owed_kw) if known.rates[k] else _NO_CAP
+        own_kw = 0.0 if k == charge else max(levels_kw[k], owed_kw) if terms.rates[k] else _NO_CAP
         for i in range(LANES):
             caps_kw[k, i] = max(caps_kw[k, i], own_kw)
-            caps_kw[k, i] = min(caps_kw[k, i], caps_kw[max(known.parents[k], 0), i])
+            caps_kw[k, i] = min(caps_kw[k, i], caps_kw[max(terms.parents[k], 0), i])
             billed_kw[k, i] = max(caps_kw[k, i], owed_kw)
-            costs[i] += known.rates[k] * billed_kw[k, i]
+            costs[i] += terms.rates[k] * billed_kw[k, i]
 
     scratch = np.empty(7 * LANES, np.float32)
     for row in range(len(ahead.weights)):
         peaks_kw, weight = billed_kw.copy(), ahead.weights[row]
-        simulate(plant, ahead, row, stakes.stored_kwh, caps_kw, peaks_kw, scratch)
+        simulate(terms, ahead, row, stakes.stored_kwh, caps_kw, peaks_kw, scratch)
         for i in range(LANES):
-            costs[i] += weight * stakes.repeats * known.slot_hours * scratch[_COST + i]
-            for k in known.inside_out:
-                rise_kw, parent = peaks_kw[k, i] - billed_kw[k, i], max(known.parents[k], 0)
-                costs[i] += weight * known.rates[k] * rise_kw / (1.0 - stakes.quantile)
+            costs[i] += weight * stakes.repeats * terms.slot_hours * scratch[_COST + i]
+            for k in terms.inside_out:
+                rise_kw, parent = peaks_kw[k, i] - billed_kw[k, i], max(terms.parents[k], 0)
+                costs[i] += weight * terms.rates[k] * rise_kw / (1.0 - stakes.quantile)
                 if rise_kw > 0.0:
                     peaks_kw[parent, i] = max(peaks_kw[parent, i], peaks_kw[k, i])
     return costs
 
 
 @allocating
-def caps_of(known: Known, levels_kw: Floats, owed_kw: Floats) -> Floats:
+def caps_of(terms: TermArrays, levels_kw: Floats, owed_kw: Floats) -> Floats:
     """The cap on the slots that have each charge as their innermost."""
     caps_kw = np.empty(len(levels_kw))
     for k in range(len(caps_kw)):
-        caps_kw[k] = min(cap_of(known, levels_kw, owed_kw, k), _NO_CAP)
+        caps_kw[k] = min(limit_of(terms, levels_kw, owed_kw, k), _NO_CAP)
     return caps_kw
 
 
 @allocating
 def holdable(
-    plant: Plant, ahead: Scenarios, stored_kwh: float, caps_kw: Floats, span_kw: float
+    terms: TermArrays, ahead: Scenarios, stored_kwh: float, caps_kw: Floats, span_kw: float
 ) -> Floats:
     """For each forecast and charge, the lowest cap that holds when all the caps move together.
 
@@ -141,7 +142,7 @@ def holdable(
             tried_kw[k, i] = caps_kw[k] + span_kw * (i / LANES - 0.5)
     for row in range(len(held_kw)):
         peaks_kw = tried_kw.copy()
-        simulate(plant, ahead, row, stored_kwh, tried_kw, peaks_kw, scratch)
+        simulate(terms, ahead, row, stored_kwh, tried_kw, peaks_kw, scratch)
         for k in range(charges):
             held_kw[row, k] = peaks_kw[k].min()
     return held_kw
@@ -149,7 +150,7 @@ def holdable(
 
 @compiled
 def simulate(
-    plant: Plant,
+    terms: TermArrays,
     ahead: Scenarios,
     row: int,
     stored_kwh: float,
@@ -162,7 +163,7 @@ def simulate(
     The strain is what the store has given, were it bottomless and the generator used first. What
     is used is the same with the battery first, which is how the energy is paid for.
     """
-    known, (power_kw, energy_kwh, root, hours), f = plant.known, plant.store, np.float32
+    (power_kw, energy_kwh, root, hours), f = terms.store, np.float32
     power, full, efficiency, zero = f(power_kw), f(energy_kwh * root / hours), f(root**2), f(0.0)
     for i in range(LANES):
         x[_STRAIN + i] = x[_USED + i] = (energy_kwh - stored_kwh) * root / hours
@@ -177,11 +178,11 @@ def simulate(
             if ahead.innermost[t] != charge:
                 break
             first, price = t + 1, ahead.price[t]
-            cheap_kw = cheap_output(known, price)
-            net, dear = f(ahead.demand_kw[row, t] - cheap_kw), f(known.capacity_kw - cheap_kw)
+            cheap_kw = cheap_output(terms, price)
+            net, dear = f(ahead.demand_kw[row, t] - cheap_kw), f(terms.capacity_kw - cheap_kw)
             if net <= x[_CAP] and x[_STRAIN] == zero and x[_USED] == zero:
                 continue  # the first lane has the lowest cap, so every lane is idle
-            paid, earned = f(price), f(price - plant.wear_cost)
+            paid, earned = f(price), f(price - terms.wear_cost)
             for i in range(LANES):
                 need = net - x[_CAP + i]
                 room, hard = min(max(-need, zero), power), max(need - dear, zero)
@@ -195,12 +196,12 @@ def simulate(
                 x[_RUN + i] = min(need - given, dear)
                 x[_COST + i] += paid / efficiency * gained - earned * given
             below = price
-            for step in range(len(known.costs) if dear > zero else 0):
-                if known.costs[step] > below:
-                    start, extra = f(known.starts_kw[step] - cheap_kw), f(known.costs[step] - below)
+            for step in range(terms.steps if dear > zero else 0):
+                if terms.costs[step] > below:
+                    start, extra = f(terms.starts_kw[step] - cheap_kw), f(terms.costs[step] - below)
                     for i in range(LANES):
                         x[_COST + i] += extra * max(x[_RUN + i] - start, zero)
-                    below = known.costs[step]
+                    below = terms.costs[step]
         for i in range(LANES):
             if x[_RISE + i] > zero:
                 peaks_kw[charge, i] = max(peaks_kw[charge, i], caps_kw[charge, i] + x[_RISE + i])

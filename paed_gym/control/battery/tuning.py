@@ -1,14 +1,12 @@
-"""The constants of `recall` with a battery, and of the action on it."""
+"""The constants of `recall` with a battery."""
 
 from typing import NamedTuple
 
 from paed_gym.common.checks import number
 from paed_gym.common.errors import InputError
 
-REACH = 0.5  # the offset of the largest action, over the equipment's power
 
-
-class Habits(NamedTuple):
+class BatteryTuning(NamedTuple):
     """`recall`'s constants for a battery, chosen on the train and validation suites.
 
     Attributes:
@@ -21,12 +19,12 @@ class Habits(NamedTuple):
     hours_quantile: float = 0.35
     margin: float = 0.3
 
-    def checked(self) -> "Habits":
+    def checked(self) -> "BatteryTuning":
         """The same as floats, each within its range."""
-        habits = Habits(*(number(*item) for item in self._asdict().items()))
-        if max(habits[:2]) >= 1:
+        tuning = BatteryTuning(*(number(*item) for item in self._asdict().items()))
+        if max(tuning[:2]) >= 1:
             raise InputError("week_quantile and hours_quantile must be under 1.")
-        return habits
+        return tuning
 
 
-HABITS = Habits()
+TUNING = BatteryTuning()

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from paed_gym.control.protocol import Slot
-from paed_gym.model.level import follow
+from paed_gym.model.limit import follow_limit
 from paed_gym.model.support import GENERATOR
 from paed_gym.model.terms import Terms
 
@@ -32,4 +32,4 @@ class PeakOblivious:
         self._terms = terms
 
     def act(self, slot: Slot) -> float:
-        return follow(self._terms, math.inf, slot.demand_kw, slot.price)
+        return follow_limit(self._terms.lists, math.inf, slot.demand_kw, slot.price)

@@ -8,7 +8,7 @@ from paed_gym.common.checks import number
 from paed_gym.control.protocol import Slot
 from paed_gym.model.buckets import Buckets, rising_caps
 from paed_gym.model.cycle import BillingCycle, Floats
-from paed_gym.model.level import follow, follow_all
+from paed_gym.model.limit import follow_all, follow_limit
 from paed_gym.model.support import BOUNDED, GENERATOR
 from paed_gym.model.terms import Terms
 
@@ -31,8 +31,8 @@ class Bed:
 
     def act(self, slot: Slot) -> float:
         self._buckets.add(slot.index, slot.demand_kw, slot.price)
-        cap_kw = self._buckets.cap_kw(slot.index, slot.peaks_kw)
-        return follow(self._terms, cap_kw, slot.demand_kw, slot.price)
+        cap_kw = self._buckets.cap_kw(slot.index, slot.peaks_under(self._terms))
+        return follow_limit(self._terms.lists, cap_kw, slot.demand_kw, slot.price)
 
     def bound(self, terms: Terms, highest_demand_kw: float) -> float | None:
         return 2.0 - terms.beta if self.s == 1 and BOUNDED.covers(terms.has) else None

@@ -6,7 +6,7 @@ from paed_gym.common.checks import number
 from paed_gym.control.protocol import Slot
 from paed_gym.control.window import Horizon, newly_seen
 from paed_gym.model.buckets import Buckets
-from paed_gym.model.level import follow
+from paed_gym.model.limit import follow_limit
 from paed_gym.model.support import GENERATOR
 from paed_gym.model.terms import Terms
 
@@ -38,5 +38,5 @@ class BedLookahead:
         for demand_kw, price in newly_seen(slot, self._seen):
             self._buckets.add(self._seen, demand_kw, price)
             self._seen += 1
-        cap_kw = self._buckets.cap_kw(slot.index, slot.peaks_kw)
-        return follow(self._terms, cap_kw, slot.demand_kw, slot.price)
+        cap_kw = self._buckets.cap_kw(slot.index, slot.peaks_under(self._terms))
+        return follow_limit(self._terms.lists, cap_kw, slot.demand_kw, slot.price)

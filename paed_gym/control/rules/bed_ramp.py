@@ -10,7 +10,7 @@ from paed_gym.control.protocol import Slot
 from paed_gym.control.rules.bed import Bed
 from paed_gym.control.window import newly_seen
 from paed_gym.model.buckets import Buckets
-from paed_gym.model.level import follow
+from paed_gym.model.limit import follow_limit
 from paed_gym.model.support import GENERATOR
 from paed_gym.model.terms import Terms
 
@@ -45,7 +45,7 @@ class BedRamp:
         fast = self._fast_outputs_kw
         for demand_kw, price in newly_seen(slot, slot.index + len(fast)):
             cap_kw = self._buckets.add(slot.index + len(fast), demand_kw, price)
-            fast.append(follow(self._terms, cap_kw, demand_kw, price))
+            fast.append(follow_limit(self._terms.lists, cap_kw, demand_kw, price))
         needed_kw = max(kw - i * self._ramp_kw for i, kw in enumerate(fast))
         fast.popleft()
         return max(needed_kw, slot.previous_output_kw - self._ramp_kw)

@@ -4,7 +4,7 @@ import numpy as np
 
 from paed_gym.control.protocol import Slot
 from paed_gym.model.buckets import PacedBuckets
-from paed_gym.model.level import follow
+from paed_gym.model.limit import follow_limit
 from paed_gym.model.support import GENERATOR
 from paed_gym.model.terms import Terms
 
@@ -20,5 +20,7 @@ class Pace:
         self._buckets = PacedBuckets(terms)
 
     def act(self, slot: Slot) -> float:
-        cap_kw = self._buckets.add(slot.index, slot.demand_kw, slot.price, slot.peaks_kw)
-        return follow(self._terms, cap_kw, slot.demand_kw, slot.price)
+        cap_kw = self._buckets.add(
+            slot.index, slot.demand_kw, slot.price, slot.peaks_under(self._terms)
+        )
+        return follow_limit(self._terms.lists, cap_kw, slot.demand_kw, slot.price)

@@ -5,9 +5,8 @@ import numpy as np
 from paed_gym.common.checks import whole_number
 from paed_gym.control.protocol import Act, Slot
 from paed_gym.control.window import Horizon, window
-from paed_gym.model.cycle import premiums
-from paed_gym.model.level import follow
-from paed_gym.model.optimum import hindsight_level, hindsight_peaks
+from paed_gym.model.limit import follow_limit
+from paed_gym.model.optimum import hindsight_peaks
 from paed_gym.model.programme import best_dispatch
 from paed_gym.model.terms import Terms
 
@@ -42,23 +41,20 @@ class Rhc:
         self._steps_left: list[list[float]] = []
 
     def act(self, slot: Slot) -> Act:
-        terms = self._terms
+        terms, owed_kw = self._terms, slot.peaks_under(self._terms)
         if self._by_programme:
             if not self._steps_left:
                 previous_kw = slot.previous_output_kw if slot.index else None
                 plan = best_dispatch(
-                    terms, *window(slot), slot.peaks_kw, previous_kw, slot.stored_kwh,
+                    terms, *window(slot), owed_kw, previous_kw, slot.stored_kwh,
                     first=slot.index,
                 )  # fmt: skip
                 self._steps_left = np.transpose(plan)[: self._replan_slots][::-1].tolist()
             output_kw, battery_kw = self._steps_left.pop()
             return (output_kw, battery_kw) if terms.battery else output_kw
-        cap_kw = slot.free_kw
+        charges = terms.charges.on_slot[slot.index]
+        cap_kw = min(map(owed_kw.__getitem__, charges))
         if slot.demand_kw > cap_kw:  # otherwise no cap changes this slot's output
-            demand_kw, price = window(slot)
-            if terms.beyond_the_paper:
-                peaks_kw = hindsight_peaks(terms, demand_kw, price, slot.peaks_kw, slot.index)
-                cap_kw = min(peaks_kw[k] for k in terms.charges.on_slot[slot.index])
-            else:
-                cap_kw = hindsight_level(terms, demand_kw, premiums(price, terms), slot.peak_kw)
-        return follow(terms, cap_kw, slot.demand_kw, slot.price)
+            peaks_kw = hindsight_peaks(terms, *window(slot), owed_kw, slot.index)
+            cap_kw = min(map(peaks_kw.__getitem__, charges))
+        return follow_limit(terms.lists, cap_kw, slot.demand_kw, slot.price)

@@ -1,0 +1,133 @@
+"""The guard's account of how far a policy may stray from BED. The proof is in docs/proofs.md."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from paed_gym.common.compiling import compiled
+from paed_gym.common.errors import InputError
+from paed_gym.control.order import SlotView
+from paed_gym.model.arrays import TermArrays
+from paed_gym.model.bucket_tree import BucketTree, add_slot, empty_tree, held, lift, room_above
+from paed_gym.model.limit import follow_limit, free_draw
+from paed_gym.model.step import reachable, slot_cost
+from paed_gym.model.support import BOUNDED
+from paed_gym.model.terms import Terms
+
+# The share of the least bill that is held back, so that rounding cannot breach the ratio.
+MARGIN = 1e-12
+
+# Entries of `Budget.totals`: energy and fuel at the cheapest source, were the peaks free; what they
+# have really cost; and the number of slots in which the output was changed.
+UNAVOIDABLE, SPENT, INTERVENTIONS = range(3)
+
+
+class Budget(NamedTuple):
+    """One cycle's account.
+
+    The tree `best` gives the least bill of the slots so far. `owed` also takes each actual draw,
+    and the exposure is what it holds plus what has been spent. The exposure must stay within
+    `ratio` times the least bill, plus any `credit` that earlier cycles left.
+    """
+
+    ratio: float
+    credit: float
+    best: BucketTree
+    owed: BucketTree
+    totals: Any
+
+    @property
+    def interventions(self) -> int:
+        """The number of slots so far in which the output was changed."""
+        return int(self.totals[INTERVENTIONS])
+
+
+def promised_ratio(terms: Terms, ratio: float | None) -> float:
+    """The ratio that a guard keeps under these terms, or an error if it can keep none."""
+    BOUNDED.check(terms.has, "The guard")
+    best = 2.0 - terms.beta
+    if ratio is not None and ratio < best - 1e-12:
+        raise InputError(
+            f"ratio {ratio:g} is under 2 - beta = {best:.6g}, the least that any deterministic "
+            "policy can promise here. Raise it, or pass None."
+        )
+    return best if ratio is None else ratio
+
+
+def open_budget(terms: TermArrays, ratio: float, credit: float = 0.0) -> Budget:
+    """The account before the first slot. It holds lists or arrays, as the terms do."""
+    best, owed = empty_tree(terms, terms.rates), empty_tree(terms, terms.rates)
+    totals = [0.0] * 3 if isinstance(terms.rates, list) else np.zeros(3)
+    return Budget(float(ratio), credit, best, owed, totals)
+
+
+@compiled
+def allow(terms: TermArrays, budget: Budget, slot: SlotView, wanted_kw: float) -> float:
+    """Book a slot, and return the allowed output that is nearest to the wanted one."""
+    ratio, credit, best, owed, totals = budget
+    charge, demand_kw, price = slot.charge, slot.demand_kw, slot.price
+    add_slot(best, terms, charge, demand_kw, price)
+    # A live site may have drawn more than was planned.
+    lift(owed, charge, free_draw(terms, slot.owed_kw, charge))
+    safe_kw = follow_limit(terms, add_slot(owed, terms, charge, demand_kw, price), demand_kw, price)
+    totals[UNAVOIDABLE] += _cost(terms, slot, follow_limit(terms, math.inf, demand_kw, price))
+
+    output_kw = wanted_kw = reachable(terms, wanted_kw, math.nan)
+    if wanted_kw != safe_kw:
+        least = totals[UNAVOIDABLE] + held(best)
+        exposure = totals[SPENT] + _cost(terms, slot, safe_kw) + held(owed)
+        slack = max((ratio - MARGIN) * least + credit - exposure, 0.0)
+        if wanted_kw > safe_kw:
+            output_kw = _generate_more(terms, slot, safe_kw, wanted_kw, slack)
+        else:
+            output_kw = _draw_more(terms, owed, slot, safe_kw, wanted_kw, slack)
+        totals[INTERVENTIONS] += abs(output_kw - wanted_kw) > 1e-9 * terms.capacity_kw
+        lift(owed, charge, demand_kw - output_kw)
+    totals[SPENT] += _cost(terms, slot, output_kw)
+    return output_kw
+
+
+@compiled
+def _cost(terms: TermArrays, slot: SlotView, output_kw: float) -> float:
+    return slot_cost(terms, slot.demand_kw, slot.price, output_kw, 0.0)
+
+
+@compiled
+def _generate_more(
+    terms: TermArrays, slot: SlotView, output_kw: float, wanted_kw: float, slack: float
+) -> float:
+    """Only the slot's own cost rises. It is linear between the cost steps and the demand."""
+    while output_kw < wanted_kw:
+        next_kw = slot.demand_kw if output_kw < slot.demand_kw < wanted_kw else wanted_kw
+        for start_kw in terms.starts_kw:
+            next_kw = start_kw if output_kw < start_kw < next_kw else next_kw
+        rise = _cost(terms, slot, next_kw) - _cost(terms, slot, output_kw)
+        if rise > slack:
+            return output_kw + (next_kw - output_kw) * slack / rise
+        slack, output_kw = max(slack - rise, 0.0), next_kw
+    return wanted_kw
+
+
+@compiled
+def _draw_more(
+    terms: TermArrays,
+    owed: BucketTree,
+    slot: SlotView,
+    output_kw: float,
+    wanted_kw: float,
+    slack: float,
+) -> float:
+    """Walk up the layers. Each trades fuel for the grid, and fills the room left above it."""
+    draw_kw = slot.demand_kw - output_kw
+    for step in range(terms.steps - 1, -1, -1):
+        last_kw = slot.demand_kw - max(terms.starts_kw[step], wanted_kw)
+        while draw_kw < last_kw:
+            lift(owed, slot.charge, draw_kw)
+            room, next_kw = room_above(owed, slot.charge, draw_kw)
+            rate = terms.slot_hours * (slot.price - terms.costs[step]) + room
+            next_kw = min(next_kw, last_kw)
+            if rate > 0 and rate * (next_kw - draw_kw) > slack:
+                return slot.demand_kw - draw_kw - slack / rate
+            slack, draw_kw = slack - rate * (next_kw - draw_kw), next_kw
+    return wanted_kw

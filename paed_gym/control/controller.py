@@ -1,0 +1,134 @@
+"""Rules that set levels now and then and plan each slot from them, and the controller of one."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from paed_gym.common.compiling import allocating, compiled, kernel
+from paed_gym.control.forecast import HISTORY_DAYS, slots_in
+from paed_gym.control.order import Order, SlotView, follow, view_of
+from paed_gym.control.protocol import Act, Slot
+from paed_gym.model.arrays import TermArrays
+from paed_gym.model.cycle import Floats
+from paed_gym.model.past import NO_PAST, Past
+from paed_gym.model.terms import Terms
+
+# Entries of `ControllerState.marks`: the slot of the latest decision, and the unit of power in
+# which an agent sees it and acts on it.
+DECIDED, UNIT_KW = range(2)
+
+
+class ControllerState(NamedTuple):
+    """One cycle so far.
+
+    Attributes:
+        demand_kw, price: The past and then the cycle, whose slot `t` is at `lead + t`. A rule
+            takes them through `readings`, which holds no later slot.
+        interval: The least number of slots between two decisions.
+        levels_kw: The level of each charge, which holds until the next decision.
+        own: What else the rule keeps.
+    """
+
+    demand_kw: Floats
+    price: Floats
+    lead: int
+    interval: int
+    levels_kw: Floats
+    marks: Floats
+    tuning: Any
+    own: Any
+
+
+class Rule(NamedTuple):
+    """A rule as plain functions, which Python runs and Numba compiles.
+
+    Attributes:
+        is_due: Whether a slot after the first needs a decision.
+        propose: Make one: set the levels. A residual action's also writes an agent's features.
+        plan: The order for a slot.
+        tuning, own: The rule's constants, and what makes the rest of its state.
+        interval: The slots in `decision_hours`.
+        is_compiled: Whether Python is too slow for `propose` and `plan`, even for one site.
+    """
+
+    is_due: Callable[[TermArrays, SlotView, ControllerState], bool]
+    propose: Callable[[TermArrays, SlotView, ControllerState, Any], None]
+    plan: Callable[[TermArrays, SlotView, ControllerState], Order]
+    tuning: tuple[float, ...] = ()
+    own: Callable[[TermArrays], Any] | None = None
+    interval: Callable[[TermArrays, float], int] = slots_in
+    history_days: int = HISTORY_DAYS
+    is_compiled: bool = False
+
+    def open(self, terms: TermArrays, past: Past, hours: float, first: int = 0) -> ControllerState:
+        """The state before the slot `first`, at which the past ends."""
+        past = past if self.history_days else NO_PAST
+        demand_kw, price = (np.concatenate((own, np.zeros(terms.slots - first))) for own in past)
+        return ControllerState(
+            demand_kw, price, len(past.price) - first, self.interval(terms, hours),
+            np.zeros(len(terms.rates)), np.zeros(2), self.tuning, self.own and self.own(terms),
+        )  # fmt: skip
+
+
+@allocating
+def readings(terms: TermArrays, slot: SlotView, state: ControllerState) -> tuple[Floats, Floats]:
+    """The demands and prices in memory, up to and with this slot's."""
+    end = state.lead + slot.index + 1
+    first = max(end - slots_in(terms, 24.0 * HISTORY_DAYS), 0)
+    return state.demand_kw[first:end], state.price[first:end]
+
+
+@compiled
+def is_stale(terms: TermArrays, slot: SlotView, state: ControllerState) -> bool:
+    """Whether the latest decision is old, or was made under other charges."""
+    decided = int(state.marks[DECIDED])
+    return slot.index - decided >= state.interval or slot.charge != terms.innermost[decided]
+
+
+class RuleController:
+    """Takes a rule through one cycle, from any slot on. Call `see` and `output_kw` on each.
+
+    Attributes:
+        features: What the rule wrote for an agent at the latest decision.
+    """
+
+    def __init__(self, rule: Rule, terms: Terms, decision_hours: float, size: int = 0) -> None:
+        self._rule, self._terms, self._decision_hours = rule, terms, decision_hours
+        self._state: Any = None
+        self.features = np.zeros(size, np.float32)
+
+    def see(self, slot: Slot) -> bool:
+        """Take note of a slot, decide in it if that is due, and say whether it was."""
+        rule, terms, is_first = self._rule, self._terms, self._state is None
+        if is_first:
+            past = Past(slot.past_demand_kw, slot.past_price)
+            self._state = rule.open(terms.arrays, past, self._decision_hours, slot.index)
+        state, at = self._state, self._state.lead + slot.index
+        state.demand_kw[at], state.price[at] = slot.demand_kw, slot.price
+        self._slot = view_of(slot, terms)
+        if not (is_first or rule.is_due(terms.lists, self._slot, state)):
+            return False
+        state.marks[DECIDED], self.features = slot.index, np.empty_like(self.features)
+        self._on_arrays(rule.propose, self.features)
+        return True
+
+    def output_kw(self, slot: Slot) -> Act:
+        """What follows the plan in the slot last seen. It is a pair where a battery is used."""
+        rule, terms = self._rule, self._terms.lists
+        if rule.is_compiled:
+            order = self._on_arrays(rule.plan)
+        else:
+            order = rule.plan(terms, self._slot, self._state)
+        output_kw, battery_kw = follow(terms, order, self._slot)
+        return (float(output_kw), battery_kw) if order.uses_battery else float(output_kw)
+
+    def readings(self, slot: Slot) -> tuple[Floats, Floats]:
+        """The demands and prices in memory, up to and with this slot's."""
+        return readings(self._terms.lists, view_of(slot, self._terms), self._state)
+
+    def _on_arrays(self, function: Callable[..., Any], *more: Any) -> Any:
+        index, charge, *numbers, owed_kw = self._slot
+        fields: Any = int(index), charge, *map(float, numbers), np.array(owed_kw, float)
+        function = kernel(function) if self._rule.is_compiled else function
+        return function(self._terms.arrays, SlotView._make(fields), self._state, *more)

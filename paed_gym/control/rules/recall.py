@@ -1,0 +1,97 @@
+"""`recall`: follow the caps that would be best if the rest of the cycle repeats the last weeks."""
+
+from typing import Any
+
+import numpy as np
+
+from paed_gym.common.checks import number
+from paed_gym.common.compiling import compiled
+from paed_gym.control.battery.rule import WITH_BATTERY
+from paed_gym.control.battery.tuning import TUNING, BatteryTuning
+from paed_gym.control.controller import ControllerState, Rule, RuleController, is_stale, readings
+from paed_gym.control.forecast import (
+    CAUTION,
+    HALF_LIFE_DAYS,
+    HISTORY_DAYS,
+    RISK,
+    ROUNDING,
+    forecast,
+    levels_of,
+    recency,
+)
+from paed_gym.control.order import Order, SlotView, generator_order
+from paed_gym.control.protocol import Act, Slot
+from paed_gym.model.arrays import TermArrays
+from paed_gym.model.limit import free_draw, limit_of
+from paed_gym.model.step import cheap_output
+from paed_gym.model.terms import Terms
+
+DECISION_HOURS = 1.0
+
+
+@compiled
+def is_due(terms: TermArrays, slot: SlotView, state: ControllerState) -> bool:
+    """Whether a limit could change a slot's output, and no decision is recent."""
+    free_kw = free_draw(terms, slot.owed_kw, slot.charge) * ROUNDING
+    if slot.demand_kw <= free_kw or not is_stale(terms, slot, state):
+        return False
+    cheap_kw = cheap_output(terms, slot.price)
+    return slot.demand_kw - cheap_kw > free_kw and cheap_kw < terms.capacity_kw
+
+
+def propose(terms: TermArrays, slot: SlotView, state: ControllerState, features: Any) -> None:
+    """Set the levels of the forecasts' buckets."""
+    caution, half_life_days, risk = state.tuning
+    ahead = forecast(terms, *readings(terms, slot, state), slot.index)
+    weights = recency(ahead, half_life_days)[None] / caution
+    state.levels_kw[:] = levels_of(terms, ahead, weights, risk * weights, slot.owed_kw)[0][:, 0]
+
+
+@compiled
+def plan(terms: TermArrays, slot: SlotView, state: ControllerState) -> Order:
+    """The limit that the levels set."""
+    return generator_order(limit_of(terms, state.levels_kw, slot.owed_kw, slot.charge))
+
+
+WITH_GENERATOR = Rule(is_due, propose, plan, (CAUTION, HALF_LIFE_DAYS, RISK))
+
+
+class Recall:
+    """Forecast the rest of the cycle from the last four weeks, and follow the forecast's caps.
+
+    It has no guarantee of its own; `recall+guard` has. With a battery the caps come from simulating
+    it, as `control/battery/` does.
+
+    Args:
+        caution: Each bucket's room, over its rate. A higher one buys later.
+        half_life_days: A forecast's weight halves with each such span of age.
+        risk: The weight on the peaks that capacity would have forced in past weeks.
+        decision_hours: The least time between two forecasts under the same charges.
+        habits: With a battery, these take the place of the first three.
+    """
+
+    name = "recall"
+    history_days = HISTORY_DAYS
+
+    def __init__(
+        self,
+        caution: float = CAUTION,
+        half_life_days: float = HALF_LIFE_DAYS,
+        risk: float = RISK,
+        decision_hours: float = DECISION_HOURS,
+        habits: BatteryTuning = TUNING,
+    ) -> None:
+        self.habits = BatteryTuning(*habits).checked()
+        self.caution = number("caution", caution, strict=True)
+        self.half_life_days = number("half_life_days", half_life_days, strict=True)
+        self.risk = number("risk", risk)
+        self.decision_hours = number("decision_hours", decision_hours, strict=True)
+
+    def reset(self, terms: Terms, rng: np.random.Generator) -> None:
+        rule = WITH_GENERATOR._replace(tuning=(self.caution, self.half_life_days, self.risk))
+        rule = WITH_BATTERY._replace(tuning=self.habits) if terms.battery else rule
+        self._controller = RuleController(rule, terms, self.decision_hours)
+
+    def act(self, slot: Slot) -> Act:
+        self._controller.see(slot)
+        return self._controller.output_kw(slot)

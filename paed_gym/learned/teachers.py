@@ -1,0 +1,146 @@
+"""What training may know and an agent may not: a critic's entries, and the actions to imitate."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from paed_gym.common.compiling import allocating, compiled, kernel
+from paed_gym.control.battery.scenarios import NEAR_HOURS, Scenarios
+from paed_gym.control.battery.search import Stakes, best_levels, caps_of, holdable
+from paed_gym.control.controller import UNIT_KW, ControllerState
+from paed_gym.control.forecast import ROUNDING, rate_on, slots_in
+from paed_gym.control.order import SlotView
+from paed_gym.learned.features import log_within, mean_of, target_of, write_clipped
+from paed_gym.learned.regret import Hindsight
+from paed_gym.model.arrays import TermArrays
+from paed_gym.model.cycle import BillingCycle, Floats
+from paed_gym.model.limit import free_draw, limit_of
+from paed_gym.model.optimum import hindsight_peaks
+
+_LIMIT = 5.0
+
+
+class Teacher(NamedTuple):
+    """The uses of hindsight in training on one action.
+
+    Attributes:
+        foresee: Write `size` entries about a decision, for an asymmetric critic.
+        advise: The offset in kW that aims for the best limit on the remaining slots, and the rates
+            that are at stake in it.
+        peaks_kw: The peaks that regret is measured from, where the optimum's take too long.
+    """
+
+    size: int
+    foresee: Callable[[TermArrays, SlotView, ControllerState, Hindsight, Any], None]
+    advise: Callable[[BillingCycle, SlotView, ControllerState], tuple[float, float]]
+    peaks_kw: Callable[[BillingCycle, SlotView], list[float]] | None = None
+
+
+@compiled
+def _foresee_generator(
+    terms: TermArrays, slot: SlotView, state: ControllerState, plan: Hindsight, out: Any
+) -> None:
+    owed_kw, charge, unit_kw = slot.owed_kw, slot.charge, state.marks[UNIT_KW]
+    plan_kw = min(limit_of(terms, plan.peaks_kw, owed_kw, charge), 2.0 * unit_kw)
+    free_kw = min(free_draw(terms, owed_kw, charge), 2.0 * unit_kw)
+    cap_kw = min(limit_of(terms, state.levels_kw, owed_kw, charge), 2.0 * unit_kw)
+    rate, soon = rate_on(terms, charge) + 1e-12, slot.index + state.interval
+    above_cap = above_demand = soon_kw = highest_kw = 0.0
+    for t in range(slot.index, terms.slots):
+        demand_kw = plan.demand_kw[t]
+        premium = terms.slot_hours * max(terms.costs[0] - plan.price[t], 0.0)
+        above_cap += premium * (demand_kw > cap_kw)
+        above_demand += premium * (demand_kw > slot.demand_kw)
+        soon_kw, highest_kw = max(soon_kw, demand_kw * (t < soon)), max(highest_kw, demand_kw)
+    values = (
+        8.0 * (plan_kw - cap_kw) / unit_kw,
+        8.0 * (plan_kw - free_kw) / unit_kw,
+        8.0 * (plan.peaks_kw[0] - owed_kw[0]) / unit_kw,
+        5.0 * (soon_kw - cap_kw) / unit_kw,
+        5.0 * (highest_kw - terms.capacity_kw - cap_kw) / unit_kw,
+        math.log(0.1 + above_cap / rate),
+        math.log(0.1 + above_demand / rate),
+        math.log(0.01 + 2.0 * rate * unit_kw / plan.unit),
+    )
+    write_clipped(out, values, _LIMIT)
+
+
+def _advise_generator(
+    cycle: BillingCycle, slot: SlotView, state: ControllerState
+) -> tuple[float, float]:
+    tree, owed_kw = cycle.terms.charges, slot.owed_kw
+    charges = [k for k in tree.chains[slot.charge] if tree.rates[k]]
+    if not charges:
+        return 0.0, 0.0
+    # The peaks that hold the draw down are left out, so that the limit may lie under them.
+    binding = [k for k in charges if owed_kw[k] <= owed_kw[charges].min() * ROUNDING]
+    floors_kw = [0.0 if k in binding else kw for k, kw in enumerate(owed_kw.tolist())]
+    rest = cycle.demand_kw[slot.index :], cycle.price[slot.index :]
+    best_kw = hindsight_peaks(cycle.terms, *rest, floors_kw, slot.index)
+    own_kw = limit_of(tree, state.levels_kw, floors_kw, slot.charge)
+    return min(best_kw[k] for k in charges) - own_kw, sum(tree.rates[k] for k in binding)
+
+
+@allocating
+def _truth(terms: TermArrays, demand_kw: Floats, price: Floats, first: int, end: int) -> Scenarios:
+    """Some slots as they will be."""
+    rows = np.empty((1, min(end, terms.slots) - first))
+    for t in range(rows.shape[1]):
+        rows[0, t] = demand_kw[first + t]
+    return Scenarios(rows, np.full(1, 1.0), price[first:end].copy(), terms.innermost[first:end])
+
+
+def _searched_levels(cycle: BillingCycle, slot: SlotView) -> Floats:
+    """The levels that the battery's search finds when it knows the rest of the cycle."""
+    terms = cycle.terms.arrays
+    floors_kw, levels_kw = np.zeros((2, len(terms.rates)))
+    ahead = kernel(_truth)(terms, cycle.demand_kw, cycle.price, slot.index, terms.slots)
+    stakes = Stakes(slot.owed_kw, slot.stored_kwh, 0.7, 1.0)
+    kernel(best_levels)(terms, ahead, stakes, floors_kw, levels_kw)
+    return levels_kw
+
+
+def _battery_peaks(cycle: BillingCycle, slot: SlotView) -> list[float]:
+    caps_kw = caps_of(cycle.terms.lists, _searched_levels(cycle, slot), slot.owed_kw)
+    return np.maximum(caps_kw, slot.owed_kw).tolist()
+
+
+@allocating
+def _foresee_battery(
+    terms: TermArrays, slot: SlotView, state: ControllerState, plan: Hindsight, out: Any
+) -> None:
+    charge, unit_kw = slot.charge, state.marks[UNIT_KW]
+    caps_kw = caps_of(terms, plan.peaks_kw, slot.owed_kw)
+    free_kw, at_stake, target_kw = target_of(terms, slot, state.levels_kw)
+    end = slot.index + slots_in(terms, NEAR_HOURS)
+    ahead = _truth(terms, plan.demand_kw, plan.price, slot.index, end)
+    held_kw = holdable(terms, ahead, slot.stored_kwh, caps_kw, unit_kw)
+    slack = overdue = 0.0
+    for k in range(len(caps_kw)):
+        slack += terms.rates[k] * (plan.peaks_kw[k] - slot.owed_kw[k])
+        overdue += terms.rates[k] * max(held_kw[0, k] - caps_kw[k], 0.0)
+    values = (
+        4.0 * (caps_kw[charge] - target_kw) / unit_kw,
+        4.0 * (caps_kw[charge] - free_kw) / unit_kw,
+        4.0 * (held_kw[0, charge] - caps_kw[charge]) / unit_kw,
+        2.0 * (mean_of(ahead.demand_kw[0], 1, 1 + slots_in(terms, 1.0)) - target_kw) / unit_kw,
+        log_within(50.0 * slack / plan.unit, 0.2, 20.0),
+        30.0 * overdue / plan.unit,
+        log_within(8.0 * at_stake * unit_kw / plan.unit, 0.02, 20.0),
+    )
+    write_clipped(out, values, _LIMIT)
+
+
+def _advise_battery(
+    cycle: BillingCycle, slot: SlotView, state: ControllerState
+) -> tuple[float, float]:
+    _, at_stake, target_kw = target_of(cycle.terms.lists, slot, state.levels_kw)
+    return target_of(cycle.terms.lists, slot, _searched_levels(cycle, slot))[
+        2
+    ] - target_kw, at_stake
+
+
+GENERATOR_TEACHER = Teacher(8, _foresee_generator, _advise_generator)
+BATTERY_TEACHER = Teacher(7, _foresee_battery, _advise_battery, _battery_peaks)
