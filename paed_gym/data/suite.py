@@ -35,8 +35,10 @@ class Month(NamedTuple):
 
     @property
     def best(self) -> Optimum:
-        """The dispatch of `offline`, and its exact bill."""
-        return self.tiers.plan.best if self.tiers else optimum(self.cycle)
+        """A copy of the dispatch of `offline`, and its exact bill."""
+        if self.tiers:
+            return Optimum.of(self.tiers.plan.best.dispatch, self.tiers.plan.best.bill)
+        return optimum(self.cycle)
 
     def bill(self, generator_kw: Floats, battery_kw: Floats | None = None) -> Bill:
         """The exact bill of a dispatch."""

@@ -3,7 +3,6 @@
 import math
 import operator
 from collections.abc import Iterable, Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -75,10 +74,11 @@ def bill_after(terms: Terms, state: Sequence[float]) -> Bill:
 
 
 def grid_draw(
-    cycle: BillingCycle, generator_kw: Floats, battery_kw: Floats | float = 0.0
+    cycle: BillingCycle, generator_kw: Floats, battery_kw: Floats | float | None = None
 ) -> Floats:
     """What the grid supplies. Surplus power is lost."""
-    return np.maximum(cycle.demand_kw - generator_kw - battery_kw, 0.0)
+    net_kw = cycle.demand_kw - generator_kw
+    return np.maximum(net_kw if battery_kw is None else net_kw - battery_kw, 0.0)
 
 
 def stored_energy(cycle: BillingCycle, battery_kw: Floats) -> Floats:
@@ -103,9 +103,10 @@ def running_peaks(cycle: BillingCycle, grid_kw: Floats) -> Floats:
 
 def fuel_costs(cycle: BillingCycle, generator_kw: Floats) -> Floats:
     """`Terms.fuel_per_hour` for an array of outputs."""
-    costs = cycle.generator_cost * generator_kw
-    for (_, below), (start_kw, cost) in pairwise(cycle.terms.segments):
+    costs, below = cycle.generator_cost * generator_kw, cycle.generator_cost
+    for start_kw, cost in cycle.cost_steps:
         costs += (cost - below) * np.maximum(generator_kw - start_kw, 0.0)
+        below = cost
     return costs
 
 
@@ -113,29 +114,32 @@ def slot_costs(
     cycle: BillingCycle, generator_kw: Floats, battery_kw: Floats | None = None
 ) -> Floats:
     """The cost of energy, fuel and wear in each slot. The last has the refill too."""
-    power_kw = 0.0 if battery_kw is None else battery_kw
-    bought = cycle.price * grid_draw(cycle, generator_kw, power_kw)
-    wear = cycle.terms.wear_cost * np.maximum(power_kw, 0.0)
-    costs = cycle.slot_hours * (bought + fuel_costs(cycle, generator_kw) + wear)
+    costs = cycle.price * grid_draw(cycle, generator_kw, battery_kw)
+    costs += fuel_costs(cycle, generator_kw)
+    if battery_kw is not None:
+        costs += cycle.terms.wear_cost * np.maximum(battery_kw, 0.0)
+    costs *= cycle.slot_hours
     costs[-1] += cycle.price[-1] * final_refill_kwh(cycle, battery_kw)
     return costs
 
 
 def itemise(cycle: BillingCycle, generator_kw: Floats, battery_kw: Floats | None = None) -> Bill:
     """The bill for a dispatch that is known to be within the equipment's limits."""
-    tree, hours, wear_cost = cycle.terms.charges, cycle.slot_hours, 0.0
-    grid_kw = grid_draw(cycle, generator_kw, 0.0 if battery_kw is None else battery_kw)
-    peaks_kw = map(max, (tree.masks * grid_kw).max(axis=1).tolist(), tree.initial_peaks_kw)
-    if battery_kw is not None and cycle.battery:
-        wear_cost = cycle.terms.wear_cost * hours * float(np.maximum(battery_kw, 0.0).sum())
+    terms, hours, wear_cost = cycle.terms, cycle.slot_hours, 0.0
+    battery_kw = battery_kw if cycle.battery else None
+    grid_kw, tree = grid_draw(cycle, generator_kw, battery_kw), terms.charges
+    drawn_kw = [grid_kw.max(), *((own.slots * grid_kw).max() for own in terms.period_charges)]
+    peaks_kw = map(max, map(float, drawn_kw), tree.initial_peaks_kw)
+    if battery_kw is not None:
+        wear_cost = terms.wear_cost * hours * float(np.maximum(battery_kw, 0.0).sum())
     return bill_of(
         hours * float((cycle.price * grid_kw).sum())
         + cycle.price.item(-1) * final_refill_kwh(cycle, battery_kw),
         hours * float(fuel_costs(cycle, generator_kw).sum()),
-        (
+        [
             BilledCharge(name, peak_kw, rate * peak_kw)
             for name, rate, peak_kw in zip(tree.names, tree.rates, peaks_kw, strict=True)
-        ),
+        ],
         wear_cost,
     )
 

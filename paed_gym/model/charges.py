@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -78,15 +78,30 @@ class ChargeTree:
         innermost: Each slot's innermost charge.
     """
 
+    rates: tuple[float, ...]
+    initial_peaks_kw: tuple[float, ...]
+    names: tuple[str, ...]
+    parents: tuple[int, ...]
+    outside_in: tuple[int, ...]
+    chains: tuple[tuple[int, ...], ...]
+
     def __init__(
         self, rate: float, initial_peak_kw: float, slots: int, periods: Sequence[PeriodCharge]
     ) -> None:
-        self.rates = (rate, *(charge.rate for charge in periods))
-        self.initial_peaks_kw = (initial_peak_kw, *(charge.initial_peak_kw for charge in periods))
-        self.names = (WHOLE_CYCLE, *(c.name or f"period {k}" for k, c in enumerate(periods, 1)))
-        self.masks = np.array([np.ones(slots, bool), *(charge.slots for charge in periods)])
-        self.outside_in = (0, *sorted(range(1, len(self)), key=lambda k: -self.masks[k].sum()))
-        self.innermost = np.zeros(slots, np.intp)
+        self.rates, self.initial_peaks_kw = (rate,), (initial_peak_kw,)
+        self.names, self.outside_in = (WHOLE_CYCLE,), (0,)
+        self.chains, self.parents = ((0,),), (-1,)
+        self.masks, self.innermost = _whole_cycle(slots)
+        if periods:
+            self._nest(periods)
+
+    def _nest(self, periods: Sequence[PeriodCharge]) -> None:
+        self.rates += tuple(charge.rate for charge in periods)
+        self.initial_peaks_kw += tuple(charge.initial_peak_kw for charge in periods)
+        self.names += tuple(c.name or f"period {k}" for k, c in enumerate(periods, 1))
+        self.masks = np.array([*self.masks, *(charge.slots for charge in periods)])
+        self.outside_in += tuple(sorted(range(1, len(self)), key=lambda k: -self.masks[k].sum()))
+        self.innermost = self.innermost.copy()
         chains: dict[int, tuple[int, ...]] = {0: (0,)}
         for k in self.outside_in[1:]:
             around = np.unique(self.innermost[self.masks[k]]).tolist() or [0]
@@ -95,7 +110,7 @@ class ChargeTree:
             chains[k] = (k, *chains[around[0]])
             self.innermost[self.masks[k]] = k
         self.chains = tuple(chains[k] for k in range(len(self)))
-        self.parents = (-1, *(chain[1] for chain in self.chains[1:]))
+        self.parents += tuple(chain[1] for chain in self.chains[1:])
         self.masks.flags.writeable = self.innermost.flags.writeable = False
 
     def __len__(self) -> int:
@@ -108,10 +123,6 @@ class ChargeTree:
             return [self.chains[0]] * len(self.innermost)
         return [self.chains[k] for k in self.innermost.tolist()]
 
-    def least_on_slots(self, values: Sequence[float]) -> NDArray[np.float64]:
-        """For each slot, the least of a value for each charge, over the charges on that slot."""
-        return np.array([min(values[k] for k in chain) for chain in self.chains])[self.innermost]
-
     def _crossing(self, k: int, around: list[int]) -> CrossingError:
         other = next(j for j in around if (self.masks[k] & ~self.masks[j]).any())
         shared = int((self.masks[k] & self.masks[other]).argmax())
@@ -120,6 +131,13 @@ class ChargeTree:
             f"period_charges {first!r} and {second!r} cross: they share slot {shared}, but neither "
             "lies within the other. Any two must be disjoint or nested."
         )
+
+
+@lru_cache(32)
+def _whole_cycle(slots: int) -> tuple[Mask, NDArray[np.intp]]:
+    masks, innermost = np.ones((1, slots), bool), np.zeros(slots, np.intp)
+    masks.flags.writeable = innermost.flags.writeable = False
+    return masks, innermost
 
 
 def checked_charges(charges: Any, slots: int) -> tuple[PeriodCharge, ...]:

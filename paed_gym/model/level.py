@@ -124,16 +124,17 @@ class MovingLevel:
 def break_even_level(demand_kw: Floats, premium: Floats, threshold: float) -> float:
     """The break-even level of a whole span of slots, by one sort."""
     needed = threshold * REACHED
-    if premium.sum() < needed:
-        return 0.0
-    if len(demand_kw) > 2 * _BANDS and (highest_kw := demand_kw.max()) > 0.0:
+    if len(demand_kw) > 2 * _BANDS and (highest_kw := demand_kw.max()) > 1e-9:
         # Only the band of demand in which the threshold is reached needs sorting.
-        band = ((highest_kw - demand_kw) / highest_kw * _BANDS).astype(np.intp)
+        band = ((highest_kw - demand_kw) * (_BANDS / highest_kw)).astype(np.intp)
         totals = np.bincount(band, premium).cumsum()
-        reached = min(totals.searchsorted(needed), totals.argmax())
-        inside = band == reached
+        if (reached := totals.searchsorted(needed)) == len(totals):
+            return 0.0
+        inside = (band == reached).nonzero()[0]
         demand_kw, premium = demand_kw[inside], premium[inside]
         needed -= totals[reached - 1] if reached else 0.0
+    elif premium.sum() < needed:
+        return 0.0
     highest_first = demand_kw.argsort()[::-1]
     rank = int(premium[highest_first].cumsum().searchsorted(needed))
     return float(demand_kw[highest_first[min(rank, len(demand_kw) - 1)]])

@@ -72,8 +72,10 @@ def limits_under(terms: Terms, peaks_kw: Sequence[float] | Floats) -> Floats:
 
 def follow_peaks(cycle: BillingCycle, peaks_kw: Sequence[float] | Floats) -> Floats:
     """The cheapest outputs of a fast generator that keep to a peak on each charge."""
-    limits_kw, tree = limits_under(cycle.terms, peaks_kw), cycle.terms.charges
-    return follow_all(cycle, limits_kw[tree.innermost] if len(tree) > 1 else limits_kw)
+    tree = cycle.terms.charges
+    if len(tree) == 1:
+        return follow_all(cycle, free_draw(tree, peaks_kw, 0))
+    return follow_all(cycle, limits_under(cycle.terms, peaks_kw)[tree.innermost])
 
 
 def optimum(cycle: BillingCycle) -> Optimum:

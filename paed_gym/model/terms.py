@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -51,12 +50,9 @@ class Terms:
         scalars = self.slot_hours, week_start, self.capacity_kw, *self.ramps_kw, self.wear_cost
         columns = *zip(*self.segments, strict=True), tree.rates, tree.initial_peaks_kw
         positions = tree.parents, tree.outside_in[::-1], tree.innermost
-        fields: Any = (
-            *(self.slots, *map(float, scalars), self.store, len(self.segments)),
-            *(np.array(column, float) for column in columns),
-            *(np.array(column, np.int64) for column in positions),
-        )
-        return TermArrays(*fields)
+        fields = [self.slots, *map(float, scalars), self.store, len(self.segments)]
+        fields += [np.array(column, float) for column in columns]
+        return TermArrays._make(fields + [np.array(column, np.int32) for column in positions])
 
     @cached_property
     def lists(self) -> TermArrays:
@@ -131,9 +127,11 @@ class Terms:
 
     def pours(self, demand_kw: float, price: float) -> Pours:
         """A slot's premium at the height of its demand, and each cost step's rise further down."""
-        lists = self.lists
-        pours = [pour_of(lists, k, demand_kw, price) for k in range(lists.steps)]
-        return [pour for pour in pours if pour[1]]
+        pours, lists = [], self.lists
+        for k in range(lists.steps):
+            if (pour := pour_of(lists, k, demand_kw, price))[1]:
+                pours.append(pour)
+        return pours
 
     def cheap_kw(self, price: float) -> float:
         """How much of the capacity is cheaper than the grid at this price."""

@@ -119,8 +119,10 @@ def run_month(
     policy: Policy, month: Month, seed: Seed = 0, earlier: Sequence[BillingCycle] = ()
 ) -> Run:
     """Run a policy on a month's cycle, and give it the exact bill."""
-    is_offline = type(policy) is Offline
-    done = month.best.dispatch if is_offline else play(policy, month.cycle, seed, earlier)
+    if type(policy) is Offline:
+        best = month.best
+        return Run(month.cycle, best.generator_kw, best.bill, None, month.tiers, best.battery_kw)
+    done = play(policy, month.cycle, seed, earlier)
     interventions = policy.interventions if isinstance(policy, Guard) else None
     bill = month.bill(*done)
     return Run(month.cycle, done.generator_kw, bill, interventions, month.tiers, done.battery_kw)

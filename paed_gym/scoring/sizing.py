@@ -11,7 +11,7 @@ import numpy as np
 from paed_gym.common.checks import number
 from paed_gym.common.schema import Section
 from paed_gym.model.cycle import BillingCycle
-from paed_gym.model.optimum import hindsight_peaks
+from paed_gym.model.optimum import hindsight_peaks, limits_under
 from paed_gym.scoring.board import Omission
 from paed_gym.scoring.entrants import entrants_of
 from paed_gym.scoring.sweep import BATTERY_POLICIES, Line, even_sizes, sizes_above_zero, sweep
@@ -70,7 +70,9 @@ def critical_capacity(cycle: BillingCycle) -> float:
     terms = replace(cycle.terms, capacity_kw=math.inf)
     tree = terms.charges
     peaks_kw = hindsight_peaks(terms, cycle.demand_kw, cycle.price, tree.initial_peaks_kw)
-    return max(float((cycle.demand_kw - tree.least_on_slots(peaks_kw)).max()), 0.0)
+    return max(
+        float((cycle.demand_kw - limits_under(cycle.terms, peaks_kw)[tree.innermost]).max()), 0.0
+    )
 
 
 def size_generator(
