@@ -51,6 +51,7 @@ class Slot(Extensible, _Seen):
     period_peaks_kw: tuple[float, ...] = ()
     stored_kwh: float = 0.0
     _charges: tuple[int, ...] = (0,)
+    _compared = ("period_peaks_kw", "stored_kwh")
 
     @property
     def peaks_kw(self) -> tuple[float, ...]:

@@ -50,6 +50,7 @@ class Bill(Extensible, _Parts):
 
     charges: tuple[BilledCharge, ...] = ()
     wear_cost: float = 0.0
+    _compared = ("wear_cost",)
 
     @property
     def total(self) -> float:
