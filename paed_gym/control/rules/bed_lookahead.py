@@ -35,6 +35,7 @@ class BedLookahead:
         self._seen = 0
 
     def act(self, slot: Slot) -> float:
+        self._seen = max(self._seen, slot.index)  # it may be first asked in mid-cycle
         for demand_kw, price in newly_seen(slot, self._seen):
             self._buckets.add(self._seen, demand_kw, price)
             self._seen += 1
