@@ -155,15 +155,25 @@ def test_the_wrappers_the_batch_and_the_policy_play_alike(suite):
     env = envs.StorageFeatures(envs.StorageAction(gym.make("PAEDSite-v0", cycles=cycles)))
     batch = envs.StorageVectorEnv(1, cycles, autoreset=False)
     seen, batched = env.reset(options={"cycle": 1})[0], batch.reset(options={"cycle": [1]})[0]
-    ended, total = False, 0.0
+    ended, total, regret = False, 0.0, 0.0
     while not ended:
         np.testing.assert_allclose(batched[0], seen, atol=1e-4)
         seen, reward, ended, _, info = env.step(action := policy.function(seen))
-        batched, _, terminated, _, infos = batch.step(action[None])
-        total += reward
+        batched, rewards, terminated, _, infos = batch.step(action[None])
+        total, regret = total + reward, regret - rewards[0]
         assert terminated[0] == ended
     assert (info["cost"], infos["cost"][0], -total) == pytest.approx([run.cost] * 3)
     assert len(env.observation_names) == len(seen)
+
+    # The rewards sum to 1 - bill / reference, and the reference is the same whatever is played.
+    batch.reset(options={"cycle": [1]})
+    steps = [batch.step([0.5])]
+    while not steps[-1][2][0]:
+        steps.append(batch.step([0.5]))
+    other, cost = -sum(step[1][0] for step in steps), steps[-1][4]["cost"][0]
+    assert cost > 1.01 * run.cost and cost / (1 + other) == pytest.approx(run.cost / (1 + regret))
+    if not run.cycle.capacity_kw:  # else the reference has a generator do the battery's work
+        assert run.cost / (1 + regret) == pytest.approx(run.optimal_cost, rel=0.05)
     assert (
         run_site(StoragePolicy(lambda _: 0.0), cycles)[1].cost == run_site("recall", cycles)[1].cost
     )
