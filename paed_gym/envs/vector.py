@@ -70,7 +70,7 @@ class NativeVectorEnv(BatchedEnv):
 
     def policy_for(self, function: Any) -> Policy:
         """The policy that runs an `observation -> action` function as this environment does."""
-        return bare_policy(self.problem.env_id, self.lookahead, function)
+        return bare_policy(self.problem.env_id, self.lookahead, function, self.controls.name)
 
     def _begin(self, copies: Indices, indices: Indices) -> tuple[Observation, dict[str, Any]]:
         self._load(copies, indices)

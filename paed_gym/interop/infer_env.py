@@ -52,6 +52,8 @@ def unwrapped_player(model: Any, env_id: str | None) -> tuple[Player, str]:
     if kind is None:
         difference = "its observation space is not an environment's own, nor that of our features"
     elif steps or actions == action_space() or (actions == action_space(2) and seen == site):
+        if seen == site and actions != action_space(2):
+            words += ", driving the generator wherever there is one"
         words += f", with its actions as {steps} even steps from -1 to 1" if steps else ""
         return partial(_in_steps, kind, steps), words
     else:
@@ -97,7 +99,8 @@ def wrapped_player(
         ]
         if not np.allclose(*first):
             raise InputError("wrap fits both PAED-v0 and PAEDSite-v0. Choose one with env_id.")
-    return partial(WrappedPolicy, snapshot=snapshot[-1])
+    # The sample cycles do not show what equipment the model was trained with.
+    return partial(WrappedPolicy, snapshot=snapshot[-1]._replace(fixes_controls=False))
 
 
 def _check_fits(model: Any, env: gym.Env, filters: Sequence[Filter]) -> None:

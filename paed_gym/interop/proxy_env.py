@@ -44,12 +44,16 @@ class ProxyEnv(gym.Env):
     """
 
     current: Slot
+    controls: Controls
 
     def __init__(self, snapshot: WrapperSnapshot, terms: Terms, rng: np.random.Generator) -> None:
         vars(self).update(snapshot.attributes)
         self.spec, self._snapshot = gym.spec(snapshot.env_id), snapshot
-        self.cycle, self.controls = _KnownCycle(terms), Controls.of([terms])
-        self._bare = bare_policy(snapshot.env_id, snapshot.lookahead)
+        self.cycle, self._has_stepped = _KnownCycle(terms), False
+        # Under a residual action the model has one entry, whatever equipment the site has.
+        trained = self.controls.name if snapshot.fixes_controls else None
+        self.controls = self.controls if trained else Controls.of([terms])
+        self._bare = bare_policy(snapshot.env_id, snapshot.lookahead, controls=trained)
         self._bare.reset(terms, rng)
 
     @property
@@ -76,12 +80,12 @@ class ProxyEnv(gym.Env):
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
         super().reset(seed=seed)
-        if self.current.index:
+        if self._has_stepped:
             raise InputError("A wrapper resets the environment within a cycle.")
         return self._bare.observe(self.current), self._info()
 
     def step(self, action: Any) -> Any:
-        before, terms = self.current, self.cycle.terms
+        before, terms, self._has_stepped = self.current, self.cycle.terms, True
         getcurrent().parent.switch(self._bare.read(action, before))
         slot = self.current
         battery_kw = power_for(terms.store, slot.stored_kwh - before.stored_kwh)

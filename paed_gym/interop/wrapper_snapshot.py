@@ -19,7 +19,7 @@ _WATCHERS = {
     *("DataCollector", "TimeLimit", "Autoreset", "OrderEnforcing", "PassiveEnvChecker"),
 }
 _LIBRARIES = ("gymnasium.", "stable_baselines3.", "minari.")
-_ATTRIBUTES = ("observation_space", "action_space", "lookahead", "observation_names")
+_ATTRIBUTES = ("observation_space", "action_space", "lookahead", "observation_names", "controls")
 
 
 class UnreadableError(InputError):
@@ -27,12 +27,17 @@ class UnreadableError(InputError):
 
 
 class WrapperSnapshot(NamedTuple):
-    """Wrappers, and what they need to know of the bare environment."""
+    """Wrappers, and what they need to know of the bare environment.
+
+    Attributes:
+        fixes_controls: Whether the model's action is known to drive just the equipment that it did.
+    """
 
     env_id: str
     history_days: float
     attributes: dict[str, Any]
     content: bytes
+    fixes_controls: bool
 
     @property
     def lookahead(self) -> int:
@@ -66,7 +71,8 @@ def take_snapshot(env: gym.Env) -> WrapperSnapshot:
         raise UnreadableError(f"its wrappers cannot be copied ({error})") from None
     days = max((getattr(wrapper, "history_days", 0) for wrapper in wrappers_of(env)), default=0)
     attributes = {name: getattr(core, name) for name in _ATTRIBUTES if hasattr(core, name)}
-    return WrapperSnapshot(problem.env_id, days, attributes, content.getvalue())
+    is_residual = any(hasattr(wrapper, "action_entry") for wrapper in wrappers_of(env))
+    return WrapperSnapshot(problem.env_id, days, attributes, content.getvalue(), not is_residual)
 
 
 def snapshot_from_inside(core: gym.Env) -> WrapperSnapshot | UnreadableError:

@@ -2,10 +2,10 @@
 
 import hashlib
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from paed_gym.common.errors import InputError
 from paed_gym.common.files import PathLike, bundled, read_bytes, uninterrupted, write_atomically
@@ -14,6 +14,7 @@ from paed_gym.control.guard import Guard
 from paed_gym.control.loop import play
 from paed_gym.control.protocol import Policy
 from paed_gym.learned.actions import ACTIONS, CAP, Action
+from paed_gym.learned.controls import Controlled, Controls
 from paed_gym.learned.functions import ObservationPolicy, SitePolicy
 from paed_gym.learned.network import WEIGHTS_LIMIT_MB, Network, pack_arrays, unpack_arrays
 from paed_gym.learned.observation import BASE_SIZE
@@ -26,6 +27,10 @@ from paed_gym.model.support import Trait
 MANIFEST = "agent.json"
 WEIGHTS = "weights.npz"
 
+_UNRECORDED = (
+    "it does not record what it controls, so it drives the generator wherever there is one. Set "
+    f'interface.controls in its {MANIFEST} to "generator" or "battery".'
+)
 _BARE = {"raw": BASE_SIZE, "site": SIZE}
 
 
@@ -39,6 +44,7 @@ class Interface(Section):
     lookahead: int = Field(0, ge=0, description="Later slots in a raw observation")
     guarded: bool = Field(False, description="Whether it runs under the guard")
     guard_ratio: float | None = Field(None, ge=1, description="By default 2 - beta")
+    controls: Controlled | None = Field(None, description="What PAEDSite-v0's action drives")
 
     @field_validator("action")
     @classmethod
@@ -46,6 +52,12 @@ class Interface(Section):
         if action not in (names := [*ACTIONS, *_BARE]):
             raise ValueError(f"it must be one of {', '.join(names)}")
         return action
+
+    @model_validator(mode="after")
+    def _controls_a_site(self) -> Self:
+        if self.controls and self.action != "site":
+            raise ValueError("controls is only for the action site")
+        return self
 
     @property
     def residual(self) -> Action | None:
@@ -75,15 +87,22 @@ class Interface(Section):
             raise InputError(
                 f"{source} takes {network.inputs} inputs, but its interface gives {self.inputs}."
             )
+        if self.controls and network.outputs != Controls.named(self.controls).size:
+            raise InputError(
+                f"{source} has {network.outputs} outputs, which does not fit "
+                f'controls = "{self.controls}".'
+            )
 
     def policy(self, network: Network, name: str) -> Policy:
         """The policy that runs `network` this way."""
         policy: Policy
         if self.residual:
             policy = policy_on(self.action, network, self.decision_hours, name)
+        elif self.action == "raw":
+            policy = ObservationPolicy(network, self.lookahead, name=name)
         else:
-            kind = ObservationPolicy if self.action == "raw" else SitePolicy
-            policy = kind(network, self.lookahead, name=name)
+            policy = SitePolicy(network, self.lookahead, name=name, controls=self.controls)
+            policy.note = _UNRECORDED if not self.controls and network.outputs == 1 else ""
         return Guard(policy, self.guard_ratio, name=name) if self.guarded else policy
 
 
@@ -121,6 +140,8 @@ def save_agent(
     folder: PathLike, network: Network, interface: Interface, training: dict[str, Any] | None = None
 ) -> None:
     """Write an agent folder. `training` is any JSON record of how the weights were made."""
+    if interface.action == "site" and not interface.controls:
+        interface = interface.model_copy(update={"controls": network.controls})
     interface.check_fits(network, "The network")
     if network.source is not None:
         _check_plays_alike(network, interface)
@@ -135,7 +156,7 @@ def save_agent(
 def _check_plays_alike(network: Network, interface: Interface) -> None:
     """Refuse an interface other than the model's own. Adding a guard afterwards is allowed."""
     needs = interface.residual.supports.needs if interface.residual else set()
-    has_battery = Trait.BATTERY in needs or len(network.layers[-1][1]) > 1
+    has_battery = Trait.BATTERY in needs or network.outputs > 1 or interface.controls == "battery"
     cycle = sample_cycle(Battery(20, 40) if has_battery else None)
     trained = play(network.source, cycle, 0)
     for own in (interface.model_copy(update={"guarded": False}), interface):

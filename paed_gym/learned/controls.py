@@ -1,16 +1,19 @@
 """The action of `PAEDSite-v0`: which entries it has, and what they ask of the equipment."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 from numpy import ndarray
 
-from paed_gym.common.errors import InputError
+from paed_gym.common.errors import InputError, unknown
 from paed_gym.control.protocol import checked_number
 from paed_gym.learned.observation import Observation, exact_action, rounded_up, to_output_kw
 from paed_gym.model.cycle import Floats
+from paed_gym.model.support import BATTERY, GENERATOR, Support
 from paed_gym.model.terms import Terms
+
+Controlled = Literal["generator", "battery", "both"]
 
 
 class Controls(NamedTuple):
@@ -24,6 +27,23 @@ class Controls(NamedTuple):
         """What serves every one of some cycles."""
         battery = any(own.battery is not None for own in terms)
         return cls(not battery or any(own.capacity_kw for own in terms), battery)
+
+    @classmethod
+    def named(cls, name: Controlled) -> "Controls":
+        """The inverse of `name`."""
+        if name not in get_args(Controlled):
+            raise unknown("controls", name, get_args(Controlled))
+        return cls(name != "battery", name != "generator")
+
+    @property
+    def name(self) -> Controlled:
+        """How an agent folder records them."""
+        return "generator" if not self.battery else "both" if self.generator else "battery"
+
+    @property
+    def supports(self) -> Support:
+        """The cycles on which one entry has its equipment. Two entries serve any."""
+        return {"generator": GENERATOR, "battery": BATTERY, "both": Support()}[self.name]
 
     @property
     def size(self) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 
 from paed_gym.common.checks import whole_number
 from paed_gym.control.protocol import Act, Slot, checked_number, name_of
-from paed_gym.learned.controls import Controls
+from paed_gym.learned.controls import Controlled, Controls
 from paed_gym.learned.episodic import begin_cycle
 from paed_gym.learned.observation import Observation, check_scalable, observe, to_output_kw
 from paed_gym.learned.site_observation import SiteView
@@ -50,21 +50,46 @@ class ObservationPolicy:
 class SitePolicy(ObservationPolicy):
     """A function from `PAEDSite-v0`'s observation to its action.
 
-    An action of one entry drives the generator, or the battery where there is no generator.
+    Args:
+        controls: What the action drives: `generator`, `battery` or `both`. By default two entries
+            drive both, and one drives the generator, or the battery where there is no generator.
     """
+
+    note = ""
+
+    def __init__(
+        self,
+        function: Callable[[Observation], Any],
+        lookahead: int = 0,
+        *,
+        name: str | None = None,
+        controls: Controlled | None = None,
+    ) -> None:
+        super().__init__(function, lookahead, name=name)
+        self._controls = None if controls is None else Controls.named(controls)
 
     def observe(self, slot: Slot) -> Observation:
         return self._view.observe(slot, self.lookahead)
 
     def read(self, action: Any, slot: Slot) -> Act:
-        controls = Controls(True, True) if np.size(action) == 2 else self._alone
+        controls = self._controls or (Controls(True, True) if np.size(action) == 2 else self._alone)
         return controls.read(action, self._terms, slot.index)
 
     def _prepare(self, terms: Terms) -> None:
+        if self._controls:
+            self._controls.supports.check(terms.has, f"An action for the {self._controls.name}")
         self._view = SiteView(terms)
         self._alone = Controls() if terms.capacity_kw else Controls.of([terms])
 
 
-def bare_policy(env_id: str, lookahead: int, function: Any = None) -> ObservationPolicy:
+def bare_policy(
+    env_id: str,
+    lookahead: int,
+    function: Any = None,
+    controls: Controlled | None = None,
+    name: str | None = None,
+) -> ObservationPolicy:
     """The policy that runs a function in one of the two environments."""
-    return (ObservationPolicy if env_id == "PAED-v0" else SitePolicy)(function, lookahead)
+    if env_id == "PAED-v0":
+        return ObservationPolicy(function, lookahead, name=name)
+    return SitePolicy(function, lookahead, name=name, controls=controls)

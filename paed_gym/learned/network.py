@@ -23,9 +23,11 @@ class Network:
 
     Attributes:
         source: If it is known, the policy that plays it as it was trained.
+        controls: If it is known, what its action drove then, as `Interface.controls` says it.
     """
 
     source: Any = None
+    controls: Any = None
 
     def __init__(self, layers: Sequence[tuple[Array, Array]]) -> None:
         self.layers = [(np.array(w, np.float32), np.array(b, np.float32)) for w, b in layers]
@@ -34,6 +36,11 @@ class Network:
     def inputs(self) -> int:
         """The size of the observation it takes."""
         return self.layers[0][0].shape[1]
+
+    @property
+    def outputs(self) -> int:
+        """The number of entries in its action."""
+        return len(self.layers[-1][1])
 
     def __call__(self, observation: Array) -> Array:
         """The action for one observation, or for each row of a batch."""

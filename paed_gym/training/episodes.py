@@ -140,6 +140,7 @@ class Validation:
         episodes = [*(episodes_of(suite, HISTORY_DAYS) if has_memory else suite), *varied]
         self._cycles = [e.cycle if isinstance(e, Episode) else e for e in episodes]
         self._envs = batched_env(recipe.interface, len(episodes), episodes, once=True)
+        self.controls = self._envs.controls
 
     def score(self, network: Callable[[Any], Any]) -> dict[str, float]:
         """An agent's scores. Checkpoints are chosen by `varied_mean_ratio`."""

@@ -1,5 +1,6 @@
 """A Stable-Baselines3 model's actor as a `Network`, or the reason that it cannot be one."""
 
+from contextlib import suppress
 from types import SimpleNamespace
 from typing import Any
 
@@ -24,7 +25,11 @@ def network_of(model: Any) -> Network:
     linear = [module for module in modules if isinstance(module, torch.nn.Linear)]
     (weight, bias), *later = [(array_of(layer.weight), array_of(layer.bias)) for layer in linear]
     visible = getattr(model.policy.pi_features_extractor, "visible", None)
-    return Network([(weight[:, :visible], bias), *later])
+    network = Network([(weight[:, :visible], bias), *later])
+    with suppress(AttributeError, OSError, EOFError):  # it may have no environment of ours
+        if (envs := model.get_env()).has_attr("controls"):
+            network.controls = envs.get_attr("controls", [0])[0].name
+    return network
 
 
 def actor_of(model: Any) -> Network:

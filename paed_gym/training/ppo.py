@@ -13,6 +13,7 @@ import torch
 from stable_baselines3 import PPO
 from stable_baselines3.common.logger import configure
 
+from paed_gym.common.errors import InputError
 from paed_gym.common.files import uninterrupted
 from paed_gym.common.version import __version__
 from paed_gym.data.suite import Suite
@@ -101,6 +102,12 @@ def train_seed(
     suite, validation_suite = split_suites(recipe)
     model = make_model(recipe, suite)
     validation = Validation(recipe, validation_suite)
+    trained = cast(Any, model.env).envs.controls
+    if {trained.name, recipe.interface.controls or trained.name} != {validation.controls.name}:
+        raise InputError(
+            f"The action in training is {trained}. That of the validation suite, and any "
+            "interface.controls, must be the same."
+        )
     formats = ["tensorboard"] if tensorboard else []
     model.set_logger(configure(str(Path(tensorboard or folder)), formats))
 

@@ -7,10 +7,11 @@ import pytest
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
-from support import PAPER, SITE
+from support import PAPER, SITE, STORAGE
 
-from paed_gym import envs, leaderboard, load_suite, run_policy
+from paed_gym import NotApplicableError, envs, leaderboard, load_suite, run_policy
 from paed_gym.data.cycle_file import save_cycles
+from paed_gym.learned.agent import Interface, save_agent
 from paed_gym.policies import RecallPolicy
 from paed_gym.training.agent import train_agent
 from paed_gym.training.ppo import make_model
@@ -222,3 +223,38 @@ def test_a_memory_agent_imitates_trains_and_scores_as_it_reported(paed, tiny):
     while not (step := batch.step([batch.hindsight_action(0)[0]]))[2][0]:
         pass
     assert step[4]["competitive_ratio"][0] < 1.002
+
+
+def test_an_agent_trained_on_a_battery_alone_never_drives_a_generator(tiny, tmp_path, monkeypatch):
+    monkeypatch.setattr("paed_gym.training.ppo._RAW_EPISODES", 4)
+    alone = STORAGE.replace(capacity_kw=0, cost_steps=())
+    save_cycles(tmp_path / "month.json", [alone])
+    recipe = tiny("ppo-site").changed(suite=str(tmp_path / "month.json"), variation={"plain": 1})
+    train_agent(recipe, folder := tmp_path / "agent")
+    live = PPO("MlpPolicy", gym.make("PAEDSite-v0", cycles=[alone]), seed=0)
+    batched = PPO(
+        "MlpPolicy", VecEnvAdapter(gym.make_vec("PAEDSite-v0", 1, cycles=[alone])), seed=0
+    )
+    save_agent(tmp_path / "own", actor_of(live), Interface(action="site"))
+    for policy in (folder, live, batched, tmp_path / "own"):
+        run = run_policy(policy, STORAGE)
+        assert not run.generator_kw.any()
+        with pytest.raises(NotApplicableError, match="needs a battery"):
+            run_policy(policy, SITE)
+
+    manifest = json.loads((folder / "agent.json").read_text())
+    assert manifest["interface"].pop("controls") == "battery"
+    (folder / "agent.json").write_text(json.dumps(manifest))
+    board = leaderboard([folder], [STORAGE])
+    assert board[0].fuel_cost > 0 and "interface.controls" in board.notes[0]
+
+
+@pytest.mark.slow
+def test_a_storage_agent_trains_and_scores_as_it_reported(paed, tiny):
+    save_cycles("month.json", load_suite("microgrid-validation")[6:7])
+    tiny("ppo-storage").changed(more_suites=[], imitation={"steps": 256}).save("recipe.toml")
+    result = paed("train", "recipe.toml", "--out", "mine", "--json")
+    board = leaderboard(["./mine", "recall"], "month.json")
+    assert board["mine"].mean_ratio == pytest.approx(result["mean_ratio"], abs=1e-4)
+    assert board["recall"].mean_ratio == pytest.approx(result["references"]["recall"]["mean_ratio"])
+    assert board["mine"].bill != board["recall"].bill
