@@ -22,6 +22,7 @@ import numpy as np
 import pandas as pd
 import psutil
 from doc_blocks import write_block
+from side_by_side import beside, solved, stepper
 
 from paed_gym import (
     Guard,
@@ -42,10 +43,11 @@ from paed_gym.report.text_tables import to_markdown
 
 Rows = Iterator[tuple[str, str, str]]
 PAED = (sys.executable, "-m", "paed_gym")
+RELEASE = "7dc3567"
 # An environment, its suite, and the least speeds over CartPole's: single, and native.
 ENVS = (
-    ("PAED-v0", "train", 2, 3),
-    ("PAEDSite-v0", "tou", 2, 3),
+    ("PAED-v0", "train", 3, 3),
+    ("PAEDSite-v0", "tou", 1.5, 3),
     ("PAEDSite-v0", "storage", 1.5, 2),
     ("PAEDSite-v0", "microgrid", 1.5, 2),
 )
@@ -71,33 +73,11 @@ def peak_bytes(job: Callable[[], Any]) -> int:
     return peak
 
 
-def _stepper(env: Any, steps: int) -> Callable[[], None]:
-    env.reset(seed=0)
-    env.action_space.seed(0)
-    actions = [env.action_space.sample() for _ in range(500)] * (steps // 500)
-    resets_itself = isinstance(env, gym.vector.VectorEnv)
-
-    def run() -> None:
-        for action in actions:
-            _, _, terminated, truncated, _ = env.step(action)
-            if not resets_itself and (terminated or truncated):
-                env.reset()
-
-    return run
-
-
-def _solved(name: str) -> Any:
-    """A suite whose cycles know their least bills, as they do after one episode each."""
-    for cycle in (suite := load_suite(name)):
-        optimum(cycle)
-    return suite
-
-
 def single() -> Rows:
     """One environment, resets included."""
     steps = 50_000
-    envs = [*(gym.make(name, cycles=_solved(s)) for name, s, *_ in ENVS), gym.make("CartPole-v1")]
-    *seconds, theirs = best_seconds(*(_stepper(env, steps) for env in envs))
+    envs = [*(gym.make(name, cycles=solved(s)) for name, s, *_ in ENVS), gym.make("CartPole-v1")]
+    *seconds, theirs = best_seconds(*(stepper(env, steps) for env in envs))
     for (name, suite, least, _), ours in zip(ENVS, seconds, strict=True):
         figure = f"{theirs / ours:.1f} ({steps / ours:,.0f} a second)"
         yield f"`{name}` steps on `{suite}`, over `CartPole-v1`'s", f"at least {least}", figure
@@ -106,10 +86,10 @@ def single() -> Rows:
 def vector() -> Rows:
     """1,024 copies, once their episodes have drifted apart and end at scattered steps."""
     steps = 6000
-    jobs = [_stepper(gym.make_vec(name, 1024, cycles=_solved(s)), steps) for name, s, *_ in ENVS]
+    jobs = [stepper(gym.make_vec(name, 1024, cycles=solved(s)), steps) for name, s, *_ in ENVS]
     for job in jobs * 10:
         job()
-    *seconds, theirs = best_seconds(*jobs, _stepper(gym.make_vec("CartPole-v1", 1024), steps))
+    *seconds, theirs = best_seconds(*jobs, stepper(gym.make_vec("CartPole-v1", 1024), steps))
     for (name, suite, _, least), ours in zip(ENVS, seconds, strict=True):
         figure = f"{theirs / ours:.1f} ({1024 * steps / ours / 1e6:.0f} million a second)"
         measure = f"1,024 copies of `{name}` on `{suite}`, over CartPole's native form"
@@ -139,7 +119,7 @@ def video() -> Rows:
 def _against_highs(month: Any, count: int = 100) -> str:
     fresh = [month.replace() for _ in range(7 * count)]
     ours, theirs = best_seconds(
-        lambda: [run_policy(make_policy("offline"), fresh.pop()).cost for _ in range(count)],
+        lambda: [run_policy("offline", fresh.pop()).cost for _ in range(count)],
         lambda: solve_programme(month.terms, month.demand_kw, month.price, 0.0),
     )
     return f"{count * theirs / ours:.0f} ({1e6 * ours / count:.0f} microseconds)"
@@ -147,7 +127,7 @@ def _against_highs(month: Any, count: int = 100) -> str:
 
 def offline() -> Rows:
     """The buckets against HiGHS. Every run gets a new July, so nothing is remembered."""
-    for suite, target in (("test", 100), ("tou", 50)):
+    for suite, target in (("test", 130), ("tou", 100)):
         measure = f"`offline` on a month of `{suite}`, times faster than HiGHS"
         yield measure, f"at least {target}", _against_highs(load_suite(suite)[6])
 
@@ -181,6 +161,23 @@ def training() -> Rows:
         (total,) = best_seconds(partial(model.learn, 600_000, reset_num_timesteps=False), repeats=1)
         figure = f"{100 * sum(inside) / total:.0f} %"
         yield f"Environment's share of training `{name}`", "under 25 %", figure
+
+
+def release() -> Rows:
+    """The batched forms and training, beside those of a released commit. It needs the history."""
+    with beside(RELEASE) as ratio:
+        for name, suite, *_ in ENVS:
+            measure = f"1,024 copies of `{name}` on `{suite}`: time over {RELEASE}'s"
+            yield measure, "at most 1.1", f"{ratio(f'native {name} {suite}', 31):.2f}"
+        for name, steps in (
+            ("ppo", 384),
+            ("ppo-guarded", 384),
+            ("ppo-memory", 128),
+            ("ppo-storage", 64),
+        ):
+            batch, whole = (ratio(f"{kind} {name} {steps}", 7) for kind in ("batch", "training"))
+            measure = f"The batched form of `{name}`, and its training: the same"
+            yield measure, "at most 1.1", f"{batch:.2f} and {whole:.2f}"
 
 
 def _command(*arguments: str) -> tuple[float, float]:
@@ -293,7 +290,7 @@ def meters() -> Rows:
 
 
 if __name__ == "__main__":
-    steps = (single, vector, video, offline, programme, training)
+    steps = (single, vector, video, offline, programme, training, release)
     every = (*steps, commands, imports, scaling, tiers, meters)
     measures = {measure.__name__: measure for measure in every}
     write = sys.argv[1:] == ["--write"]
