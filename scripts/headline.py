@@ -7,7 +7,7 @@ from paed_gym.report.text_tables import to_markdown
 
 SUITES = ("test", "tou", "storage")
 POLICIES = {
-    "ppo-memory": "Learned, on top of recall",
+    "ppo-memory": "A residual policy on recall",
     "ppo-storage": "The same, for a battery",
     "ppo-memory+guard": "Learned, with a proven bound",
     "recall": "A rule that remembers four weeks",
