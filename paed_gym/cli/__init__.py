@@ -6,7 +6,17 @@ from typing import Annotated
 
 import typer
 
-from paed_gym.cli import attack, evaluate, inspect, leaderboard, reproduce, size, tariff, train
+from paed_gym.cli import (
+    attack,
+    data,
+    evaluate,
+    inspect,
+    leaderboard,
+    reproduce,
+    size,
+    tariff,
+    train,
+)
 from paed_gym.cli.groups import with_groups
 from paed_gym.cli.output import with_clear_errors
 from paed_gym.common.version import __version__
@@ -19,7 +29,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for command in (
-    *(leaderboard.leaderboard, train.train, attack.attack),
+    *(leaderboard.leaderboard, train.train, attack.attack, data.data),
     *(inspect.inspect, tariff.tariff, evaluate.evaluate, size.size, reproduce.reproduce),
 ):
     app.command()(with_clear_errors(with_groups(command)))

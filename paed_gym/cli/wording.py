@@ -26,15 +26,17 @@ def in_flags(message: str, command: Callable[..., None], given: Mapping[str, obj
 
     Where several flags could have set a value, it names one that was `given`.
     """
-    options = {
-        name
+    flags = {
+        # Under `Annotated`, Typer keeps an option's own name as its default.
+        name: info.default if isinstance(info.default, str) else f"--{name.replace('_', '-')}"
         for name, parameter in inspect.signature(command).parameters.items()
-        if any(isinstance(m, OptionInfo) for m in getattr(parameter.annotation, "__metadata__", ()))
+        for info in getattr(parameter.annotation, "__metadata__", ())
+        if isinstance(info, OptionInfo)
     }
 
     def flag(*names: str) -> str | None:
         own = sorted((_OTHER_NAMES.get(n, n) for n in names), key=lambda n: given.get(n) is None)
-        return next((f"--{name.replace('_', '-')}" for name in own if name in options), None)
+        return next((flags[name].split("/")[0] for name in own if name in flags), None)
 
     def with_value(argument: re.Match[str]) -> str:
         try:

@@ -1,7 +1,8 @@
-"""The benchmark suites, built from `configs/suites/` and the SimBench extract."""
+"""The benchmark suites, built from `configs/suites/` and SimBench or measured buildings."""
 
 import math
 from functools import cache
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -10,13 +11,14 @@ from pydantic import BeforeValidator
 
 from paed_gym.common.files import bundled_configs
 from paed_gym.common.schema import Document, Section
-from paed_gym.data import simbench
+from paed_gym.data import buildings, simbench
 from paed_gym.data.billing import billing_months
 from paed_gym.data.generators import Generator, Unit
 from paed_gym.data.suite import Parts, Suite
 from paed_gym.data.tariffs import load_tariff
 from paed_gym.data.tariffs.model import Monthly
 from paed_gym.model.battery import Battery
+from paed_gym.model.cycle import BillingCycle
 
 
 class SiteDefinition(Section):
@@ -91,13 +93,32 @@ def suite_definition(name: str) -> SuiteDefinition:
 def benchmark_suite(name: str) -> Suite:
     """A suite in `configs/suites/`. Each is built once in a process."""
     definition = suite_definition(name)
-    plan = load_tariff(definition.tariff)
     starts = simbench.clock()[:: definition.slot_minutes // 15]
-    slot = pd.Timedelta(minutes=definition.slot_minutes)
     parts = {site.name or site.load: definition.parts(site) for site in definition.sites}
-    cycles = []
-    for site, (load_kw, wind_kw) in parts.items():
-        demand_kw = pd.Series(np.maximum(load_kw - wind_kw, 0.0), starts)
+    demands_kw = {
+        site: pd.Series(np.maximum(load_kw - wind_kw, 0.0), starts)
+        for site, (load_kw, wind_kw) in parts.items()
+    }
+    return Suite(name, _cycles(definition, demands_kw), parts=parts)
+
+
+def buildings_suite(name: str) -> Suite:
+    """A suite's terms on the measured buildings of its split. January is played but not scored."""
+    return _buildings_suite(name, buildings.cache_folder())
+
+
+@cache
+def _buildings_suite(name: str, folder: Path) -> Suite:
+    split = next((own for own in ("train", "validation") if name.endswith(own)), "test")
+    cycles = _cycles(suite_definition(name), buildings.loads(split))
+    return Suite(f"{name}@buildings", cycles, warm_up=True)
+
+
+def _cycles(definition: SuiteDefinition, demands_kw: dict[str, pd.Series]) -> list[BillingCycle]:
+    """The months of some sites under a suite's terms, with its equipment sized to each."""
+    plan, cycles = load_tariff(definition.tariff), []
+    for site, demand_kw in demands_kw.items():
+        slot = demand_kw.index[1] - demand_kw.index[0]
         capacity_kw = definition.capacity_share * demand_kw.max()
         ramp_kw = definition.ramp_share and definition.ramp_share * capacity_kw
         generator = Generator(
@@ -113,4 +134,4 @@ def benchmark_suite(name: str) -> Suite:
         battery = definition.battery.sized(demand_kw.max()) if definition.battery else None
         months = billing_months(demand_kw, slot, plan, generator, site, others, battery)
         cycles += [month.cycle for month in months]
-    return Suite(name, cycles, parts=parts)
+    return cycles

@@ -13,6 +13,9 @@ from paed_gym.common.files import PathLike, bundled_configs
 from paed_gym.data.suite import Suite
 from paed_gym.model.cycle import BillingCycle
 
+# After a suite's name, this names its terms on measured buildings.
+BUILDINGS = "@buildings"
+
 
 def suite_names() -> list[str]:
     """The benchmark suites: those of the paper's problem, then each other one with its twins."""
@@ -20,12 +23,19 @@ def suite_names() -> list[str]:
     return sorted(names, key=lambda name: (f"{name.split('-')[0]}-train" in names, name))
 
 
+def is_benchmark(name: PathLike) -> bool:
+    """Whether a name is that of a benchmark suite, on its own sites or on the buildings."""
+    own = str(name).removesuffix(BUILDINGS)
+    return name in suite_names() or (own != str(name) and own in suite_names() and own != "campus")
+
+
 def load_suite(name: PathLike) -> Suite:
     """The cycles of a benchmark suite, of a site's TOML file, or of a JSON file of saved cycles."""
-    if name in suite_names():
-        from paed_gym.data.benchmark import benchmark_suite
+    if is_benchmark(name):
+        from paed_gym.data.benchmark import benchmark_suite, buildings_suite
 
-        return benchmark_suite(str(name))
+        own = str(name).removesuffix(BUILDINGS)
+        return benchmark_suite(own) if own == name else buildings_suite(own)
     path = Path(name)
     if path.suffix.lower() == ".json":
         from paed_gym.data.cycle_file import load_cycles
@@ -35,7 +45,8 @@ def load_suite(name: PathLike) -> Suite:
         from paed_gym.data.site_file import load_site
 
         return load_site(path).suite
-    raise unknown("suite", str(name), suite_names(), "Or give a site's TOML file.")
+    hint = f"Any but campus may end in {BUILDINGS}. Or give a site's TOML file."
+    raise unknown("suite", str(name), suite_names(), hint)
 
 
 def as_suite(cycles: Iterable[BillingCycle] | PathLike) -> Suite:

@@ -1,6 +1,8 @@
 """A named sequence of billing cycles."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime
+from functools import cached_property
 from itertools import repeat
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -68,6 +70,7 @@ class Suite(Sequence[BillingCycle]):
         notes: What a user should know about how the cycles were made.
         files: The user's files that they were read from.
         months: Each cycle with its exact bill, which a leaderboard reports.
+        warm_up: Whether a leaderboard plays each site's first month without scoring it.
     """
 
     def __init__(
@@ -79,8 +82,9 @@ class Suite(Sequence[BillingCycle]):
         notes: Sequence[str] = (),
         files: Sequence[Path] = (),
         tiers: Sequence["TieredCycle | None"] = (),
+        warm_up: bool = False,
     ) -> None:
-        self.name = name
+        self.name, self.warm_up = name, warm_up
         self._cycles = tuple(checked_cycles(cycles))
         self.ratchets = tuple(ratchets) if any(r.sources for r in ratchets) else ()
         self.parts = dict(parts or {})
@@ -94,6 +98,17 @@ class Suite(Sequence[BillingCycle]):
         extra = [f"{r.share}{r.sources}{r.least_kw or ''}" for r in self.ratchets]
         extra += [str(month.tiers) for month in self.months if month.tiers]
         return fingerprint(((month.tiers or month).cycle for month in self.months), "".join(extra))
+
+    @cached_property
+    def scored(self) -> list[int]:
+        """The positions of the cycles that a leaderboard scores."""
+        firsts: dict[str, int] = {}
+        starts = [
+            cycle.start.replace(tzinfo=None) if cycle.start else datetime.max for cycle in self
+        ]
+        for position in sorted(range(len(self)), key=starts.__getitem__):
+            firsts.setdefault(self[position].site, position)
+        return sorted(set(range(len(self))) - set(firsts.values() if self.warm_up else ()))
 
     @property
     def stretches(self) -> list[Stretch]:

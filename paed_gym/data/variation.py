@@ -104,6 +104,9 @@ class VariedCycles(Sequence[BillingCycle]):
             price = np.concatenate([cycle.price for cycle in cycles])
             ends = np.cumsum([cycle.slots for cycle in cycles], dtype=float)
             self._sites.append(_Site(parts, price, cycles, ends, float(parts.load_kw.max())))
+        self._alike: dict[float, list[_Site]] = {}  # only sites of one slot length can be mixed
+        for site in self._sites:
+            self._alike.setdefault(site.cycles[0].slot_hours, []).append(site)
 
     def __len__(self) -> int:
         return self._count
@@ -216,7 +219,8 @@ class VariedCycles(Sequence[BillingCycle]):
         load_kw, unit_kw, scale = site.parts.load_kw[span], site.highest_load_kw, 1.0
         slots = len(load_kw)
         days, length = np.arange(slots) / per_day, 33 + lead // per_day
-        other, windy = (self._sites[i] for i in rng.integers(len(self._sites), size=2))
+        alike = self._alike[site.cycles[0].slot_hours]
+        other, windy = (alike[i] for i in rng.integers(len(alike), size=2))
         if rng.random() < vary.blend and len(other.price) >= span.stop and other.highest_load_kw:
             share = rng.uniform(0.1, 0.5)
             second_kw = other.parts.load_kw[span] * (share * unit_kw / other.highest_load_kw)

@@ -8,7 +8,7 @@ import numpy as np
 from paed_gym.common.errors import InputError
 from paed_gym.control.budget import promised_ratio
 from paed_gym.control.forecast import HISTORY_DAYS
-from paed_gym.data.catalogue import load_suite, suite_names
+from paed_gym.data.catalogue import is_benchmark, load_suite
 from paed_gym.data.suite import Suite
 from paed_gym.data.variation import VariedCycles
 from paed_gym.envs.batch import BatchedEnv
@@ -48,7 +48,7 @@ def _joined(suites: list[Suite]) -> Suite:
 
 def _split(recipe: Recipe) -> tuple[Suite, Suite]:
     suite = load_suite(recipe.suite)
-    if recipe.validation_suite or recipe.suite in suite_names():
+    if recipe.validation_suite or is_benchmark(recipe.suite):
         return suite, load_suite(recipe.validation_suite or _twin(recipe.suite))
     if len(suite) < 2:
         raise InputError(
@@ -168,7 +168,7 @@ class Validation:
         return scores
 
     def _summary(self, ratios: np.ndarray) -> dict[str, float]:
-        plain, varied = np.split(ratios, [len(self._suite)])
+        plain, varied = ratios[self._suite.scored], ratios[len(self._suite) :]
         if np.isnan(plain).all():
             raise InputError(f"No cycle of {self._suite.name} has a ratio to validate by.")
         scores = {"mean_ratio": np.nanmean(plain), "worst_ratio": np.nanmax(plain)}

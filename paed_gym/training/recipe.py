@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from paed_gym.common.errors import unknown
 from paed_gym.common.files import PathLike, bundled_configs
 from paed_gym.common.schema import Document, Section
-from paed_gym.data.catalogue import suite_names
+from paed_gym.data.catalogue import BUILDINGS, is_benchmark, suite_names
 from paed_gym.data.variation import Variation
 from paed_gym.learned.actions import ACTIONS
 from paed_gym.learned.agent import Interface
@@ -59,18 +59,21 @@ class Recipe(Document):
 
     @model_validator(mode="after")
     def _is_fair(self) -> Self:
-        for name in {self.suite, self.validation_suite} & set(suite_names()):
-            if not str(name).endswith(("train", "validation")):
-                twin = f"{name}-train" if f"{name}-train" in suite_names() else "train"
-                raise ValueError(f"the {name} suite is only for reporting; train on {twin}")
-        if self.suite in suite_names() and self.suite.endswith("validation"):
+        for name in filter(is_benchmark, (self.suite, self.validation_suite or "")):
+            own, at, where = name.partition("@")
+            if not own.endswith(("train", "validation")):
+                twin = f"{own}-train" if f"{own}-train" in suite_names() else "train"
+                raise ValueError(
+                    f"the {name} suite is only for reporting; train on {twin}{at}{where}"
+                )
+        if is_benchmark(self.suite) and "validation" in self.suite:
             twin = self.suite.replace("validation", "train")
             raise ValueError(
                 f"the {self.suite} suite is for choosing between agents; train on {twin}"
             )
-        twins = [name for name in suite_names() if name.endswith("train")]
-        if not set(self.more_suites) <= set(twins):
-            raise ValueError(f"more_suites may name only {', '.join(twins)}")
+        if not all(is_benchmark(name) and "train" in name for name in self.more_suites):
+            twins = ", ".join(name for name in suite_names() if name.endswith("train"))
+            raise ValueError(f"more_suites may name only {twins}, or these with {BUILDINGS}")
         action = self.interface.residual
         if (self.imitation or self.ppo.hindsight_critic) and not (action and action.teacher):
             taught = " or ".join(name for name, own in ACTIONS.items() if own.teacher)

@@ -1,0 +1,76 @@
+"""Measured buildings: years of hourly load, which the package lists but does not carry."""
+
+import csv
+import hashlib
+import io
+import os
+from collections import Counter
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from paed_gym.common.errors import InputError
+from paed_gym.common.files import read_bytes
+
+CREDIT = (
+    "The data is from the Cambridge University Estates building energy archive, doi "
+    "10.5281/zenodo.10955332. Copyright (c) 2023 Energy Efficient Cities Initiative, University of "
+    "Cambridge, under the MIT licence."
+)
+CACHE_VARIABLE = "PAED_DATA"
+LIST = Path(__file__).with_name("files.csv")
+_LIMIT_MB = 20
+
+
+class BuildingYear(NamedTuple):
+    """One file of the archive, and the split that it belongs to: train, validation or test."""
+
+    split: str
+    building: str
+    year: str
+    sha256: str
+
+    @property
+    def path(self) -> str:
+        """Its place in the archive, and in the cache."""
+        folder = f"building_data/processed_data/UCam_Building_b{self.building}"
+        return f"{folder}/electricity/{self.year}.csv"
+
+
+def building_years() -> list[BuildingYear]:
+    """Every file that the suites use."""
+    return [BuildingYear(**row) for row in csv.DictReader(LIST.read_text().splitlines())]
+
+
+def cache_folder() -> Path:
+    """Where the files are kept: under `PAED_DATA`, or in the user's cache."""
+    if named := os.environ.get(CACHE_VARIABLE):
+        return Path(named).expanduser() / "buildings"
+    import pooch
+
+    return pooch.os_cache("paed-gym") / "buildings"
+
+
+def loads(split: str) -> dict[str, pd.Series]:
+    """The load of each site of a split, in kW, on its file's own clock. Nothing is downloaded."""
+    files, folder = [own for own in building_years() if own.split == split], cache_folder()
+    years = Counter(own.building for own in files)
+    return {
+        f"b{own.building}" + f"-{own.year}" * (years[own.building] > 1): _load(own, folder)
+        for own in files
+    }
+
+
+def _load(own: BuildingYear, folder: Path) -> pd.Series:
+    if not (path := folder / own.path).is_file():
+        raise InputError(
+            f"The measured buildings are not all in {folder}. Fetch them with: paed data buildings"
+        )
+    content = read_bytes(path, _LIMIT_MB)
+    if hashlib.sha256(content).hexdigest() != own.sha256:
+        raise InputError(f"{path} is damaged. Fetch it again with: paed data buildings")
+    load_kw = pd.read_csv(io.BytesIO(content), index_col=0, parse_dates=True).iloc[:, 0]
+    known = np.flatnonzero(load_kw > 0)  # a zero is a gap
+    return pd.Series(np.interp(np.arange(len(load_kw)), known, load_kw.iloc[known]), load_kw.index)

@@ -1,0 +1,80 @@
+"""Filling the cache of measured buildings, from the archive's pinned commit or from a copy."""
+
+import logging
+import shutil
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import pooch
+import requests
+
+from paed_gym.common.errors import InputError
+from paed_gym.common.files import PathLike
+from paed_gym.data.buildings import BuildingYear, building_years, cache_folder
+
+ARCHIVE = (
+    "https://raw.githubusercontent.com/EECi/Cambridge-Estates-Building-Energy-Archive/"
+    "97b8a6b79a66296f54bf4f0c74c23b7d6b541bae"
+)
+TIMEOUT_SECONDS = 30
+
+
+def fetch_buildings(
+    source: PathLike | None = None, progress: Callable[[int, int], None] | None = None
+) -> Path:
+    """Fetch each file that the cache lacks or holds damaged, and return the cache's folder.
+
+    Pooch keeps a file only once its checksum is right, so a second call goes on where one stopped.
+
+    Args:
+        source: A folder with a copy of the archive. By default, the archive itself.
+    """
+    if source is not None and not Path(source).is_dir():
+        raise InputError(f"{source} is not a folder. Give the top folder of a copy of the archive.")
+    files, folder, logger = building_years(), cache_folder(), pooch.get_logger()
+    level = logger.level
+    logger.setLevel(logging.WARNING)
+    try:
+        for done, own in enumerate(files, 1):
+            _fetch(own, source, folder)
+            if progress:
+                progress(done, len(files))
+    finally:
+        logger.setLevel(level)
+    return folder
+
+
+def _fetch(own: BuildingYear, source: PathLike | None, folder: Path) -> None:
+    origin, target = f"{ARCHIVE if source is None else source}/{own.path}", folder / own.path
+    downloader = pooch.HTTPDownloader(timeout=TIMEOUT_SECONDS) if source is None else _copy
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        pooch.retrieve(origin, own.sha256, target.name, target.parent, downloader=downloader)
+    except requests.RequestException as error:
+        answer = error.response
+        cause = "there is no connection, or it broke"
+        cause = cause if answer is None else f"the server answered {answer.status_code}"
+        raise InputError(
+            f"Cannot download {origin}: {cause}. Try again, or name a copy of the archive with "
+            "`source`."
+        ) from None
+    except OSError as error:
+        raise InputError(f"Cannot write {target}: {error.strerror or error}.") from None
+    except InputError:
+        raise
+    except ValueError:
+        raise InputError(
+            f"{origin} is damaged, or of another version: its checksum is wrong. It was not kept."
+        ) from None
+
+
+def _copy(origin: str, draft: str, _: Any) -> None:
+    try:
+        file = Path(origin).open("rb")  # noqa: SIM115
+    except OSError as error:
+        raise InputError(
+            f"Cannot read {origin}: {error.strerror}. Give the top folder of a copy of the archive."
+        ) from None
+    with file, Path(draft).open("wb") as copy:
+        shutil.copyfileobj(file, copy)
