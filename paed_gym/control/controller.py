@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from paed_gym.common.compiling import allocating, compiled, kernel
+from paed_gym.control import forecast_loops as forecast_loops
 from paed_gym.control.forecast import HISTORY_DAYS, slots_in
 from paed_gym.control.order import Order, SlotView, follow, view_of
 from paed_gym.control.protocol import Act, Slot

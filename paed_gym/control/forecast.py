@@ -1,7 +1,7 @@
 """The rest of a cycle as each past week would have it, and the levels that its buckets give.
 
 These functions serve inference as they stand, and training through Numba, so they stay within the
-part of NumPy that Numba compiles, but for three that `envs/kernel_loops.py` has as loops. The
+part of NumPy that Numba compiles, but for three that `forecast_loops.py` has as loops. The
 buckets are read from histograms of premium by height, so that one pass serves every forecast.
 """
 

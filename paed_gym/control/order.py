@@ -42,6 +42,7 @@ class Order(NamedTuple):
 
     Attributes:
         limit_kw: The import limit.
+        least_kw: A reserve: the least output, whatever the demand.
         low_kwh, high_kwh: The battery moves into this band, as far as the limit allows. NaN leaves
             it idle.
         kept_kwh: Against the limit the battery goes before the generator, but keeps this energy
@@ -49,6 +50,7 @@ class Order(NamedTuple):
     """
 
     limit_kw: float
+    least_kw: float
     low_kwh: float
     high_kwh: float
     kept_kwh: float
@@ -62,14 +64,15 @@ class Order(NamedTuple):
 @compiled
 def generator_order(limit_kw: float) -> Order:
     """An order that leaves a battery idle."""
-    return Order(float(limit_kw), math.nan, math.nan, 0.0)
+    return Order(float(limit_kw), 0.0, math.nan, math.nan, 0.0)
 
 
 @compiled
 def follow(terms: TermArrays, order: Order, slot: SlotView) -> tuple[float, float]:
     """The generator's output and the battery's power that an order asks for."""
     battery_kw = _battery_power(terms, order, slot) if order.low_kwh == order.low_kwh else 0.0
-    return follow_limit(terms, order.limit_kw, slot.demand_kw - battery_kw, slot.price), battery_kw
+    output_kw = follow_limit(terms, order.limit_kw, slot.demand_kw - battery_kw, slot.price)
+    return output_kw if output_kw > order.least_kw else order.least_kw, battery_kw
 
 
 @compiled

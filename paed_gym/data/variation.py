@@ -25,6 +25,7 @@ def _ordered(bounds: tuple[float, float]) -> tuple[float, float]:
 
 
 Chance = Annotated[float, Field(ge=0, le=1)]
+Share = Annotated[float, Field(gt=0, lt=1)]
 Range = Annotated[tuple[float, float], AfterValidator(_ordered)]
 
 
@@ -52,6 +53,9 @@ class Variation(Section):
     cost_per_kwh: Range | None = Field(None, description="The generator's, in place of a factor")
     period_charges: Chance = Field(0.0, description="Draw new charges by time of day")
     cost_steps: Chance = Field(0.0, description="Split the generator into unlike ones")
+    ramp: tuple[Share, Share] | None = Field(
+        None, description="Ramp limits, over the capacity, for a slot"
+    )
     battery_power: Range = Field((0.08, 0.5), description="A battery's, over the highest demand")
     battery_hours: Range = Field((0.75, 4.0), description="Its energy over its power")
     efficiency: Range = Field((0.75, 0.96), description="Its efficiency")
@@ -138,7 +142,11 @@ class VariedCycles(Sequence[BillingCycle]):
 
         own_terms = rng.random() < vary.own_terms
         merged = round((0.5, 1.0, 1.0, 1.0)[rng.integers(4)] / hours)
-        if rng.random() < vary.hourly and 1 < merged <= slots and not own.terms.is_slow:
+        if (
+            rng.random() < vary.hourly
+            and 1 < merged <= slots
+            and (not own.terms.is_slow or (vary.ramp and not own_terms))
+        ):
             skip, lead = lead % merged, lead // merged
             slots, hours = slots // merged, hours * merged
             parts = [demand_kw[skip + i :: merged][: lead + slots] for i in range(merged)]
@@ -185,12 +193,15 @@ class VariedCycles(Sequence[BillingCycle]):
             charge *= rng.choice([0.0, 0.3, 1.0], p=[0.1, 0.2, 0.7])
         if not own_terms and vary.cost_steps and capacity_kw and rng.random() < vary.cost_steps:
             steps = cost_steps(rng, cost, capacity_kw)
+        up_kw, down_kw = (kw and kw * scale for kw in (own.ramp_up_kw, own.ramp_down_kw))
+        if not own_terms and vary.ramp:
+            up_kw = down_kw = capacity_kw * math.exp(rng.uniform(*np.log(vary.ramp)))
         cycle = BillingCycle(
             demand_kw[lead:], price[lead:], cost, charge, capacity_kw, hours,
             period_charges=periods,
             cost_steps=steps,
-            ramp_up_kw=own.ramp_up_kw and own.ramp_up_kw * scale,
-            ramp_down_kw=own.ramp_down_kw and own.ramp_down_kw * scale,
+            ramp_up_kw=up_kw,
+            ramp_down_kw=down_kw,
             initial_peak_kw=owed_kw,
             start=None if rng.random() < vary.undated else start,
             site=own.site,

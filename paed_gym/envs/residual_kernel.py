@@ -15,7 +15,6 @@ from paed_gym.common.compiling import compiled, kernel
 from paed_gym.control.budget import allow
 from paed_gym.control.controller import DECIDED, ControllerState
 from paed_gym.control.order import SlotView, follow
-from paed_gym.envs import kernel_loops as kernel_loops
 from paed_gym.learned.actions import ACTIONS, offset_kw
 from paed_gym.learned.regret import Hindsight, regret
 from paed_gym.model.arrays import TermArrays

@@ -10,10 +10,11 @@ from paed_gym.common.compiling import compiled
 from paed_gym.common.errors import unknown
 from paed_gym.control.controller import UNIT_KW, ControllerState, Rule
 from paed_gym.control.rules.recall import Recall
-from paed_gym.learned import cap_features, recall_features, storage_features
+from paed_gym.control.rules.reserve import Reserve
+from paed_gym.learned import cap_features, recall_features, reserve_features, storage_features
 from paed_gym.learned.features import FEATURE_LIMIT
-from paed_gym.learned.teachers import BATTERY_TEACHER, GENERATOR_TEACHER, Teacher
-from paed_gym.model.support import BATTERY, GENERATOR, ONE_CHARGE, Support
+from paed_gym.learned.teachers import BATTERY_TEACHER, GENERATOR_TEACHER, RESERVE_TEACHER, Teacher
+from paed_gym.model.support import BATTERY, GENERATOR, ONE_CHARGE, SLOW_GENERATOR, Support
 
 
 @compiled
@@ -66,7 +67,12 @@ STORAGE = Action(
     "storage", storage_features.RULE, storage_features.FEATURE_NAMES, 0.5, 1.0, BATTERY,
     "ppo-storage", Recall, BATTERY_TEACHER,
 )  # fmt: skip
-ACTIONS = {action.name: action for action in (CAP, RECALL, STORAGE)}
+RESERVE = Action(
+    "reserve", reserve_features.RULE, reserve_features.FEATURE_NAMES, 0.5, 0.25, SLOW_GENERATOR,
+    "ppo-slow", Reserve, RESERVE_TEACHER, reserve_features.shift_reserve,
+)  # fmt: skip
+# A cycle's default recipe is that of the first action that supports it.
+ACTIONS = {action.name: action for action in (CAP, RECALL, STORAGE, RESERVE)}
 
 
 def action_named(name: str) -> Action:

@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from paed_gym.common.compiling import allocating, compiled
+from paed_gym.common.compiling import allocating, compiled, compiled_for
 from paed_gym.control.controller import UNIT_KW, ControllerState, Rule, is_stale
 from paed_gym.control.order import Order, SlotView, generator_order
 from paed_gym.learned.features import FEATURE_LIMIT, write_clipped
@@ -266,3 +266,28 @@ def weekend_slots_between(terms: TermArrays, first: float, last: float) -> float
     whole_weeks = 48.0 * (end // 168.0 - begin // 168.0)
     hours = whole_weeks + max(end % 168.0 - 120.0, 0.0) - max(begin % 168.0 - 120.0, 0.0)
     return hours / terms.slot_hours
+
+
+@compiled_for(first_reaching)
+def _search_without_branches(sums: Floats, threshold: float) -> int:
+    below, step = 0, BINS // 2
+    while step:
+        below += step * int(sums[np.uint64(below + step - 1)] < threshold)
+        step //= 2
+    return below
+
+
+@compiled_for(from_top, allocates=True)
+def _from_top_in_one_pass(
+    histograms: Floats, per_weekday: float, per_weekend: float
+) -> tuple[Floats, ...]:
+    sums = np.empty((5, BINS))
+    weekdays = weekends = recent = 0.0
+    for i in range(BINS):
+        weekdays += histograms[WEEKDAYS, BINS - 1 - i]
+        weekends += histograms[WEEKENDS, BINS - 1 - i]
+        recent += histograms[RECENT, BINS - 1 - i]
+        sums[0, i], sums[1, i], sums[2, i] = weekdays, weekends, recent
+        sums[3, i] = weekdays + weekends
+        sums[4, i] = per_weekday * weekdays + per_weekend * weekends
+    return sums[0], sums[1], sums[2], sums[3], sums[4]

@@ -12,6 +12,7 @@ from paed_gym.control.battery.search import Stakes, best_levels, caps_of, holdab
 from paed_gym.control.controller import UNIT_KW, ControllerState
 from paed_gym.control.forecast import ROUNDING, rate_on, slots_in
 from paed_gym.control.order import SlotView
+from paed_gym.control.rules.reserve import RESERVE_KW, reserve_for, slots_ahead
 from paed_gym.learned.features import log_within, mean_of, target_of, write_clipped
 from paed_gym.learned.regret import Hindsight
 from paed_gym.model.arrays import TermArrays
@@ -142,5 +143,48 @@ def _advise_battery(
     ] - target_kw, at_stake
 
 
+@compiled
+def _reserve_needed(
+    terms: TermArrays, slot: SlotView, state: ControllerState, demand_kw: Floats
+) -> float:
+    """The reserve that the coming slots will turn out to need."""
+    needed_kw = -state.marks[UNIT_KW]
+    for ahead in range(1, slots_ahead(terms, slot.index) + 1):
+        later_kw = reserve_for(terms, slot, state, ahead, demand_kw[slot.index + ahead])
+        needed_kw = max(needed_kw, later_kw)
+    return needed_kw
+
+
+@compiled
+def _foresee_reserve(
+    terms: TermArrays, slot: SlotView, state: ControllerState, plan: Hindsight, out: Any
+) -> None:
+    unit_kw, rate = state.marks[UNIT_KW], rate_on(terms, slot.charge) + 1e-12
+    limit_kw = min(limit_of(terms, state.levels_kw, slot.owed_kw, slot.charge), 2.0 * unit_kw)
+    plan_kw = min(limit_of(terms, plan.peaks_kw, slot.owed_kw, slot.charge), 2.0 * unit_kw)
+    needed_kw = _reserve_needed(terms, slot, state, plan.demand_kw)
+    lacking_kw = needed_kw - max(state.own[RESERVE_KW], slot.demand_kw - limit_kw, 0.0)
+    values = (
+        8.0 * (plan_kw - limit_kw) / unit_kw,
+        6.0 * lacking_kw / unit_kw,
+        20.0 * max(lacking_kw + limit_kw - plan_kw, 0.0) / unit_kw,
+        log_within(2.0 * rate * unit_kw / plan.unit, 0.02, 20.0),
+    )
+    write_clipped(out, values, _LIMIT)
+
+
+def _advise_reserve(
+    cycle: BillingCycle, slot: SlotView, state: ControllerState
+) -> tuple[float, float]:
+    terms = cycle.terms.lists
+    needed_kw = _reserve_needed(terms, slot, state, cycle.demand_kw)
+    return needed_kw - state.own[RESERVE_KW], rate_on(terms, slot.charge)
+
+
+def _fast_peaks(cycle: BillingCycle, slot: SlotView) -> list[float]:
+    return hindsight_peaks(cycle.terms, cycle.demand_kw, cycle.price, slot.owed_kw.tolist())
+
+
 GENERATOR_TEACHER = Teacher(8, _foresee_generator, _advise_generator)
 BATTERY_TEACHER = Teacher(7, _foresee_battery, _advise_battery, _battery_peaks)
+RESERVE_TEACHER = Teacher(4, _foresee_reserve, _advise_reserve, _fast_peaks)

@@ -56,6 +56,7 @@ class Support(NamedTuple):
 
 # What runs only a generator, and leaves a battery idle.
 GENERATOR = Support().without(Trait.BATTERY_ALONE)
+SLOW_GENERATOR = GENERATOR._replace(needs={Trait.RAMP_LIMITS})
 BATTERY = Support(needs={Trait.BATTERY})
 # The paper's problem, and the same beside an idle battery.
 PAPER = Support(

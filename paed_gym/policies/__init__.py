@@ -12,6 +12,7 @@ from paed_gym.control.rules.offline import Offline
 from paed_gym.control.rules.pace import Pace
 from paed_gym.control.rules.recall import Recall
 from paed_gym.control.rules.red import Red
+from paed_gym.control.rules.reserve import Reserve
 from paed_gym.control.rules.rhc import Rhc
 from paed_gym.interop.env_agent import EnvAgent
 from paed_gym.learned.functions import ObservationPolicy, SitePolicy
@@ -38,6 +39,7 @@ __all__ = [
     "Recall",
     "RecallPolicy",
     "Red",
+    "Reserve",
     "ResidualPolicy",
     "Rhc",
     "SitePolicy",

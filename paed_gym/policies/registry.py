@@ -20,13 +20,26 @@ from paed_gym.control.rules.offline import Offline
 from paed_gym.control.rules.pace import Pace
 from paed_gym.control.rules.recall import Recall
 from paed_gym.control.rules.red import Red
+from paed_gym.control.rules.reserve import Reserve
 from paed_gym.control.rules.rhc import Rhc
 from paed_gym.learned.agent import load_agent, shipped_agents
 from paed_gym.policies.adapters import as_policy
 
 ENTRY_POINT_GROUP = "paed_gym.policies"
 
-_RULES = (Offline, GridOnly, PeakOblivious, Bed, Red, Pace, Recall, Rhc, BedLookahead, BedRamp)
+_RULES = (
+    Offline,
+    GridOnly,
+    PeakOblivious,
+    Bed,
+    Red,
+    Pace,
+    Recall,
+    Reserve,
+    Rhc,
+    BedLookahead,
+    BedRamp,
+)
 REFERENCE_POLICIES: dict[str, Callable[..., Any]] = {rule.name: rule for rule in _RULES}
 
 _IMPORT_PATH = re.compile(r"[A-Za-z_][\w.]*:[A-Za-z_][\w.]*")

@@ -159,6 +159,8 @@ class Validation:
         suites = {"bed": self._cycles, "red": list(self._suite), "pace": self._cycles}
         if any(cycle.battery for cycle in self._cycles):  # which those rules cannot use
             suites = {"grid-only": self._cycles}
+        elif self._action and Trait.RAMP_LIMITS in self._action.supports.needs:
+            suites = {"bed": self._cycles}  # the others would take minutes, and do no better
         scores = {
             name: self._summary(np.array([expected_outcome(name, c).ratio for c in cycles]))
             for name, cycles in suites.items()

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from paed_gym.common.checks import number
-from paed_gym.common.compiling import compiled
+from paed_gym.common.compiling import allocating, compiled
 from paed_gym.control.battery.rule import WITH_BATTERY
 from paed_gym.control.battery.tuning import TUNING, BatteryTuning
 from paed_gym.control.controller import ControllerState, Rule, RuleController, is_stale, readings
@@ -39,12 +39,18 @@ def is_due(terms: TermArrays, slot: SlotView, state: ControllerState) -> bool:
     return slot.demand_kw - cheap_kw > free_kw and cheap_kw < terms.capacity_kw
 
 
+@allocating
 def propose(terms: TermArrays, slot: SlotView, state: ControllerState, features: Any) -> None:
     """Set the levels of the forecasts' buckets."""
-    caution, half_life_days, risk = state.tuning
-    ahead = forecast(terms, *readings(terms, slot, state), slot.index)
-    weights = recency(ahead, half_life_days)[None] / caution
-    state.levels_kw[:] = levels_of(terms, ahead, weights, risk * weights, slot.owed_kw)[0][:, 0]
+    (caution, half_life_days, risk), (demand_kw, price) = (
+        state.tuning[:3],
+        readings(terms, slot, state),
+    )
+    ahead = forecast(terms, demand_kw, price, slot.index)
+    weights = recency(ahead, half_life_days).reshape(1, -1) / caution
+    levels_kw, _ = levels_of(terms, ahead, weights, risk * weights, slot.owed_kw)
+    for k in range(len(levels_kw)):
+        state.levels_kw[k] = levels_kw[k, 0]
 
 
 @compiled

@@ -1,4 +1,4 @@
-"""Loops that Numba compiles in the place of five helpers that are quick only in NumPy."""
+"""Loops that Numba compiles in the place of three helpers that are quick only in NumPy."""
 
 from typing import Any
 
@@ -7,31 +7,7 @@ import numpy as np
 from paed_gym.common.compiling import compiled_for
 from paed_gym.control import forecast
 from paed_gym.control.forecast import BINS
-from paed_gym.learned import cap_features
 from paed_gym.model.cycle import Floats
-
-
-@compiled_for(cap_features.first_reaching)
-def first_reaching(sums: Floats, threshold: float) -> int:
-    below, step = 0, cap_features.BINS // 2
-    while step:
-        below += step * int(sums[np.uint64(below + step - 1)] < threshold)
-        step //= 2
-    return below
-
-
-@compiled_for(cap_features.from_top, allocates=True)
-def from_top(histograms: Floats, per_weekday: float, per_weekend: float) -> tuple[Floats, ...]:
-    sums = np.empty((5, cap_features.BINS))
-    weekdays = weekends = recent = 0.0
-    for i in range(cap_features.BINS):
-        weekdays += histograms[cap_features.WEEKDAYS, cap_features.BINS - 1 - i]
-        weekends += histograms[cap_features.WEEKENDS, cap_features.BINS - 1 - i]
-        recent += histograms[cap_features.RECENT, cap_features.BINS - 1 - i]
-        sums[0, i], sums[1, i], sums[2, i] = weekdays, weekends, recent
-        sums[3, i] = weekdays + weekends
-        sums[4, i] = per_weekday * weekdays + per_weekend * weekends
-    return sums[0], sums[1], sums[2], sums[3], sums[4]
 
 
 @compiled_for(forecast.groups_of, allocates=True)
