@@ -92,19 +92,23 @@ class ResidualVectorEnv(BatchedEnv, OnAction):
         return self._features.copy(), rewards, terminated, np.zeros_like(terminated), info
 
     def hindsight_action(self, copy: int) -> tuple[float, float] | None:
-        """The action that aims for the best limit on a copy's remaining slots, if it has a choice.
+        """The action that is best for a copy in hindsight, if it has a choice.
 
         Also what an action of 1 too many would cost, in the units of the reward.
         """
+        label = self.imitation_label(copy)
+        return label[:2] if label else None
+
+    def imitation_label(self, copy: int) -> tuple[float, float, float] | None:
+        """`hindsight_action`, and then the `excess` of the teacher's advice."""
         cycle = self._playing[copy]
         terms, state, controller, hindsight, _ = self._table.copies[copy]
         if self._stages[copy] == ENDED or not (teacher := self.action_entry.teacher):
             return None
-        slot = next_slot(terms, state, cycle)
-        offset_kw, rates = teacher.advise(cycle, slot, controller)
+        offset_kw, rates, excess = teacher.advise(cycle, next_slot(terms, state, cycle), controller)
         reach_kw = self.action_entry.reach * controller.marks[UNIT_KW]
         action, stake = min(max(offset_kw / reach_kw, -1.0), 1.0), rates * reach_kw / hindsight.unit
-        return (action, stake) if rates else None
+        return (action, stake, excess) if rates else None
 
     def cycle_of(self, copy: int) -> BillingCycle:
         return self._playing[copy]

@@ -21,6 +21,19 @@ from paed_gym.model.limit import free_draw, limit_of
 from paed_gym.model.optimum import hindsight_peaks
 
 _LIMIT = 5.0
+_USUAL_PREMIUM = 1e-3  # of a kW of reserve for a slot, over the rates that it guards
+
+
+class Advice(NamedTuple):
+    """The best offset in kW, and the rates that are at stake in it.
+
+    Attributes:
+        excess: What an offset that is too high costs, over what it usually does.
+    """
+
+    offset_kw: float
+    rates: float
+    excess: float = 1.0
 
 
 class Teacher(NamedTuple):
@@ -28,14 +41,13 @@ class Teacher(NamedTuple):
 
     Attributes:
         foresee: Write `size` entries about a decision, for an asymmetric critic.
-        advise: The offset in kW that aims for the best limit on the remaining slots, and the rates
-            that are at stake in it.
+        advise: What hindsight would do at a decision.
         peaks_kw: The peaks that regret is measured from, where the optimum's take too long.
     """
 
     size: int
     foresee: Callable[[TermArrays, SlotView, ControllerState, Hindsight, Any], None]
-    advise: Callable[[BillingCycle, SlotView, ControllerState], tuple[float, float]]
+    advise: Callable[[BillingCycle, SlotView, ControllerState], Advice]
     peaks_kw: Callable[[BillingCycle, SlotView], list[float]] | None = None
 
 
@@ -68,20 +80,18 @@ def _foresee_generator(
     write_clipped(out, values, _LIMIT)
 
 
-def _advise_generator(
-    cycle: BillingCycle, slot: SlotView, state: ControllerState
-) -> tuple[float, float]:
+def _advise_generator(cycle: BillingCycle, slot: SlotView, state: ControllerState) -> Advice:
     tree, owed_kw = cycle.terms.charges, slot.owed_kw
     charges = [k for k in tree.chains[slot.charge] if tree.rates[k]]
     if not charges:
-        return 0.0, 0.0
+        return Advice(0.0, 0.0)
     # The peaks that hold the draw down are left out, so that the limit may lie under them.
     binding = [k for k in charges if owed_kw[k] <= owed_kw[charges].min() * ROUNDING]
     floors_kw = [0.0 if k in binding else kw for k, kw in enumerate(owed_kw.tolist())]
     rest = cycle.demand_kw[slot.index :], cycle.price[slot.index :]
     best_kw = hindsight_peaks(cycle.terms, *rest, floors_kw, slot.index)
     own_kw = limit_of(tree, state.levels_kw, floors_kw, slot.charge)
-    return min(best_kw[k] for k in charges) - own_kw, sum(tree.rates[k] for k in binding)
+    return Advice(min(best_kw[k] for k in charges) - own_kw, sum(tree.rates[k] for k in binding))
 
 
 @allocating
@@ -134,13 +144,10 @@ def _foresee_battery(
     write_clipped(out, values, _LIMIT)
 
 
-def _advise_battery(
-    cycle: BillingCycle, slot: SlotView, state: ControllerState
-) -> tuple[float, float]:
+def _advise_battery(cycle: BillingCycle, slot: SlotView, state: ControllerState) -> Advice:
     _, at_stake, target_kw = target_of(cycle.terms.lists, slot, state.levels_kw)
-    return target_of(cycle.terms.lists, slot, _searched_levels(cycle, slot))[
-        2
-    ] - target_kw, at_stake
+    _, _, best_kw = target_of(cycle.terms.lists, slot, _searched_levels(cycle, slot))
+    return Advice(best_kw - target_kw, at_stake)
 
 
 @compiled
@@ -173,12 +180,14 @@ def _foresee_reserve(
     write_clipped(out, values, _LIMIT)
 
 
-def _advise_reserve(
-    cycle: BillingCycle, slot: SlotView, state: ControllerState
-) -> tuple[float, float]:
+def _advise_reserve(cycle: BillingCycle, slot: SlotView, state: ControllerState) -> Advice:
     terms = cycle.terms.lists
     needed_kw = _reserve_needed(terms, slot, state, cycle.demand_kw)
-    return needed_kw - state.own[RESERVE_KW], rate_on(terms, slot.charge)
+    # Where the generator is the cheaper it covers the demand anyway, and any more is wasted.
+    premium = terms.costs[0] - (slot.price if slot.price < terms.costs[0] else 0.0)
+    rates = rate_on(terms, slot.charge)
+    excess = premium * terms.slot_hours / (_USUAL_PREMIUM * rates) if rates else 1.0
+    return Advice(needed_kw - state.own[RESERVE_KW], rates, min(max(excess, 0.2), 30.0))
 
 
 def _fast_peaks(cycle: BillingCycle, slot: SlotView) -> list[float]:

@@ -35,7 +35,9 @@ class Imitation(Section):
     """A start from imitating hindsight, before PPO."""
 
     steps: int = Field(1_000_000, ge=1, description="Decisions to play for examples")
-    quantile: float = Field(0.27, gt=0, lt=1, description="Of hindsight's cap, to aim for")
+    quantile: float = Field(0.27, gt=0, lt=1, description="Of hindsight's action, to aim for")
+    labelled: float = Field(0.15, gt=0, le=1, description="The share of decisions that are kept")
+    updates: int = Field(64, ge=1, description="For each thousand of those")
 
 
 class Recipe(Document):
