@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from paed_gym.control.protocol import Act, Policy, Slot, lookahead_of
+from paed_gym.model.forecast_error import error_factors
 from paed_gym.model.terms import Terms
 from paed_gym.paper.exhibit import SITES, Exhibit, campus, plot_savings, savings, site_claim
 from paed_gym.policies.registry import make_policy
@@ -13,14 +14,10 @@ _HOURS = (0, 2, 4, 8, 12, 18, 24, 36, 48)
 _ERRORS = (0, 5, 10, 20, 30, 40)
 _DRAWS = 5
 _FORECASTING, _BLIND = ("bed-lookahead", "rhc"), ("offline", "pace", "ppo")
-_HOURLY_CORRELATION = 0.9
 
 
 class NoisyForecast:
-    """Shows a policy later demands with errors that are unbiased and persist for some hours.
-
-    Each slot's forecast is made once. `error` is the standard deviation of its logarithm.
-    """
+    """Shows a policy later demands that err, drawn from its own seed."""
 
     def __init__(self, policy: Policy, error: float) -> None:
         self._policy, self._error = policy, error
@@ -30,10 +27,7 @@ class NoisyForecast:
 
     def reset(self, terms: Terms, rng: np.random.Generator) -> None:
         self._policy.reset(terms, rng)
-        kept, errors = _HOURLY_CORRELATION**terms.slot_hours, rng.normal(size=terms.slots)
-        for t in range(1, terms.slots):
-            errors[t] = kept * errors[t - 1] + (1 - kept**2) ** 0.5 * errors[t]
-        self._factors = np.exp(self._error * errors - self._error**2 / 2)
+        self._factors = error_factors(terms, self._error, rng)
 
     def act(self, slot: Slot) -> Act:
         factors = self._factors[slot.index + 1 :][: len(slot.future_demand_kw)]
