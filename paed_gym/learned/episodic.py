@@ -29,8 +29,15 @@ def begin_cycle(function: object) -> None:
         function.reset()
 
 
-class _Snapshot(cloudpickle.Pickler):
-    """Pickles a function with its module's variables. Models, files and large arrays are shared."""
+def is_shared(value: Any) -> bool:
+    """Whether a value is a model, a file or a large array, which copies share."""
+    is_model = hasattr(type(value), "get_env") or hasattr(type(value), "state_dict")
+    is_large = isinstance(value, np.ndarray) and value.nbytes > _LARGE_BYTES
+    return is_model or is_large or isinstance(value, io.IOBase)
+
+
+class _Pickler(cloudpickle.Pickler):
+    """Pickles a function with its module's variables."""
 
     def __init__(self, file: io.BytesIO, module: str | None) -> None:
         super().__init__(file)
@@ -38,9 +45,7 @@ class _Snapshot(cloudpickle.Pickler):
         self._module = module
 
     def persistent_id(self, value: Any) -> int | None:
-        is_model = hasattr(type(value), "get_env") or hasattr(type(value), "state_dict")
-        is_large = isinstance(value, np.ndarray) and value.nbytes > _LARGE_BYTES
-        if is_model or is_large or isinstance(value, io.IOBase):
+        if is_shared(value):
             self.shared.append(value)
             return len(self.shared) - 1
         return None
@@ -65,18 +70,29 @@ class _Restorer(pickle.Unpickler):
         return self._shared[position]
 
 
-class _Fresh(Episodic):
+class Snapshot:
+    """A value as it is now. A function is taken with its module's variables."""
+
+    def __init__(self, value: Any) -> None:
+        inner = getattr(value, "func", value)  # of a partial
+        pickler = _Pickler(content := io.BytesIO(), getattr(inner, "__module__", None))
+        pickler.dump(value)
+        self._content, self._shared = content.getvalue(), pickler.shared
+
+    def restored(self) -> Any:
+        """A new copy."""
+        return _Restorer(self._content, self._shared).load()
+
+
+class Fresh(Episodic):
     """A function that starts every cycle as it was when this was made."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        inner = getattr(function, "func", function)  # of a partial
-        snapshot = _Snapshot(content := io.BytesIO(), getattr(inner, "__module__", None))
-        snapshot.dump(function)
-        self._content, self._shared = content.getvalue(), snapshot.shared
+        self._snapshot = Snapshot(function)
         self.reset()
 
     def reset(self) -> None:
-        self._function = _Restorer(self._content, self._shared).load()
+        self._function = self._snapshot.restored()
 
     def __call__(self, observation: Any) -> Any:
         return self._function(observation)
@@ -93,5 +109,5 @@ def afresh(policy: Any) -> Any:
         return policy
     policy = copy.copy(policy)
     with suppress(Exception):
-        setattr(policy, part, _Fresh(own) if from_function else afresh(own))
+        setattr(policy, part, Fresh(own) if from_function else afresh(own))
     return policy
