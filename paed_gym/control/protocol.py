@@ -165,12 +165,19 @@ def mixture_of(policy: Policy, terms: Terms) -> Mixture:
     return parts
 
 
+def as_array(action: Any) -> Any:
+    """An action that is a torch tensor as a NumPy array, and any other as it is."""
+    return action.detach().cpu().numpy() if hasattr(action, "detach") else action
+
+
 def checked_act(value: Any, terms: Terms, slot_index: int) -> tuple[float, float]:
     """What `act` returned, as the generator's output and the battery's power."""
     if type(value) is float and value == value:
         return value, 0.0
     is_pair = isinstance(value, tuple | list) and len(value) == 2
-    if not is_pair and getattr(value, "shape", ()) != (2,):
+    if not is_pair and getattr(value, "shape", ()) in ((2,), (1, 2)):
+        value, is_pair = np.ravel(as_array(value)), True
+    if not is_pair:
         return checked_number(value, "The policy's action", slot_index), 0.0
     output_kw = checked_number(value[0], "The policy's generator output", slot_index)
     battery_kw = checked_number(value[1], "The policy's battery power", slot_index)
@@ -187,7 +194,9 @@ def checked_number(value: Any, what: str, slot_index: int) -> float:
     if type(value) is float and value == value:
         return value
     try:
-        result = float((value if isinstance(value, ndarray) else np.asarray(value)).item())
+        result = float(
+            (value if isinstance(value, ndarray) else np.asarray(as_array(value))).item()
+        )
     except (TypeError, ValueError):
         raise InputError(f"{what} in slot {slot_index} must be one number: {value!r}.") from None
     if result != result:

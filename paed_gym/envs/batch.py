@@ -7,10 +7,12 @@ import numpy as np
 from gymnasium.spaces import Box
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
+from numpy import ndarray
 from numpy.typing import NDArray
 
 from paed_gym.common.checks import whole_number
 from paed_gym.common.errors import InputError
+from paed_gym.control.protocol import as_array
 from paed_gym.envs.base import EpisodeOverError
 from paed_gym.envs.episodes import NOT_RUNNING, check_options, cycle_index, final_info
 from paed_gym.learned.controls import Controls
@@ -107,7 +109,7 @@ class BatchedEnv(VectorEnv):
         """Each copy's entries in turn. The kernels look for NaN."""
         if not self._running:
             raise EpisodeOverError(NOT_RUNNING)
-        flat = np.asarray(actions).ravel()
+        flat = np.asarray(actions if type(actions) is ndarray else as_array(actions)).ravel()
         if len(flat) != self._entries:
             raise InputError(
                 f"There are {len(flat)} actions for {self.num_envs} copies. Each takes "

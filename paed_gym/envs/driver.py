@@ -6,7 +6,7 @@ import gymnasium as gym
 import numpy as np
 
 from paed_gym.common.errors import InputError
-from paed_gym.control.protocol import checked_act, history_of, lookahead_of
+from paed_gym.control.protocol import as_array, checked_act, history_of, lookahead_of
 from paed_gym.envs.base import DispatchEnv
 from paed_gym.interop.wrapper_snapshot import wrappers_of
 from paed_gym.learned.episodic import begin_cycle
@@ -69,7 +69,7 @@ class PolicyDriver:
         """The action for the current step. Ask once a step."""
         if self._decider is not None:
             action = self._function(self._decider.features())
-            return np.clip(np.reshape(action, 1), -1.0, 1.0).astype(np.float32)
+            return np.clip(np.reshape(as_array(action), 1), -1.0, 1.0).astype(np.float32)
         slot = self._core.slot(*self._view)
         terms = self._core.cycle.terms
         output_kw, battery_kw = checked_act(self.policy.act(slot), terms, slot.index)

@@ -2,13 +2,16 @@
 
 import copy
 import inspect
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
+from paed_gym.control.protocol import as_array, name_of
 from paed_gym.interop.filters import Filter
-from paed_gym.learned.episodic import Episodic
+from paed_gym.interop.isolation import for_one_cycle
+from paed_gym.learned.episodic import Episodic, Fresh, begin_cycle
 
 _LIBRARIES = ("stable_baselines3.", "sb3_contrib.")
 
@@ -22,11 +25,20 @@ class Actor(Episodic):
 
     def __init__(self, model: Any, filters: Sequence[Filter] = ()) -> None:
         self._network, self.filters, self.steps = _acting_part(model), filters, 0
-        self.takes_masks = "action_masks" in inspect.signature(self._network.predict).parameters
-        self._state = None
+        accepted = _parameters(self._network.predict)
+        self.takes_masks = "action_masks" in accepted
+        is_told = "deterministic" in accepted or any(
+            p.kind is p.VAR_KEYWORD for p in accepted.values()
+        )
+        self._settings = {"deterministic": True} if is_told else {}
+        self._acting, self._state = self._network, None
+        self._takes_batches: bool | None = False if is_told else None
 
     def reset(self) -> None:
         self._state = None
+        if not _is_stock(self._network):
+            self._acting = for_one_cycle(self._network)
+            begin_cycle(self._acting)
         for own in self.filters:
             own.reset()
 
@@ -35,9 +47,46 @@ class Actor(Episodic):
             observation = own(observation)
         if self._state is not None:
             arguments["state"] = self._state
-        action, *state = self._network.predict(observation, deterministic=True, **arguments)
-        self._state = next(iter(state), None)
-        return np.linspace(-1.0, 1.0, self.steps)[action] if self.steps else action
+        result = self._predict(observation, arguments | self._settings)
+        is_told = self._settings and isinstance(result, tuple)
+        is_pair = is_told or (isinstance(result, tuple | list) and np.ndim(result[0]))
+        action, self._state = (*result, None)[:2] if is_pair else (result, None)
+        return np.linspace(-1.0, 1.0, self.steps)[action] if self.steps else as_array(action)
+
+    def _predict(self, observation: Any, arguments: dict[str, Any]) -> Any:
+        """Outside Stable-Baselines3, as in d3rlpy, `predict` may take only a batch."""
+        if self._takes_batches is None:
+            try:
+                result, self._takes_batches = self._acting.predict(observation, **arguments), False
+                return result
+            except Exception:
+                self._takes_batches = True
+        if self._takes_batches:
+            return self._acting.predict(np.asarray(observation)[None], **arguments)[0]
+        return self._acting.predict(observation, **arguments)
+
+
+class FunctionModel(Episodic):
+    """A plain function as a model. It starts each cycle as it is now, if it can be pickled."""
+
+    def __init__(self, function: Any) -> None:
+        self.name, self._function = name_of(function), function
+        with suppress(Exception):
+            self._function = Fresh(function)
+
+    def reset(self) -> None:
+        begin_cycle(self._function)
+
+    def predict(self, observation: Any, deterministic: bool = True) -> tuple[Any]:
+        """The function's action."""
+        return (self._function(observation),)
+
+
+def _parameters(function: Any) -> Mapping[str, inspect.Parameter]:
+    try:
+        return inspect.signature(function).parameters
+    except ValueError:  # a compiled function may have no signature
+        return {}
 
 
 def _acting_part(model: Any) -> Any:

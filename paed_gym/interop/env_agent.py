@@ -1,6 +1,7 @@
 """`EnvAgent`: the one way in for a model."""
 
 from collections.abc import Callable
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ import numpy as np
 from paed_gym.common.checks import whole_number
 from paed_gym.common.errors import InputError
 from paed_gym.control.protocol import Act, Slot, history_of, name_of
-from paed_gym.interop.actor import Actor
+from paed_gym.interop.actor import Actor, FunctionModel
 from paed_gym.interop.filters import Filter, Normaliser
 from paed_gym.interop.infer_env import check_env_id, unwrapped_player, wrapped_player
 from paed_gym.interop.training_setup import (
@@ -21,6 +22,8 @@ from paed_gym.interop.training_setup import (
     shows_normalising,
 )
 from paed_gym.interop.wrapper_snapshot import UnreadableError
+from paed_gym.learned.controls import Controlled
+from paed_gym.learned.functions import bare_policy
 from paed_gym.model.terms import Terms
 
 
@@ -30,13 +33,15 @@ class EnvAgent:
     A model that still has its environment needs no arguments: its wrappers are copied from there.
 
     Args:
-        model: Anything with Stable-Baselines3's `predict`.
+        model: Anything with a method `predict`, or an `observation -> action` function.
         wrap: Takes a bare environment and returns the wrapped one.
         normalize: A `VecNormalize`, which is frozen, or its saved file. `False` says that the
             model's observations were not normalised.
         lookahead: That of the bare environment that `wrap` takes.
         env_id: By default, the one whose wrapped spaces equal the model's.
         allow_pickle: Load the file that `normalize` names. That can run any code.
+        controls: What a single entry of `PAEDSite-v0`'s action drives, `generator` or `battery`,
+            if the model's environment does not show it.
 
     Attributes:
         note: What had to be assumed, which a leaderboard prints; or nothing.
@@ -52,9 +57,12 @@ class EnvAgent:
         *,
         allow_pickle: bool = False,
         name: str | None = None,
+        controls: Controlled | None = None,
     ) -> None:
         if not callable(getattr(model, "predict", None)):
-            raise InputError(f"model must have a method predict, unlike {model!r}.")
+            if not callable(model) or isinstance(model, type):
+                raise InputError(f"model must be a function or have predict, unlike {model!r}.")
+            model = FunctionModel(model)
         if wrap is not None and not callable(wrap):
             raise InputError("wrap must be a function from an environment to the wrapped one.")
         lookahead, env_id = whole_number("lookahead", lookahead), check_env_id(env_id)
@@ -66,14 +74,17 @@ class EnvAgent:
         if normalize is None and not is_scaled and may_hide_normalising(model):
             notes.append("it is taken to have been trained without VecNormalize")
         if wrap is not None:
-            player = wrapped_player(model, wrap, filters, lookahead, env_id)
+            player, words = wrapped_player(model, wrap, filters, lookahead, env_id, controls)
+            notes += [words] if words else []
+        elif envs is None and not hasattr(model, "observation_space") and env_id:
+            player = partial(bare_policy, env_id, lookahead, controls=controls)
         else:
             try:
                 if envs is None:
                     raise UnreadableError("it does not show what wrapped it")
                 player = player_of(envs)
             except UnreadableError as reason:
-                player, words = unwrapped_player(model, env_id)
+                player, words = unwrapped_player(model, env_id, lookahead, controls)
                 notes.append(f"{reason}, so it is played {words}")
         self.policy = player(Actor(model, filters))
         self.name = name or name_of(model)

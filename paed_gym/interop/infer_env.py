@@ -16,6 +16,7 @@ from paed_gym.interop.proxy_env import WrappedPolicy
 from paed_gym.interop.training_setup import Player
 from paed_gym.interop.wrapper_snapshot import UnreadableError, take_snapshot, wrappers_of
 from paed_gym.learned.actions import ACTIONS
+from paed_gym.learned.controls import Controlled
 from paed_gym.learned.functions import bare_policy
 from paed_gym.learned.observation import BASE_SIZE, action_space, observation_space
 from paed_gym.learned.residual import policy_on
@@ -24,19 +25,22 @@ from paed_gym.model.battery import Battery
 from paed_gym.model.sample import sample_cycle
 
 ENV_IDS = ("PAED-v0", "PAEDSite-v0")
+_UNKNOWN_CONTROLS = "it drives the generator wherever there is one, unless given controls='battery'"
 
 
-def unwrapped_player(model: Any, env_id: str | None) -> tuple[Player, str]:
+def unwrapped_player(
+    model: Any, env_id: str | None, lookahead: int, controls: Controlled | None
+) -> tuple[Player, str]:
     """The player that a model's spaces alone suggest, and the same in words."""
-    seen = getattr(model, "observation_space", observation_space())
+    seen = getattr(model, "observation_space", observation_space(lookahead))
     actions = getattr(model, "action_space", action_space())
     size = int(np.prod(seen.shape or 0))
     ahead, site_ahead = (max((size - base) // 2, 0) for base in (BASE_SIZE, SIZE))
     site = site_space(site_ahead)
     bare = zip(ENV_IDS, (observation_space(ahead), site), (ahead, site_ahead), strict=True)
     known: list[tuple[Any, Any, str]] = [
-        (space, partial(bare_policy, name, lookahead), f"in the bare {name}")
-        for name, space, lookahead in bare
+        (space, partial(bare_policy, name, slots, controls=controls), f"in the bare {name}")
+        for name, space, slots in bare
         if env_id in (None, name)
     ]
     known += [
@@ -52,8 +56,8 @@ def unwrapped_player(model: Any, env_id: str | None) -> tuple[Player, str]:
     if kind is None:
         difference = "its observation space is not an environment's own, nor that of our features"
     elif steps or actions == action_space() or (actions == action_space(2) and seen == site):
-        if seen == site and actions != action_space(2):
-            words += ", driving the generator wherever there is one"
+        if seen == site and actions != action_space(2) and not controls:
+            words += f", and {_UNKNOWN_CONTROLS}"
         words += f", with its actions as {steps} even steps from -1 to 1" if steps else ""
         return partial(_in_steps, kind, steps), words
     else:
@@ -75,15 +79,23 @@ def wrapped_player(
     filters: Sequence[Filter],
     lookahead: int,
     env_id: str | None,
-) -> Player:
-    """The player in the environment whose wrapped spaces equal the model's."""
+    controls: Controlled | None,
+) -> tuple[Player, str]:
+    """The player in the environment whose wrapped spaces equal the model's, and any doubt."""
     fitting, misses = dict[str, gym.Env](), dict[str, str]()
-    for name, battery in (ENV_IDS[0], None), (ENV_IDS[1], None), (ENV_IDS[1], Battery(20, 40)):
+    plain, both = sample_cycle(), sample_cycle(Battery(20, 40))
+    sites = [plain, both, plain.replace(ramp_up_kw=15, ramp_down_kw=15)]
+    if controls:
+        sites = [{"battery": both.replace(capacity_kw=0), "both": both}.get(controls, plain)]
+    trials = [(ENV_IDS[0], plain)] * (controls is None) + [(ENV_IDS[1], own) for own in sites]
+    for name, cycle in trials:
         if name in fitting or env_id not in (None, name):
             continue
         try:
-            env = wrap(gym.make(name, cycles=[sample_cycle(battery)], lookahead=lookahead))
+            env = wrap(gym.make(name, cycles=[cycle], lookahead=lookahead))
             _check_fits(model, env, filters)
+            if any(hasattr(own, "action_entry") for own in wrappers_of(env)):
+                env.get_wrapper_attr("action_entry").supports.check(cycle.terms.has, "its action")
             fitting[name] = env
         except Exception as error:
             misses.setdefault(name, f"In {name}, {str(error).rstrip('.')}.")
@@ -99,8 +111,11 @@ def wrapped_player(
         ]
         if not np.allclose(*first):
             raise InputError("wrap fits both PAED-v0 and PAEDSite-v0. Choose one with env_id.")
-    # The sample cycles do not show what equipment the model was trained with.
-    return partial(WrappedPolicy, snapshot=snapshot[-1]._replace(fixes_controls=False))
+    # Unless it was named, the sample cycles do not show what equipment the model was trained with.
+    own, is_known = snapshot[-1], controls or not snapshot[-1].fixes_controls
+    is_open = not is_known and own.env_id == ENV_IDS[1] and own.attributes["controls"].size == 1
+    own = own._replace(fixes_controls=own.fixes_controls and bool(controls))
+    return partial(WrappedPolicy, snapshot=own), _UNKNOWN_CONTROLS * is_open
 
 
 def _check_fits(model: Any, env: gym.Env, filters: Sequence[Filter]) -> None:

@@ -158,6 +158,7 @@ def _check_plays_alike(network: Network, interface: Interface) -> None:
     needs = interface.residual.supports.needs if interface.residual else set()
     has_battery = Trait.BATTERY in needs or network.outputs > 1 or interface.controls == "battery"
     cycle = sample_cycle(Battery(20, 40) if has_battery else None)
+    cycle = cycle.replace(ramp_up_kw=15, ramp_down_kw=15) if Trait.RAMP_LIMITS in needs else cycle
     trained = play(network.source, cycle, 0)
     for own in (interface.model_copy(update={"guarded": False}), interface):
         if np.allclose(play(own.policy(network, ""), cycle, 0), trained, atol=0.01):

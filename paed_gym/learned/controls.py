@@ -7,7 +7,7 @@ import numpy as np
 from numpy import ndarray
 
 from paed_gym.common.errors import InputError, unknown
-from paed_gym.control.protocol import checked_number
+from paed_gym.control.protocol import as_array, checked_number
 from paed_gym.learned.observation import Observation, exact_action, rounded_up, to_output_kw
 from paed_gym.model.cycle import Floats
 from paed_gym.model.support import BATTERY, GENERATOR, Support
@@ -58,7 +58,9 @@ class Controls(NamedTuple):
             except InputError as error:
                 raise InputError(f"{error} It takes {self}.") from None
             return to_output_kw(share, terms.capacity_kw), 0.0
-        entries = (action if type(action) is ndarray else np.asarray(action)).ravel().tolist()
+        entries = (
+            (action if type(action) is ndarray else np.asarray(as_array(action))).ravel().tolist()
+        )
         if len(entries) != 1 + self.generator:
             raise InputError(f"The action in slot {slot_index} must be {self}: {action!r}.")
         output_kw = 0.0

@@ -6,12 +6,19 @@ from typing import Any
 import numpy as np
 
 from paed_gym.common.checks import whole_number
-from paed_gym.control.protocol import Act, Slot, checked_number, name_of
+from paed_gym.control.protocol import Act, Slot, as_array, checked_number, name_of
 from paed_gym.learned.controls import Controlled, Controls
 from paed_gym.learned.episodic import begin_cycle
+from paed_gym.learned.network import Network
 from paed_gym.learned.observation import Observation, check_scalable, observe, to_output_kw
 from paed_gym.learned.site_observation import SiteView
+from paed_gym.model.support import ONE_CHARGE
 from paed_gym.model.terms import Terms
+
+_FOR_THE_SITE = (
+    "A plain function is taken to be for PAED-v0. Pass one for PAEDSite-v0 as "
+    "paed_gym.policies.SitePolicy(function), or a model as EnvAgent(model, env_id='PAEDSite-v0')."
+)
 
 
 class ObservationPolicy:
@@ -44,6 +51,8 @@ class ObservationPolicy:
         return to_output_kw(share, self._terms.capacity_kw)
 
     def _prepare(self, terms: Terms) -> None:
+        if not isinstance(self.function, Network):
+            ONE_CHARGE._replace(instead=_FOR_THE_SITE).check(terms.has, "PAED-v0")
         check_scalable(terms)
 
 
@@ -72,6 +81,7 @@ class SitePolicy(ObservationPolicy):
         return self._view.observe(slot, self.lookahead)
 
     def read(self, action: Any, slot: Slot) -> Act:
+        action = as_array(action)
         controls = self._controls or (Controls(True, True) if np.size(action) == 2 else self._alone)
         return controls.read(action, self._terms, slot.index)
 
