@@ -4,11 +4,11 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
-from typer import Exit, Option
+from typer import Option
 
 from paed_gym.cli import options
 from paed_gym.cli.exports import Exports, check_outputs
-from paed_gym.cli.output import POLICY_FAILED, print_json, warn, working
+from paed_gym.cli.output import exit_if_failed, print_json, warn, working
 from paed_gym.cli.site_options import MeterFlags, SiteArgument, SiteFlags, describe_site
 from paed_gym.common.files import write_atomically
 
@@ -27,6 +27,7 @@ def evaluate(
     save_site: Annotated[
         Path | None, Option(metavar="FILE", help="Write the site as TOML, to use as a suite.")
     ] = None,
+    traceback: options.Traceback = False,
     exports: Exports,
     as_json: options.Json = False,
 ) -> None:
@@ -60,5 +61,4 @@ def evaluate(
         print_json(result.to_dict())
     else:
         print_evaluation(result, months)
-    if result.board.failed:
-        raise Exit(POLICY_FAILED)
+    exit_if_failed(result.board.failed, traceback)

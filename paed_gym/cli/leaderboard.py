@@ -3,22 +3,36 @@
 from dataclasses import asdict
 from typing import Annotated
 
-from typer import Exit, Option
+from typer import Option
 
 from paed_gym.cli import options
 from paed_gym.cli.exports import Exports, check_outputs
-from paed_gym.cli.output import POLICY_FAILED, print_json, warn, working
+from paed_gym.cli.output import exit_if_failed, print_json, warn, working
 
 
 def leaderboard(
     *,
     suite: Annotated[
-        str, Option(metavar="NAME", help="A suite, a site's TOML file or saved cycles.")
+        str, Option(metavar="NAME", help="A suite, NAME@buildings, a site's TOML or saved cycles.")
     ] = "test",
     scoring: options.Scoring,
     attack: Annotated[
         bool, Option("--attack", help="Add the highest ratio that the adversary finds.")
     ] = False,
+    baseline: Annotated[
+        str | None, Option(metavar="POLICY", help="Add each row's paired difference from this.")
+    ] = None,
+    forecast_error: Annotated[
+        float, Option(metavar="SHARE", help="Show forecasts that err by this much, such as 0.05.")
+    ] = 0.0,
+    warm_up: Annotated[
+        bool | None,
+        Option(
+            "--warm-up/--no-warm-up",
+            help="Play each site's first month without scoring it, as NAME@buildings does.",
+        ),
+    ] = None,
+    traceback: options.Traceback = False,
     exports: Exports,
     as_json: options.Json = False,
 ) -> None:
@@ -36,12 +50,16 @@ def leaderboard(
     with working("Scoring") as progress:
         cycles, arguments = load_suite(suite), scoring.arguments()
         check_outputs(asdict(exports).values(), [suite, *cycles.files])
-        board = rank(cycles=cycles, **arguments, attack=attack, progress=progress)
+        board = rank(
+            cycles=cycles, **arguments, attack=attack, progress=progress, warm_up=warm_up,
+            baseline=baseline and scoring.baseline(baseline, arguments["policies"]),
+            forecast_error=forecast_error,
+        )  # fmt: skip
         exports.write(Replay(cycles, board, arguments["policies"]), board.to_dict())
     if as_json:
         warn(board.notes)
         print_json(board.to_dict())
     else:
-        print_board(board, f"{board.suite}: competitive ratio over {len(cycles)} billing cycles")
-    if board.failed:
-        raise Exit(POLICY_FAILED)
+        count = len(board[0].cycles) if board.rows else len(cycles)
+        print_board(board, f"{board.suite}: competitive ratio over {count} billing cycles")
+    exit_if_failed(board.failed, traceback)

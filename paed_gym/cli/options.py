@@ -21,6 +21,7 @@ Policies = Annotated[
         help="Names, agents, module:factory, .zip files or Zoo runs. NAME+guard adds the guard.",
     ),
 ]
+Traceback = Annotated[bool, Option("--traceback", help="Print where a failed policy raised.")]
 AllowPickle = Annotated[
     bool,
     Option("--allow-pickle", help="Load .zip models and Zoo runs. Unpickling can run any code."),
@@ -37,12 +38,19 @@ class Scoring:
     scheduler: Scheduler = None
     allow_pickle: AllowPickle = False
 
+    def baseline(self, name: str, policies: list[Any] | None) -> Any:
+        """The policy of this name: one that was already made from `policies`, or a new one."""
+        made = dict(zip(self._names(), policies or (), strict=True))
+        return made[name] if name in made else chosen_policy(name, self.allow_pickle)
+
+    def _names(self) -> list[str]:
+        return [*filter(None, map(str.strip, (self.policies or "").split(",")))]
+
     def arguments(self) -> dict[str, Any]:
         """The same as arguments of `leaderboard`."""
         policies = None
         if self.policies is not None:
-            names = filter(None, map(str.strip, self.policies.split(",")))
-            policies = [chosen_policy(name, self.allow_pickle) for name in names]
+            policies = [chosen_policy(name, self.allow_pickle) for name in self._names()]
         return {
             "policies": policies,
             "seed": self.seed,

@@ -4,7 +4,7 @@ import functools
 import json
 import os
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext, redirect_stdout
 from typing import Any
 
@@ -44,6 +44,15 @@ def warn(notes: Iterable[str]) -> None:
     """Print notes to standard error, for a user whose standard output is JSON."""
     for note in notes:
         say(note)
+
+
+def exit_if_failed(failed: Sequence[Any], traceback: bool) -> None:
+    """End with the status of a failed policy, if there is one, and perhaps its traceback."""
+    for omitted in failed if traceback else ():
+        for line in (f"{omitted.policy}:", *(omitted.traceback or omitted.reason).splitlines()):
+            say(line)
+    if failed:
+        raise typer.Exit(POLICY_FAILED)
 
 
 def print_json(result: dict[str, Any]) -> None:

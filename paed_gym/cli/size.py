@@ -3,11 +3,11 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Exit, Option
+from typer import Option
 
 from paed_gym.cli import options
 from paed_gym.cli.exports import check_outputs
-from paed_gym.cli.output import POLICY_FAILED, print_json, say, warn, working
+from paed_gym.cli.output import exit_if_failed, print_json, say, warn, working
 from paed_gym.cli.site_options import MeterFlags, SiteArgument, SiteFlags, describe_site, given
 from paed_gym.common.files import write_atomically
 
@@ -42,6 +42,7 @@ def size(
     ] = None,
     scoring: options.Scoring,
     meter: MeterFlags,
+    traceback: options.Traceback = False,
     as_json: options.Json = False,
 ) -> None:
     """Sweep the last generator or a battery, and find the size that pays best.
@@ -81,5 +82,4 @@ def size(
     else:
         show(sizing)
         say(f"Wrote {figure}.")
-    if sizing.failed:
-        raise Exit(POLICY_FAILED)
+    exit_if_failed(sizing.failed, traceback)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from paed_gym.common.errors import InputError
-from paed_gym.control.protocol import Policy, Slot, checked_act, history_of, lookahead_of
+from paed_gym.control.protocol import Policy, Slot, checked_act, history_of, lookahead_of, track_of
 from paed_gym.control.rules.bed import Bed
 from paed_gym.control.rules.offline import Offline
 from paed_gym.model.bill import Dispatch
@@ -50,18 +50,26 @@ class History:
 
 
 def play_slots(
-    policy: Policy, cycle: BillingCycle, seed: Seed = None, earlier: Sequence[BillingCycle] = ()
+    policy: Policy,
+    cycle: BillingCycle,
+    seed: Seed = None,
+    earlier: Sequence[BillingCycle] = (),
+    forecast_kw: Floats | None = None,
 ) -> Dispatch:
-    """The dispatch when `policy` is asked for one slot at a time, after the `earlier` cycles."""
+    """The dispatch when `policy` is asked for one slot at a time, after the `earlier` cycles.
+
+    A policy on the forecast track is shown `forecast_kw`, if given, for the later demands.
+    """
     terms, lists = cycle.terms, cycle.terms.lists
     policy.reset(terms, np.random.default_rng(seed))
     ahead, days = lookahead_of(policy, terms), history_of(policy)
+    forecast_kw = forecast_kw if track_of(policy) == "forecast" else None
     history = History(earlier, cycle, days) if days else None
     outputs, powers, state = list[float](), list[float](), initial_state(lists)
     slots = zip(cycle.demand_kw.tolist(), cycle.price.tolist(), lists.innermost, strict=True)
     for index, (demand_kw, price, charge) in enumerate(slots):
         if ahead:
-            slot = slot_of(cycle, state, ahead)
+            slot = slot_of(cycle, state, ahead, forecast_kw)
         else:
             slot = Slot(index, demand_kw, price, state[PEAKS], state[OUTPUT])
             if len(state) > PEAKS + 1 or state[STORED]:
@@ -82,7 +90,11 @@ def play_slots(
 
 
 def play(
-    policy: Policy, cycle: BillingCycle, seed: Seed = None, earlier: Sequence[BillingCycle] = ()
+    policy: Policy,
+    cycle: BillingCycle,
+    seed: Seed = None,
+    earlier: Sequence[BillingCycle] = (),
+    forecast_kw: Floats | None = None,
 ) -> Dispatch:
     """The same as `play_slots`, computed as whole arrays where that is possible."""
     # Exact types only: a subclass may act differently, and must not be handed the cycle.
@@ -90,7 +102,7 @@ def play(
         return optimum(cycle).dispatch
     if type(policy) is Bed and not cycle.terms.is_slow:
         return Dispatch(policy.outputs(cycle), np.zeros(cycle.slots))
-    return play_slots(policy, cycle, seed, earlier)
+    return play_slots(policy, cycle, seed, earlier, forecast_kw)
 
 
 def step_through(policy: Policy, cycle: BillingCycle, seed: Seed = None) -> Floats:
@@ -103,13 +115,15 @@ def dispatch(policy: Policy, cycle: BillingCycle, seed: Seed = None) -> Floats:
     return play(policy, cycle, seed).generator_kw
 
 
-def slot_of(cycle: BillingCycle, state: list[Any], ahead: int = 0) -> Slot:
+def slot_of(
+    cycle: BillingCycle, state: list[Any], ahead: int = 0, forecast_kw: Floats | None = None
+) -> Slot:
     """The next slot after a state of `step`, as shown to a policy that looks `ahead` further."""
     index, demand, price = state[INDEX], cycle.demand_kw, cycle.price
     later = slice(index + 1, index + 1 + ahead)
     slot = Slot(
         index, demand.item(index), price.item(index), state[PEAKS], state[OUTPUT],
-        demand[later], price[later],
+        (demand if forecast_kw is None else forecast_kw)[later], price[later],
     )  # fmt: skip
     return _add_attributes(slot, cycle.terms, state)
 

@@ -1,14 +1,17 @@
 """A named sequence of billing cycles."""
 
+import copy
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
-from functools import cached_property
 from itertools import repeat
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+
 from paed_gym.model.bill import Bill, itemise
 from paed_gym.model.cycle import BillingCycle, Floats, checked_cycles, fingerprint
+from paed_gym.model.forecast_error import error_factors
 from paed_gym.model.optimum import Optimum, optimum
 from paed_gym.model.past import adjoining
 from paed_gym.model.ratchet import Ratchet
@@ -18,17 +21,22 @@ if TYPE_CHECKING:
 
 
 class Month(NamedTuple):
-    """A cycle as policies see it, and its exact bill if it has only the marginal rates of that."""
+    """A cycle as policies see it, and its exact bill if it has only the marginal rates of that.
+
+    Attributes:
+        forecast_kw: The later demands that a policy is shown, if those are not the true ones.
+    """
 
     cycle: BillingCycle
     tiers: "TieredCycle | None" = None
+    forecast_kw: Floats | None = None
 
     def from_floor(self, initial_peak_kw: float) -> "Month":
         """The same month with another peak owed, which may put it in other tiers."""
         if self.tiers is None:
-            return Month(self.cycle.replace(initial_peak_kw=initial_peak_kw))
+            return self._replace(cycle=self.cycle.replace(initial_peak_kw=initial_peak_kw))
         tiers = self.tiers.from_floor(initial_peak_kw)
-        return Month(tiers.plan.cycle, tiers)
+        return self._replace(cycle=tiers.plan.cycle, tiers=tiers)
 
     @property
     def initial_peak_kw(self) -> float:
@@ -99,7 +107,21 @@ class Suite(Sequence[BillingCycle]):
         extra += [str(month.tiers) for month in self.months if month.tiers]
         return fingerprint(((month.tiers or month).cycle for month in self.months), "".join(extra))
 
-    @cached_property
+    def as_played(self, warm_up: bool, forecast_error: float, seed: int) -> "Suite":
+        """The suite under a leaderboard's options. The seed draws the forecasts."""
+        played, months = copy.copy(self), list(self.months)
+        for position, month in enumerate(months if forecast_error else ()):
+            stream = np.random.SeedSequence([seed, position], spawn_key=[0])  # not a policy's
+            factors = error_factors(
+                month.cycle.terms, forecast_error, np.random.default_rng(stream)
+            )
+            forecast_kw = month.cycle.demand_kw * factors
+            forecast_kw.flags.writeable = False
+            months[position] = month._replace(forecast_kw=forecast_kw)
+        played.warm_up, played.months = warm_up, tuple(months)
+        return played
+
+    @property
     def scored(self) -> list[int]:
         """The positions of the cycles that a leaderboard scores."""
         firsts: dict[str, int] = {}

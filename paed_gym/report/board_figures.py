@@ -13,6 +13,28 @@ from paed_gym.scoring.run import Run, run_month
 _TICKS = (1, 1.02, 1.05, 1.1, 1.2, 1.5, 2, 3, 5, 10, 30, 100)
 
 
+def overview(board: Leaderboard) -> Figure:
+    """What `Leaderboard.plot` gives."""
+    return differences(board) if board.baseline else spread_over_cycles(board)
+
+
+def differences(board: Leaderboard) -> Figure:
+    """Each policy's mean ratio less the baseline's, with its interval."""
+    rows = [row for row in board if row.difference_from_baseline is not None]
+    figure, (panel,) = panels(size=(5.2, 0.8 + 0.35 * max(len(rows), 3)))
+    panel.set_xscale("symlog", linthresh=0.01)  # stretched near 0, where the close ones are
+    panel.axvline(0.0, color="black", lw=0.8)
+    for position, row in enumerate(rows):
+        if row.baseline_interval:
+            panel.plot(row.baseline_interval, [position] * 2, color=BLUE)
+        panel.plot(row["difference_from_baseline"], position, "o", color=BLUE, ms=4)
+    panel.xaxis.set_major_formatter(FormatStrFormatter("%g"))
+    panel.set_yticks(range(len(rows)), [literal(row.policy, 20) for row in rows])
+    panel.invert_yaxis()
+    panel.set(xlabel=f"Mean ratio minus that of {literal(str(board.baseline), 20)}")
+    return figure
+
+
 def mean_against_worst(board: Leaderboard) -> Figure:
     """Each policy's mean ratio, with its interval, against its worst cycle.
 

@@ -36,6 +36,8 @@ _LOOKS = {
     "ppo-memory": (PURPLE, "h", "--"),
     "ppo-memory+guard": (PURPLE, "*", ":"),
     "ppo-storage": (BLUE, "H", "--"),
+    "reserve": (ORANGE, "d", "--"),
+    "ppo-slow": (GREEN, "8", "--"),
     "peak-oblivious": ("0.5", "x", ":"),
     "rhc": (SKY, "v", "-."),
     "bed-lookahead": (BLUE, "X", "-."),
@@ -54,11 +56,18 @@ def looks(policies: Iterable[str]) -> dict[str, dict[str, Any]]:
     }
 
 
+class _ShownFigure(Figure):
+    """A notebook shows it, although pyplot does not know of it."""
+
+    def _repr_png_(self) -> bytes:
+        return figure_bytes(self, dpi=100)
+
+
 def panels(
     rows: int = 1, columns: int = 1, size: tuple[float, float] = (5.2, 3.6), **options: Any
 ) -> tuple[Figure, list[Axes]]:
     """A figure and its panels, each of about this size in inches."""
-    figure = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
+    figure = _ShownFigure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
     axes = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
     for panel in axes:
         panel.spines[["top", "right"]].set_visible(False)

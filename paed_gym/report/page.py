@@ -50,7 +50,7 @@ def leaderboard_page(replay: Replay, fixed_charges: float | None = None) -> str:
     return render_page(
         "leaderboard.html",
         board=board,
-        cycle_count=len(replay.suite),
+        cycle_count=len(board[0].cycles) if board.rows else len(replay.suite),
         columns=cells.filled_columns(
             board, cells.SITE_COLUMNS if is_site else cells.RANKING_COLUMNS
         ),

@@ -6,7 +6,8 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
-from paed_gym.scoring.board import CycleResult, Leaderboard, Row
+from paed_gym.scoring.board import Leaderboard
+from paed_gym.scoring.records import cycle_records, row_records
 from paed_gym.scoring.table_format import RANKING_COLUMNS, Column, filled_columns, footnotes, grid
 
 if TYPE_CHECKING:
@@ -28,36 +29,12 @@ def to_csv(lines: Iterable[Sequence[Any]]) -> str:
 
 def rows_csv(board: Leaderboard) -> str:
     """One line for each policy, unrounded."""
-    intervals = ("mean_ratio_interval", "difference_interval")
-    fields = [name for name in Row.model_fields if name not in (*intervals, "cycles")]
-    ends = [f"{name}_{end}" for name in intervals for end in ("low", "high")]
-    lines = [
-        [
-            *(row[name] for name in fields),
-            *(end for i in intervals for end in row[i] or (None, None)),
-        ]
-        for row in board
-    ]
-    return to_csv([fields + ends, *lines])
+    return to_csv(row_records(board))
 
 
 def cycles_csv(board: Leaderboard) -> str:
-    """One line for each policy on each cycle, unrounded. Each period charge adds two columns."""
-    fields = [name for name in CycleResult.model_fields if name != "charges"]
-    lines = []
-    for row in board:
-        for cycle in row.cycles:
-            line: dict[str, Any] = {"policy": row.policy} | {
-                name: getattr(cycle, name) for name in fields
-            }
-            for charge in cycle.charges[1:]:
-                # Charges of one name are one column: their costs add, and the highest peak stands.
-                peak, cost = f"{charge.name} peak_kw", f"{charge.name} cost"
-                line[peak] = max(line.get(peak, 0.0), charge.peak_kw)
-                line[cost] = line.get(cost, 0.0) + charge.cost
-            lines.append(line)
-    headings = [*dict.fromkeys(["policy", *fields, *(key for line in lines for key in line)])]
-    return to_csv([headings, *([line.get(key) for key in headings] for line in lines)])
+    """One line for each policy on each cycle, unrounded."""
+    return to_csv(cycle_records(board))
 
 
 def schedule_csv(schedule: "pd.DataFrame") -> str:

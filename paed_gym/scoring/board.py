@@ -1,17 +1,23 @@
 """A leaderboard's results, which are also its saved format and its JSON."""
 
 from collections.abc import Iterator
-from typing import Any
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 from pydantic import ConfigDict
 
 from paed_gym.common.schema import Document
 from paed_gym.common.version import __version__
+from paed_gym.scoring.records import cycle_records, row_records
 from paed_gym.scoring.rows import CycleResult as CycleResult
 from paed_gym.scoring.rows import Interval as Interval
 from paed_gym.scoring.rows import Omission as Omission
 from paed_gym.scoring.rows import Row as Row
-from paed_gym.scoring.table_format import plain_table
+from paed_gym.scoring.table_format import html_table, plain_table
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
 
 
 class Leaderboard(Document):
@@ -20,6 +26,10 @@ class Leaderboard(Document):
     Attributes:
         skipped: Policies that do not apply to these cycles.
         failed: Policies that raised or returned NaN.
+        baseline: The policy that the rows' `difference_from_baseline` is from.
+        smallest_difference: Half the width of the narrowest interval of a difference from the
+            baseline, or else from BED. A smaller difference would not show on these sites.
+        warm_up, forecast_error: As `leaderboard` was given them, or took them from the suite.
     """
 
     # The JSON of `paed evaluate` is a leaderboard with further keys, and loads as one.
@@ -33,10 +43,28 @@ class Leaderboard(Document):
     skipped: tuple[Omission, ...] = ()
     failed: tuple[Omission, ...] = ()
     notes: tuple[str, ...] = ()
+    baseline: str | None = None
+    smallest_difference: float | None = None
+    warm_up: bool = False
+    forecast_error: float = 0.0
 
     def comparable_with(self, other: "Leaderboard") -> bool:
-        """Whether both were scored on the same cycles with the same seed."""
-        return (self.suite_fingerprint, self.seed) == (other.suite_fingerprint, other.seed)
+        """Whether both were scored on the same cycles, with the same seed and forecasts."""
+        keys = "suite_fingerprint", "seed", "warm_up", "forecast_error"
+        return all(getattr(self, key) == getattr(other, key) for key in keys)
+
+    def to_frame(self, cycles: bool = False) -> "pd.DataFrame":
+        """The rows by policy, as `--csv` has them. With `cycles`, those of `--cycles-csv`."""
+        import pandas as pd
+
+        headings, *lines = cycle_records(self) if cycles else row_records(self)
+        frame = pd.DataFrame(lines, columns=headings).set_index(headings[: 1 + cycles])
+        return frame.astype({name: float for name in frame if frame[name].isna().all()})
+
+    def plot(self) -> "Figure":
+        """Each policy's ratio in every cycle, or against a baseline its difference and interval."""
+        # Looked up late, because the figures are a layer above.
+        return import_module("paed_gym.report.board_figures").overview(self)
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -55,3 +83,6 @@ class Leaderboard(Document):
         return plain_table(self)
 
     __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        return html_table(self)

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
+from traceback import format_exc
 from typing import Any, NamedTuple, TypeVar
 
 from paed_gym.common.errors import InputError, NotApplicableError
 from paed_gym.control.guard import SUFFIX
 from paed_gym.control.protocol import Policy, name_of
+from paed_gym.interop.isolation import Watch
 from paed_gym.learned.episodic import afresh
 from paed_gym.policies.adapters import as_policy
 from paed_gym.policies.registry import agent_folder, find_factory, make_policy
@@ -28,6 +29,7 @@ class Setback(NamedTuple):
 
     reason: str
     inapplicable: bool
+    traceback: str | None = None
 
 
 def entrants_of(policies: Any) -> list[Entrant]:
@@ -59,7 +61,7 @@ def attempt(entrant: Entrant, work: Callable[[Policy], Result]) -> Result | Setb
     except (Exception, SystemExit) as error:
         kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
         where = ", ".join(reversed(getattr(error, "__notes__", [])))
-        return Setback(f"{where}{': ' if where else ''}{kind}{error}", False)
+        return Setback(f"{where}{': ' if where else ''}{kind}{error}", False, format_exc())
 
 
 def _entrant(candidate: Any) -> Entrant:
@@ -71,7 +73,7 @@ def _entrant(candidate: Any) -> Entrant:
             return Entrant(name, _ByName(name))
         candidate = make_policy(name)  # a remote worker may not have the folder
     policy = as_policy(candidate)
-    return Entrant(name_of(policy), partial(as_policy, afresh(policy)))
+    return Entrant(name_of(policy), Watch(afresh(policy)))
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from paed_gym.common.errors import InputError
 from paed_gym.control.guard import carries
 from paed_gym.control.protocol import Policy, history_of
 from paed_gym.data.suite import Suite
@@ -35,22 +36,26 @@ class Replay:
     policies: Any = None
 
     def runs(self, name: str) -> list[Run]:
-        """One row's run on every cycle."""
+        """One row's run on every cycle that it was scored on."""
         runs: dict[int, Run] = {}
-        for stretch in self.suite.stretches:
+        for stretch in self._played.stretches:
             played = run_stretch(self._policy(name), stretch, [self.board.seed])
             runs |= {position: run for (position, *_), run in zip(stretch, played, strict=True)}
-        return [runs[position] for position in sorted(runs)]
+        return [runs[position] for position in self._played.scored]
 
     def run(self, name: str, index: int) -> Run:
-        """One row's run on one cycle."""
-        policy, index = self._policy(name), range(len(self.suite))[index]
-        positions = [index]
-        if self.suite.ratchets or history_of(policy) or carries(policy):
-            every = ([position for position, *_ in stretch] for stretch in self.suite.stretches)
+        """The run behind one of a row's `cycles`."""
+        policy, suite = self._policy(name), self._played
+        positions = [index := suite.scored[index]]
+        if suite.ratchets or history_of(policy) or carries(policy):
+            every = ([position for position, *_ in stretch] for stretch in suite.stretches)
             positions = next(own[: own.index(index) + 1] for own in every if index in own)
-        *_, run = run_stretch(policy, self.suite.stretch(positions), [self.board.seed])
+        *_, run = run_stretch(policy, suite.stretch(positions), [self.board.seed])
         return run
+
+    @cached_property
+    def _played(self) -> Suite:
+        return self.suite.as_played(self.board.warm_up, self.board.forecast_error, self.board.seed)
 
     def _policy(self, name: str) -> Policy:
         return self._entrants[name].make() if name in self._entrants else make_policy(name)
@@ -128,6 +133,8 @@ class Evaluation:
 
 def evaluate(site: "Site", policies: Any = None, **options: Any) -> Evaluation:
     """Score policies on a site. `policies` and the options are those of `leaderboard`."""
+    if options.get("warm_up"):
+        raise InputError("evaluate reports every month. For `warm_up`, use a leaderboard.")
     if isinstance(policies, Iterator):
         policies = list(policies)
     board = leaderboard(policies, site.suite, **options)

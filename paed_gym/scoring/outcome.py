@@ -1,8 +1,9 @@
 """A policy's result on each cycle, as the few numbers that tables are made of."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from paed_gym.control.guard import carries
 from paed_gym.control.loop import Seed
 from paed_gym.control.protocol import Policy, mixture_of
 from paed_gym.data.suite import Month, Stretch
+from paed_gym.interop.isolation import for_one_cycle
 from paed_gym.model.battery import gain_kwh
 from paed_gym.model.bill import BilledCharge, competitive_ratio
 from paed_gym.model.cycle import BillingCycle
@@ -87,14 +89,15 @@ def expected_outcome(
     """The expectation over a policy's declared mixture, or else one seeded run."""
     policy, month = resolve_policy(policy), cycle if isinstance(cycle, Month) else Month(cycle)
     parts = mixture_of(policy, month.cycle.terms) or [(1.0, policy)]
-    outcomes = [
-        outcome_of(run_month(resolve_policy(part), month, seed, earlier)) for _, part in parts
-    ]
+    copies = (for_one_cycle(resolve_policy(part)) for _, part in parts)
+    outcomes = [outcome_of(run_month(own, month, seed, earlier)) for own in copies]
     return _mean(outcomes, [probability for probability, _ in parts])
 
 
-def stretch_outcomes(policy: Policy, stretch: Stretch, seed: int) -> list[Outcome]:
-    """The outcome of each of a site's adjoining months."""
+def stretch_outcomes(
+    policy: Policy, stretch: Stretch, seed: int, scored: Container[int]
+) -> list[Outcome]:
+    """Play a site's adjoining months, and give the outcomes of those at the `scored` positions."""
     months = [month for _, month, _ in stretch]
     is_random = bool(mixture_of(policy, months[0].cycle.terms))
     if is_random and not carries(policy) and not any(ratchet.sources for *_, ratchet in stretch):
@@ -102,10 +105,12 @@ def stretch_outcomes(policy: Policy, stretch: Stretch, seed: int) -> list[Outcom
         return [
             expected_outcome(policy, month, [seed, position], cycles[:count])
             for count, (position, month, _) in enumerate(stretch)
+            if position in scored
         ]
     samples = RATCHET_SAMPLES if is_random else 1
     seeds = [[seed, sample] if sample else [seed] for sample in range(samples)]
-    chains = [[*map(outcome_of, run_stretch(policy, stretch, s))] for s in seeds]
+    kept = [position in scored for position, *_ in stretch]
+    chains = [[*map(outcome_of, compress(run_stretch(policy, stretch, s), kept))] for s in seeds]
     return [_mean(month, [1 / samples] * samples) for month in zip(*chains, strict=True)]
 
 

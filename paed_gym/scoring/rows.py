@@ -2,6 +2,8 @@
 
 from typing import Any, Literal
 
+from pydantic import Field
+
 from paed_gym.common.schema import Section
 from paed_gym.control.protocol import Track
 
@@ -50,6 +52,7 @@ class Row(Section):
         bound_scope: Whether that holds for each `month`, or for a `site`'s total.
         worst_site_ratio: The highest of the sites' total bills over their total least bills.
         difference_from_bed: The mean of this policy's ratio minus BED's, cycle by cycle.
+        difference_from_baseline: The same for the leaderboard's baseline, if it has one.
         undefined_ratios: The number of cycles left out of the means.
         attack_ratio: The highest ratio that the adversary found, if it was asked.
     """
@@ -77,6 +80,8 @@ class Row(Section):
     share: float | None = None
     wear_cost: float = 0.0
     battery_cycles: float = 0.0
+    difference_from_baseline: float | None = None
+    baseline_interval: Interval | None = None
     cycles: tuple[CycleResult, ...]
 
     def __getitem__(self, key: str) -> Any:
@@ -87,7 +92,8 @@ class Row(Section):
 
 
 class Omission(Section):
-    """A policy that has no row, and why."""
+    """A policy that has no row, and why. One that raised has its `traceback`."""
 
     policy: str
     reason: str
+    traceback: str | None = Field(None, repr=False)

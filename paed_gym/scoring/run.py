@@ -14,6 +14,7 @@ from paed_gym.control.protocol import Policy
 from paed_gym.control.rules.offline import Offline
 from paed_gym.data.catalogue import as_suite
 from paed_gym.data.suite import Month, Stretch
+from paed_gym.interop.isolation import for_one_cycle
 from paed_gym.learned.episodic import afresh
 from paed_gym.model.bill import Bill, competitive_ratio, grid_draw, stored_energy
 from paed_gym.model.cycle import BillingCycle, Floats
@@ -86,18 +87,26 @@ def run_site(policy: Any, cycles: Iterable[BillingCycle] | PathLike, seed: int =
     A policy with memory is shown the earlier cycles, and a carried guard keeps what they left.
     Given a site's `suite`, bills are exact under tiers, and a ratchet follows the policy's peaks.
     """
-    return list(run_stretch(afresh(resolve_policy(policy)), as_suite(cycles).stretch(), [seed]))
+    stretch = as_suite(cycles).stretch()
+    return list(run_stretch(afresh(resolve_policy(policy)), stretch, [seed], copied=False))
 
 
-def run_stretch(policy: Policy, stretch: Stretch, seed: list[int]) -> Iterator[Run]:
-    """Adjoining months in order. Each gets the past, and any floor and credit that they left."""
+def run_stretch(
+    policy: Policy, stretch: Stretch, seed: list[int], copied: bool = True
+) -> Iterator[Run]:
+    """Adjoining months in order. Each gets the past, and any floor and credit that they left.
+
+    If `copied`, each is played by a shallow copy of the policy.
+    """
     earlier: list[BillingCycle] = []
     drawn_kw: list[float] = []
     for position, month, ratchet in stretch:
         if ratchet.sources:
             month = month.from_floor(ratchet.floor_kw(drawn_kw))
         with noting_cycle(month.cycle, position):
-            run = run_month(policy, month, [*seed, position], earlier)
+            run = run_month(
+                for_one_cycle(policy) if copied else policy, month, [*seed, position], earlier
+            )
         yield run
         earlier.append(run.cycle)
         drawn_kw.append(float(run.grid_kw.max()))
@@ -122,7 +131,7 @@ def run_month(
     if type(policy) is Offline:
         best = month.best
         return Run(month.cycle, best.generator_kw, best.bill, None, month.tiers, best.battery_kw)
-    done = play(policy, month.cycle, seed, earlier)
+    done = play(policy, month.cycle, seed, earlier, month.forecast_kw)
     interventions = policy.interventions if isinstance(policy, Guard) else None
     bill = month.bill(*done)
     return Run(month.cycle, done.generator_kw, bill, interventions, month.tiers, done.battery_kw)

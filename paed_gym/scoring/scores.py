@@ -1,13 +1,13 @@
 """Every entrant's outcome on every cycle of a suite, spread over workers."""
 
 import math
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from paed_gym.control.guard import carries
 from paed_gym.control.protocol import Policy, Track, bound_of, history_of, note_of, track_of
 from paed_gym.data.suite import Month, Stretch, Suite
+from paed_gym.interop.isolation import Watch
 from paed_gym.model.optimum import Optimum, keep_optimum
 from paed_gym.scoring.entrants import Entrant, Setback, attempt
 from paed_gym.scoring.outcome import Outcome, expected_outcome, stretch_outcomes
@@ -16,7 +16,11 @@ from paed_gym.scoring.workers import Workers
 
 
 class Scores(NamedTuple):
-    """One policy on some of a suite's cycles, which are at these positions in it."""
+    """One policy on some of a suite's cycles, which are at these positions in it.
+
+    Attributes:
+        leaks: The policy's attributes in which state passed from one cycle to another.
+    """
 
     track: Track
     is_carried: bool
@@ -24,6 +28,7 @@ class Scores(NamedTuple):
     positions: Sequence[int]
     outcomes: Sequence[Outcome]
     bounds: Sequence[float | None]
+    leaks: Sequence[str] = ()
 
     @property
     def bill(self) -> float:
@@ -34,7 +39,7 @@ class Scores(NamedTuple):
 def score_all(
     entrants: list[Entrant], suite: Suite, seed: int, workers: Workers
 ) -> list[Scores | Setback]:
-    """Each entrant's scores in the suite's order. A policy that is named twice is played once."""
+    """Each entrant's scores on the scored cycles. A policy that is named twice is played once."""
     distinct = {entrant.make: entrant for entrant in entrants}
     scores = dict(zip(distinct, _score([*distinct.values()], suite, seed, workers), strict=True))
     return [scores[entrant.make] for entrant in entrants]
@@ -49,19 +54,21 @@ def _score(
     the optima that were slow.
     """
     parts: list[list[Any]] = [[None] for _ in entrants]
+    scored = suite.scored
     if not suite.ratchets:
-        tasks = [(entrants, month, seed, i) for i, month in enumerate(suite.months)]
+        tasks = [(entrants, suite.months[i], seed, i) for i in scored]
         optima, scores = zip(*workers.map(_score_month, tasks), strict=True)
         parts = [list(own) for own in zip(*scores, strict=True)]
-        for cycle, best in zip(suite, optima, strict=True):
+        for position, best in zip(scored, optima, strict=True):
             if best:
-                keep_optimum(cycle, best)
+                keep_optimum(suite[position], best)
     waiting = [i for i, own in enumerate(parts) if None in own]
     if waiting:
-        works = [partial(_score_stretch, stretch, seed) for stretch in suite.stretches]
-        results = iter(workers.map(attempt, [(entrants[i], w) for i in waiting for w in works]))
+        stretches, kept = suite.stretches, set(scored)
+        jobs = [(entrants[i], stretch, seed, kept) for i in waiting for stretch in stretches]
+        results = iter(workers.map(_score_stretch, jobs))
         for i in waiting:
-            parts[i] = [next(results) for _ in works]
+            parts[i] = [next(results) for _ in stretches]
     return [_joined(own) for own in parts]
 
 
@@ -77,12 +84,23 @@ def _score_month(
 
     with noting_cycle(month.cycle, position):
         best = month.best if month.cycle.terms.needs_programme and not month.tiers else None
-    return best, [attempt(entrant, score) for entrant in entrants]
+    return best, [_watched(entrant, score, month) for entrant in entrants]
 
 
-def _score_stretch(stretch: Stretch, seed: int, policy: Policy) -> Scores:
-    positions, months, _ = zip(*stretch, strict=True)
-    return _scores(policy, positions, months, stretch_outcomes(policy, stretch, seed))
+def _score_stretch(entrant: Entrant, stretch: Stretch, seed: int, scored: set[int]) -> Any:
+    def score(policy: Policy) -> Scores:
+        months = {position: month for position, month, _ in stretch if position in scored}
+        outcomes = stretch_outcomes(policy, stretch, seed, scored)
+        return _scores(policy, [*months], [*months.values()], outcomes)
+
+    return _watched(entrant, score, stretch[0][1])
+
+
+def _watched(entrant: Entrant, score: Callable[[Policy], Any], month: Month) -> Any:
+    result = attempt(entrant, score)
+    if isinstance(result, Scores) and isinstance(entrant.make, Watch):
+        return result._replace(leaks=entrant.make.leaks(month.cycle.terms))
+    return result
 
 
 def _scores(
@@ -91,7 +109,7 @@ def _scores(
     # A bound is on the bill at marginal rates, which is not the bill of a month with tiers.
     bounds = [
         None if tiers else bound_of(policy, cycle.terms, float(cycle.demand_kw.max()))
-        for cycle, tiers in months
+        for cycle, tiers, _ in months
     ]
     return Scores(track_of(policy), carries(policy), note_of(policy), positions, outcomes, bounds)
 
@@ -99,5 +117,6 @@ def _scores(
 def _joined(parts: Sequence[Any]) -> Scores | Setback:
     if setbacks := [part for part in parts if isinstance(part, Setback)]:
         return min(setbacks, key=lambda setback: setback.inapplicable)
-    cycles = sorted(cycle for part in parts for cycle in zip(*part[3:], strict=True))
-    return Scores(*parts[0][:3], *zip(*cycles, strict=True))
+    cycles = sorted(cycle for part in parts for cycle in zip(*part[3:6], strict=True))
+    leaks = sorted({name for part in parts for name in part.leaks})
+    return Scores._make((*parts[0][:3], *zip(*cycles, strict=True), leaks))

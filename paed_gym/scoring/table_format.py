@@ -1,6 +1,7 @@
 """A leaderboard as cells of text, which every kind of table is drawn from."""
 
 from collections.abc import Callable, Iterable, Iterator
+from html import escape
 from typing import Any, NamedTuple, Protocol
 
 from paed_gym.scoring.rows import Omission, Row
@@ -18,6 +19,10 @@ class Board(Protocol):
     def failed(self) -> tuple[Omission, ...]: ...
     @property
     def notes(self) -> tuple[str, ...]: ...
+    @property
+    def baseline(self) -> str | None: ...
+    @property
+    def smallest_difference(self) -> float | None: ...
     def __iter__(self) -> Iterator[Row]: ...
 
 
@@ -48,6 +53,8 @@ RANKING_COLUMNS = (
     Column("95% interval", "mean_ratio_interval", ".3f"),
     Column("Minus BED", "difference_from_bed", "+z.4f"),
     Column("Its interval", "difference_interval", "+z.3f"),
+    Column("Minus the baseline", "difference_from_baseline", "+z.4f"),
+    Column("Its interval", "baseline_interval", "+z.4f"),
     Column("Worst ratio", "worst_ratio", ".3f"),
     Column("Under attack", "attack_ratio", ".3f"),
     Column("Proven bound", "bound", ".3f"),
@@ -89,6 +96,8 @@ def filled_columns(board: Board, columns: tuple[Column, ...] = RANKING_COLUMNS) 
     """The columns in which some row has a figure; failing all, the bill."""
     used = columns_in_use(board, columns)
     filled = [column for column in used if any(row[column.field] is not None for row in board)]
+    named = {"difference_from_baseline": f"Minus {board.baseline}"}
+    filled = [own._replace(heading=named.get(own.field, own.heading)) for own in filled]
     return filled or [_MONEY_COLUMNS[0]]
 
 
@@ -100,7 +109,7 @@ def by_track(board: Board) -> dict[str, list[Row]]:
 
 def grid(board: Board, columns: list[Column], name: Callable[[str], str] = str) -> list[list[str]]:
     """The headings, then each row's track, name and figures."""
-    lines = [["Track", "Policy", *(column.heading for column in columns)]]
+    lines = [["Track", "Policy", *(name(column.heading) for column in columns)]]
     for track, rows in by_track(board).items():
         lines += [[track, name(row.policy), *(c.cell(row) for c in columns)] for row in rows]
     return lines
@@ -114,6 +123,13 @@ def footnotes(board: Board) -> list[str]:
             f"Cycles that have no ratio, because their least bill is not positive: {undefined}. "
             "They are left out of the means."
         )
+    if board.smallest_difference:
+        notes.append(
+            f"The smallest difference from {board.baseline or 'BED'} that these sites could show "
+            f"is about {board.smallest_difference:.4f}, half the width of the narrowest interval."
+        )
+    elif board.baseline and not any(row.baseline_interval for row in board):
+        notes.append("An interval takes two sites or more, so no difference can be shown here.")
     if any(row.bound_scope == "site" for row in board):
         notes.append('A "site" bound holds for a site\'s total. Any other holds for each month.')
     notes += [
@@ -121,7 +137,10 @@ def footnotes(board: Board) -> list[str]:
         for row in board
         if row.intervention_share
     ]
-    return notes + omission_notes(board.skipped, board.failed)
+    notes += omission_notes(board.skipped, board.failed)
+    if any(omitted.traceback for omitted in board.failed):
+        notes.append("A failure's traceback is in the results' failed, which --traceback prints.")
+    return notes
 
 
 def omission_notes(skipped: Iterable[Omission], failed: Iterable[Omission]) -> list[str]:
@@ -139,3 +158,16 @@ def plain_table(board: Board) -> str:
         for line in lines
     ]
     return "\n".join(table + footnotes(board))
+
+
+def html_table(board: Board) -> str:
+    """The same for a notebook. Names stay text."""
+    headings, *lines = grid(board, filled_columns(board))
+    rows = [
+        f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in line)}</tr>"
+        for tag, line in (("th", headings), *(("td", line) for line in lines))
+    ]
+    notes = "".join(f"<li>{escape(note)}</li>" for note in footnotes(board))
+    table = f"<table><thead>{rows[0]}</thead><tbody>{''.join(rows[1:])}</tbody></table>"
+    # The classes keep MathJax from reading a name with dollar signs as a formula.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{table}<ul>{notes}</ul></div>'

@@ -27,12 +27,12 @@ class Workers:
     Attributes:
         jobs: Processes on this machine; -1 for one on each core.
         scheduler: The address of a Dask scheduler, to use instead.
-        progress: Called with the number of tasks done and their total.
+        progress: Called with the number of tasks done and their total. `True` draws a bar.
     """
 
     jobs: int = 1
     scheduler: str | None = None
-    progress: Callable[[int, int], None] | None = None
+    progress: Callable[[int, int], None] | bool | None = None
 
     def __post_init__(self) -> None:
         if self.jobs != -1:
@@ -58,8 +58,14 @@ class Workers:
         for result in stream:
             results.append(result)
             if self.progress:
-                self.progress(len(results), len(tasks))
+                (self.progress if callable(self.progress) else _draw_bar)(len(results), len(tasks))
         return results
+
+
+def _draw_bar(done: int, total: int) -> None:
+    """Plain text, which a terminal and a notebook both redraw."""
+    bar, end = f"{'#' * (30 * done // total):.<30}", "\n" * (done == total)
+    print(f"\r{bar} {done} of {total}", end=end, file=sys.stderr, flush=True)
 
 
 def _on_cluster(
