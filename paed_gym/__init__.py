@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from paed_gym.data.site import make_site
     from paed_gym.data.site_file import load_site
     from paed_gym.data.tariffs import Tariff, load_tariff
+    from paed_gym.data.variation import Variation, VariedCycles
     from paed_gym.interop.env_agent import EnvAgent
     from paed_gym.model.battery import Battery
     from paed_gym.model.bill import Bill, compute_bill
@@ -48,6 +49,7 @@ else:
             "data.site": ["make_site"],
             "data.site_file": ["load_site"],
             "data.tariffs": ["Tariff", "load_tariff"],
+            "data.variation": ["Variation", "VariedCycles"],
             "model.battery": ["Battery"],
             "model.bill": ["Bill", "compute_bill"],
             "model.charges": ["PeriodCharge"],
@@ -83,6 +85,8 @@ __all__ = [
     "Slot",
     "Tariff",
     "Terms",
+    "Variation",
+    "VariedCycles",
     "__version__",
     "attack",
     "compute_bill",

@@ -1,7 +1,7 @@
 """Training episodes: a suite's demand under other tariffs, equipment and mixes."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import timedelta
 from typing import Annotated, Any, NamedTuple
@@ -9,9 +9,12 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from pydantic import AfterValidator, Field
 
+from paed_gym.common.checks import whole_number
+from paed_gym.common.files import PathLike
 from paed_gym.common.schema import Section
+from paed_gym.data.catalogue import as_suite
 from paed_gym.data.random_terms import cost_steps, period_charges, relative_prices
-from paed_gym.data.suite import Parts, Suite
+from paed_gym.data.suite import Parts
 from paed_gym.model.battery import Battery
 from paed_gym.model.charges import PeriodCharge
 from paed_gym.model.cycle import BillingCycle, Floats
@@ -25,6 +28,9 @@ def _ordered(bounds: tuple[float, float]) -> tuple[float, float]:
 
 
 Chance = Annotated[float, Field(ge=0, le=1)]
+Days = Annotated[
+    tuple[Annotated[int, Field(ge=1)], Annotated[int, Field(le=28)]], AfterValidator(_ordered)
+]
 Share = Annotated[float, Field(gt=0, lt=1)]
 Range = Annotated[tuple[float, float], AfterValidator(_ordered)]
 
@@ -32,6 +38,7 @@ Range = Annotated[tuple[float, float], AfterValidator(_ordered)]
 class Variation(Section):
     """The chance of each change to an episode, and the ranges that its terms are drawn from."""
 
+    days: Days | None = Field(None, description="An episode's length, if it is to be under a month")
     plain: Chance = Field(0.25, description="Change only the window and which wind blows")
     own_terms: Chance = Field(0.2, description="Otherwise, still keep the tariff and generator")
     demand_charge: Range = Field((5.0, 35.0), description="Per kW")
@@ -84,23 +91,28 @@ class _Site(NamedTuple):
 
 
 class VariedCycles(Sequence[BillingCycle]):
-    """Month-long windows of a suite's sites, varied at random and made on demand.
+    """The episodes of `paed train`: windows of a suite's sites, varied at random, made on demand.
 
     Episode `i` depends only on the suite, the variation, `seed` and `i`. With `history_days` it is
     an `Episode`: the cycle, and up to that many days before it, varied together with it.
+
+    Args:
+        suite: A suite or its name, a site's file, or cycles.
+        count: By default they are endless, which only `ResidualVectorEnv` takes.
     """
 
     def __init__(
         self,
-        suite: Suite,
+        suite: Iterable[BillingCycle] | PathLike = "train",
         variation: Variation | None = None,
         seed: int = 0,
         count: int = 2**31,
         history_days: int = 0,
     ) -> None:
         self._variation = variation or Variation()
-        self._seed, self._count, self._history_days = seed, count, history_days
-        self._sites = []
+        self._seed, self._count = whole_number("seed", seed), whole_number("count", count)
+        self._history_days = whole_number("history_days", history_days)
+        suite, self._sites = as_suite(suite), []
         for name in dict.fromkeys(cycle.site for cycle in suite):
             cycles = [cycle for cycle in suite if cycle.site == name]
             demand_kw = np.concatenate([cycle.demand_kw for cycle in cycles])
@@ -132,13 +144,22 @@ class VariedCycles(Sequence[BillingCycle]):
         own = site.cycles[position := int(np.searchsorted(site.ends, first + slots // 2))]
         if any(cycle.period_charges for cycle in site.cycles):  # their slots are a whole cycle's
             slots, first = own.slots, int(site.ends[position]) - own.slots
+        masks, share = own.terms.charges.masks[1:], 1.0
+        if days := self._variation.days:
+            whole, slots = slots, min(int(rng.integers(days[0], days[1] + 1)) * per_day, slots)
+            skipped = int(rng.integers((whole - slots) // per_day + 1)) * per_day
+            first, masks, share = (
+                first + skipped,
+                masks[:, skipped : skipped + slots],
+                slots / whole,
+            )
         start = site.cycles[0].start and site.cycles[0].start + timedelta(hours=first * hours)
         lead = 0
         if self._history_days and rng.random() >= self._variation.no_past:
             lead = min(first, self._history_days * per_day)
         span = slice(first - lead, first + slots)
         demand_kw, scale = self._demand(rng, vary, site, span, per_day, lead)
-        price, masks = site.price[span], own.terms.charges.masks[1:]
+        price = site.price[span]
 
         own_terms = rng.random() < vary.own_terms
         merged = round((0.5, 1.0, 1.0, 1.0)[rng.integers(4)] / hours)
@@ -193,6 +214,11 @@ class VariedCycles(Sequence[BillingCycle]):
             charge *= rng.choice([0.0, 0.3, 1.0], p=[0.1, 0.2, 0.7])
         if not own_terms and vary.cost_steps and capacity_kw and rng.random() < vary.cost_steps:
             steps = cost_steps(rng, cost, capacity_kw)
+        if share < 1.0:  # so that a peak still weighs as much against the fuel
+            charge, periods = (
+                charge * share,
+                [PeriodCharge(p.rate * share, p.slots, name=p.name) for p in periods],
+            )
         up_kw, down_kw = (kw and kw * scale for kw in (own.ramp_up_kw, own.ramp_down_kw))
         if not own_terms and vary.ramp:
             up_kw = down_kw = capacity_kw * math.exp(rng.uniform(*np.log(vary.ramp)))

@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sized
 from dataclasses import astuple, dataclass, fields
 from datetime import datetime
 from functools import cached_property
@@ -21,6 +21,7 @@ from paed_gym.model.terms import Terms
 
 Floats = NDArray[np.float64]
 
+_MOST_CYCLES = 10**7
 _terms_of = attrgetter(*(field.name for field in fields(Terms)))
 
 
@@ -172,6 +173,10 @@ def premiums(price: Floats, terms: Terms) -> Floats:
 
 def checked_cycles(cycles: Iterable[BillingCycle]) -> list[BillingCycle]:
     """`cycles` as a list that is not empty and holds nothing else."""
+    if isinstance(cycles, Sized) and len(cycles) > _MOST_CYCLES:
+        raise InputError(
+            f"cycles has {len(cycles):,} cycles, too many to hold. Give VariedCycles a count."
+        )
     listed = list(cycles) if isinstance(cycles, Iterable) else []
     if not listed or not all(isinstance(cycle, BillingCycle) for cycle in listed):
         raise InputError("cycles must be a sequence of at least one BillingCycle.")

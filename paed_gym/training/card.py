@@ -36,7 +36,7 @@ def card_text(
 
 ## Training data
 
-Month-long windows of `{best["suite"]}` (fingerprint `{best["suite_fingerprint"]}`), varied as
+Windows of `{best["suite"]}` (fingerprint `{best["suite_fingerprint"]}`), varied as
 `[variation]` in `recipe.toml` sets out.
 
 ## Cost
@@ -65,12 +65,16 @@ is slightly optimistic. For unseen sites, run `paed leaderboard --policies FOLDE
 def _limits(recipe: Recipe) -> list[str]:
     interface, (least, most) = recipe.interface, recipe.variation.demand_charge
     ratio = interface.guard_ratio or "2 - beta"
+    days, ramp = recipe.variation.days, recipe.variation.ramp
+    length = f"{days[0]} to {days[1]} days" if days else "about a month"
+    ramps = "met only the ramp limits of its suite, if any"
+    if ramp:
+        ramps = f"met ramp limits from {ramp[0]:g} to {ramp[1]:g} of the capacity a slot"
+    memory = "four weeks" if interface.has_memory else "nothing from one cycle to the next"
     return [
         f"Its ratio is at most `{ratio}`. It does not run under ramp limits or negative prices."
         if interface.guarded
         else "It has no worst-case guarantee. `paed attack` shows how badly it can do.",
-        f"It met demand charges from {least:g} to {most:g} a kW, and cycles of about a month.",
-        "It knows nothing of ramp limits, and remembers four weeks."
-        if interface.has_memory
-        else "It knows nothing of ramp limits, and remembers nothing from one cycle to the next.",
+        f"It met demand charges from {least:g} to {most:g} a kW, and cycles of {length}.",
+        f"It {ramps}, and remembers {memory}.",
     ]
