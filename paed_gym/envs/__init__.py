@@ -24,6 +24,7 @@ from paed_gym.envs.rewards import (
     ScaledReward,
 )
 from paed_gym.envs.site_env import PAEDSiteEnv
+from paed_gym.envs.time_features import TimeFeatures
 
 if TYPE_CHECKING:
     from paed_gym.envs.residual_vector import (
@@ -72,5 +73,6 @@ __all__ = [
     "StorageAction",
     "StorageFeatures",
     "StorageVectorEnv",
+    "TimeFeatures",
     "play_episode",
 ]

@@ -1,5 +1,6 @@
 """What `PAED-v0` and `PAEDSite-v0` share: all but the observation."""
 
+import math
 from collections.abc import Iterable
 from functools import cached_property
 from typing import Any, ClassVar
@@ -16,6 +17,7 @@ from paed_gym.control.loop import History, slot_of
 from paed_gym.control.protocol import Slot
 from paed_gym.envs.episodes import (
     NOT_RUNNING,
+    FixedLookahead,
     Problem,
     check_options,
     choose_cycles,
@@ -29,6 +31,7 @@ from paed_gym.learned.observation import (
 )
 from paed_gym.model.bill import Dispatch, itemise
 from paed_gym.model.cycle import BillingCycle, Floats
+from paed_gym.model.forecast_error import checked_error, error_factors
 from paed_gym.model.optimum import optimum
 from paed_gym.model.past import earlier_cycles
 from paed_gym.model.step import INDEX, OUTPUT, PEAKS, initial_state, step
@@ -40,7 +43,7 @@ class EpisodeOverError(ResetNeeded, RuntimeError, InputError):
     """`step` was called after an episode's end, or before the first `reset`."""
 
 
-class DispatchEnv(gym.Env[Observation, Any]):
+class DispatchEnv(gym.Env[Observation, Any], FixedLookahead):
     """A cycle played slot by slot. A subclass says which cycles it takes, and what it shows."""
 
     problem: ClassVar[Problem]
@@ -54,11 +57,13 @@ class DispatchEnv(gym.Env[Observation, Any]):
         cycles: Iterable[BillingCycle] | None = None,
         lookahead: int = 0,
         render_mode: str | None = None,
+        forecast_error: float = 0.0,
     ) -> None:
         if render_mode not in (None, "rgb_array"):
             raise unknown("render_mode", render_mode, ["rgb_array"])
         self.render_mode = render_mode
-        self.lookahead = whole_number("lookahead", lookahead)
+        self._lookahead = whole_number("lookahead", lookahead)
+        self.forecast_error = checked_error(forecast_error)
         self.cycles = choose_cycles(suite, cycles, self.problem)
         self.controls = self.problem.controls([cycle.terms for cycle in self.cycles])
         self._has_battery = self.controls.battery
@@ -82,6 +87,10 @@ class DispatchEnv(gym.Env[Observation, Any]):
         # Python floats are several times faster than NumPy's scalars in `step`.
         self._demand_kw = [*cycle.demand_kw.tolist(), 0.0]
         self._price = [*cycle.price.tolist(), 0.0]
+        self._forecast_kw = cycle.demand_kw
+        if self.forecast_error:
+            factors = error_factors(cycle.terms, self.forecast_error, self.np_random)
+            self._forecast_kw = cycle.demand_kw * factors
         self._begin(cycle)
         return self._observe(0.0)
 
@@ -108,14 +117,18 @@ class DispatchEnv(gym.Env[Observation, Any]):
         info |= final_info(bill, optimum(self.cycle).bill.total, self._has_battery)
         return observation, -cost - bill.peak_cost, True, False, info
 
-    def slot(self, lookahead: int = 0, history_days: float = 0) -> Slot:
+    def slot(self, lookahead: float = 0, history_days: float = 0) -> Slot:
         """The current slot, as shown to a policy that looks this far ahead and back.
 
-        The past is found among the environment's own cycles.
+        The past is found among the environment's own cycles. Later demands have the forecast's
+        errors, but for hindsight, which is a `lookahead` of `math.inf`.
         """
         if self._state[INDEX] >= self._slots:
             raise EpisodeOverError(NOT_RUNNING)
-        slot = slot_of(self.cycle, self._state, lookahead)
+        ahead = (
+            (self._slots, None) if lookahead == math.inf else (int(lookahead), self._forecast_kw)
+        )
+        slot = slot_of(self.cycle, self._state, *ahead)
         if history_days:
             if history_days not in self._histories:
                 self._histories[history_days] = History(
@@ -144,6 +157,11 @@ class DispatchEnv(gym.Env[Observation, Any]):
         return self._earlier[self._position]
 
     @property
+    def slots_played(self) -> int:
+        """How many slots of the cycle have been played."""
+        return self._state[INDEX]
+
+    @property
     def peaks_kw(self) -> tuple[float, ...]:
         """The peak owed on each charge: the whole cycle's, then the periods'."""
         return tuple(self._state[PEAKS:])
@@ -167,16 +185,13 @@ class DispatchEnv(gym.Env[Observation, Any]):
         raise NotImplementedError
 
 
-def with_series(table: Observation, demand: Floats, price: Floats, lookahead: int) -> Observation:
-    """A table of observations with each slot's scaled demand and price, and those in view."""
-    size, table = (
-        table.shape[1],
-        np.pad(table, ((0, 0), (0, 2 * lookahead))) if lookahead else table,
-    )
-    for column, series in enumerate((demand, price)):
-        table[:-1, column] = series
-        if lookahead:
-            later = np.concatenate((series[1:], np.zeros(lookahead + 1)))
-            first = size + column * lookahead
-            table[:, first : first + lookahead] = sliding_window_view(later, lookahead)
-    return table
+def with_series(table: Observation, series: Floats, lookahead: int) -> Observation:
+    """A table of observations with the scaled demands and prices, and those that are in view.
+
+    The rows of `series` are the demand, the price and the forecast demand.
+    """
+    table[:-1, :2] = series[:2].T
+    if not lookahead:
+        return table
+    later = np.pad(series[[2, 1], 1:], ((0, 0), (0, lookahead + 1)))
+    return np.hstack([table, *sliding_window_view(later, lookahead, axis=1)], dtype=np.float32)

@@ -1,12 +1,13 @@
 """Stepping the environment with a policy."""
 
+import math
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
 from paed_gym.common.errors import InputError
-from paed_gym.control.protocol import as_array, checked_act, history_of, lookahead_of
+from paed_gym.control.protocol import as_array, checked_act, history_of, lookahead_of, track_of
 from paed_gym.envs.base import DispatchEnv
 from paed_gym.interop.wrapper_snapshot import wrappers_of
 from paed_gym.learned.episodic import begin_cycle
@@ -19,15 +20,24 @@ def core_of(env: gym.Env, user: object = None, unchanged: str | None = None) -> 
     inner = env
     while unchanged and isinstance(inner, gym.Wrapper):
         if unchanged in _changes(inner):
-            ours, theirs = type(user).__name__, type(inner).__name__
-            raise InputError(
-                f"{ours} needs the environment's own {unchanged}, which {theirs} changes. "
-                f"Put {theirs} outside {ours}, or leave it out."
-            )
+            raise misordered(user, inner, unchanged)
         inner = inner.env
     if not isinstance(env.unwrapped, DispatchEnv):
-        raise InputError(f"{env} is not a single PAED-v0 or PAEDSite-v0 environment.")
+        cure = ' Give gym.make_vec wrappers=[...] and vectorization_mode="sync".'
+        raise InputError(
+            f"{env} is not a single PAED-v0 or PAEDSite-v0 environment."
+            + cure * isinstance(env, gym.vector.VectorEnv)
+        )
     return env.unwrapped
+
+
+def misordered(outer: object, inner: object, part: str) -> InputError:
+    """The error for a wrapper around one that changes a part which it needs as it was."""
+    ours, theirs = type(outer).__name__, type(inner).__name__
+    return InputError(
+        f"{ours} needs the environment's own {part}, which {theirs} changes. "
+        f"Put {theirs} outside {ours}, or leave it out."
+    )
 
 
 def _changes(wrapper: gym.Wrapper) -> tuple[str, ...]:
@@ -63,7 +73,10 @@ class PolicyDriver:
             return
         terms = self._core.cycle.terms
         self.policy.reset(terms, np.random.default_rng(seed))
-        self._view = lookahead_of(self.policy, terms), history_of(self.policy)
+        ahead = (
+            math.inf if track_of(self.policy) == "hindsight" else lookahead_of(self.policy, terms)
+        )
+        self._view = ahead, history_of(self.policy)
 
     def action(self) -> Observation:
         """The action for the current step. Ask once a step."""

@@ -10,6 +10,7 @@ from paed_gym.envs.base import DispatchEnv, Step, with_series
 from paed_gym.envs.episodes import PAPER_PROBLEM
 from paed_gym.learned.observation import (
     BASE_SIZE,
+    LIMIT,
     Observation,
     relative_demand_charge,
     to_output_kw,
@@ -58,7 +59,8 @@ class PAEDEnv(DispatchEnv):
 
     `suite` is a suite's name or a site's file (`train` by default); or pass `cycles`. `reset`
     draws a cycle from its seed, or takes `options={"cycle": index}`. A cycle with period charges,
-    cost steps or a battery is refused: `PAEDSite-v0` takes those.
+    cost steps or a battery is refused: `PAEDSite-v0` takes those. With `forecast_error`, such as
+    0.05, the demands in view err by that much, as the seed draws it.
     """
 
     problem = PAPER_PROBLEM
@@ -95,8 +97,9 @@ class PAEDEnv(DispatchEnv):
         table = np.zeros((cycle.slots + 1, BASE_SIZE), np.float32)
         table[:, 3] = np.arange(cycle.slots + 1) / cycle.slots
         table[:, 5] = relative_demand_charge(cycle.terms)
-        scaled = cycle.demand_kw / cycle.capacity_kw, cycle.price / cycle.generator_cost
-        self._table = with_series(table, *scaled, self.lookahead)
+        series = np.array([cycle.demand_kw, cycle.price, self._forecast_kw])
+        series /= [[cycle.capacity_kw], [cycle.generator_cost], [cycle.capacity_kw]]
+        self._table = with_series(table, series.clip(-LIMIT, LIMIT), self.lookahead)
 
     def _observe(self, grid_kw: float) -> tuple[Observation, dict[str, Any]]:
         state, capacity_kw = self._state, self._capacity_kw

@@ -31,6 +31,25 @@ PAPER_PROBLEM = Problem("PAED-v0", "train", observation_space, check_observable)
 SITE_PROBLEM = Problem("PAEDSite-v0", "tou-train", site_space, controls=Controls.of)
 
 
+class FixedLookahead:
+    """An environment's `lookahead`, which sets its observation space and so cannot change."""
+
+    _lookahead: int
+
+    @property
+    def lookahead(self) -> int:
+        """The number of later slots in an observation."""
+        return self._lookahead
+
+    @lookahead.setter
+    def lookahead(self, slots: int) -> None:
+        if slots != self._lookahead:
+            raise InputError(
+                "lookahead sets the observation space, so it cannot change on an environment. "
+                f"Make a new one with lookahead={slots!r}."
+            )
+
+
 def choose_cycles(
     suite: PathLike | None, cycles: Iterable[BillingCycle] | None, problem: Problem = PAPER_PROBLEM
 ) -> list[BillingCycle]:

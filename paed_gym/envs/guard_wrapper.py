@@ -22,8 +22,8 @@ class GuardAction(gym.Wrapper, RecordConstructorArgs):
 
     def __init__(self, env: gym.Env, ratio: float | None = None) -> None:
         RecordConstructorArgs.__init__(self, ratio=ratio)
-        super().__init__(env)
         self._core = core_of(env, self, "action")
+        super().__init__(env)
         for cycle in self._core.cycles:
             if cycle.battery:
                 BOUNDED.check(cycle.terms.has, "The guard")

@@ -83,6 +83,7 @@ def stepper(size: int, controls: Controls) -> Callable[..., int]:
         series: Floats,
         periods: Any,
         rows: Floats,
+        errors: Observation,
         actions: NDArray[np.floating],
         moving: bool,
         observations: Observation,
@@ -91,9 +92,9 @@ def stepper(size: int, controls: Controls) -> Callable[..., int]:
     ) -> int:
         """Step every copy that is not fresh, if `moving`, and mend all the observations.
 
-        `values` gets the rewards and the entries of `info`; `flags` gets terminated, truncated and
-        the masks. Returns the number of copies at their end, or `-1 - entry` for a NaN action, in
-        which case no copy has moved.
+        `errors` has each copy's forecast over its demand, or no rows. `values` gets the rewards and
+        the entries of `info`; `flags` gets terminated, truncated and the masks. Returns the number
+        of copies at their end, or `-1 - entry` for a NaN action, in which case no copy has moved.
         """
         has_nan = False
         for entry in range(len(actions)):
@@ -155,7 +156,8 @@ def stepper(size: int, controls: Controls) -> Callable[..., int]:
                 observation[seen.STORED] = state[STORED] / (terms.store.energy_kwh or 1.0)
             for k in range(lookahead):
                 later = at + np.uint64(k + 1)
-                observation[size + k] = bounded(series[later, 0] / unit_kw)
+                factor = errors[i, int(index) + k + 1] if len(errors) else 1.0
+                observation[size + k] = bounded(series[later, 0] * factor / unit_kw)
                 observation[size + lookahead + k] = bounded(series[later, 1] / unit_price)
         return ended
 

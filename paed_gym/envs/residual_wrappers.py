@@ -32,8 +32,8 @@ class ResidualAction(gym.Wrapper, RecordConstructorArgs, OnAction):
 
     def __init__(self, env: gym.Env, action: str, decision_hours: float | None = None) -> None:
         RecordConstructorArgs.__init__(self, action=action, decision_hours=decision_hours)
-        super().__init__(env)
         self._core = core_of(env, self, "action")
+        super().__init__(env)
         self._take(action, decision_hours)
         self.action_space = action_space()
 

@@ -5,21 +5,33 @@ from collections.abc import Sequence
 from typing import Any, SupportsFloat
 
 import gymnasium as gym
-import numpy as np
 from gymnasium.utils import RecordConstructorArgs
 
 from paed_gym.common.checks import number
-from paed_gym.control.loop import play
+from paed_gym.common.errors import InputError
 from paed_gym.envs.base import Step
 from paed_gym.envs.driver import core_of
+from paed_gym.envs.shaping import reference_costs, reward_scale
 from paed_gym.learned.regret import hindsight_of, regret
 from paed_gym.model.arrays import as_lists
-from paed_gym.model.bill import grid_draw, running_peaks, slot_costs
 from paed_gym.model.cycle import BillingCycle
 from paed_gym.policies.registry import resolve_policy
 
 
-class PeakChargeAsItRises(gym.Wrapper, RecordConstructorArgs):
+class _AlsoForVectors:
+    """Around a vector environment, such a wrapper gives its namesake in `vector_rewards.py`."""
+
+    def __new__(cls, env: Any = None, *arguments: Any, **named: Any) -> Any:
+        if not isinstance(env, gym.vector.VectorEnv):
+            return super().__new__(cls)
+        from paed_gym.envs import vector_rewards
+
+        if cls.__module__ != __name__:
+            raise InputError(f"{cls.__name__} has no vector form. Wrap each single environment.")
+        return getattr(vector_rewards, cls.__name__)(env, *arguments, **named)
+
+
+class PeakChargeAsItRises(_AlsoForVectors, gym.Wrapper, RecordConstructorArgs):
     """Pay for each peak in the slots that raise it. An episode still sums to minus the bill."""
 
     reshapes = ("reward",)
@@ -69,10 +81,8 @@ class RelativeReward(PeakChargeAsItRises):
         self._reference = resolve_policy(reference)
 
     def _begin(self, cycle: BillingCycle) -> None:
-        done = play(self._reference, cycle, self.np_random.spawn(1)[0], self._core.earlier_cycles)
-        peaks_kw = running_peaks(cycle, grid_draw(cycle, *done))
-        owed = sum(map(operator.mul, cycle.terms.charges.rates, peaks_kw))
-        self._costs = slot_costs(cycle, *done) + np.diff(owed, prepend=0.0)
+        rng, earlier = self.np_random.spawn(1)[0], self._core.earlier_cycles
+        self._costs = reference_costs(self._reference, cycle, rng, earlier)
 
     def _adjust(self, reward: float, rise: float) -> float:
         return reward + self._costs.item(self._index)
@@ -97,7 +107,7 @@ class HindsightRegret(PeakChargeAsItRises):
         return -regret(terms, self._plan, index, index + 1, -reward - rise, self._paid_kw)
 
 
-class ScaledReward(gym.RewardWrapper, RecordConstructorArgs):
+class ScaledReward(_AlsoForVectors, gym.RewardWrapper, RecordConstructorArgs):
     """Multiply rewards by `scale`, or by default divide them by a day's fuel at full output.
 
     A battery adds the demand charges on its power to that.
@@ -112,13 +122,6 @@ class ScaledReward(gym.RewardWrapper, RecordConstructorArgs):
 
     def reward(self, reward: SupportsFloat) -> float:
         return float(reward) * (self._scale or reward_scale(self._core.cycle))
-
-
-def reward_scale(cycle: BillingCycle) -> float:
-    """One over a day's fuel at full output and the charges on a battery's power, or 1 if none."""
-    terms = cycle.terms
-    shaved = terms.store.power_kw * sum(terms.charges.rates)
-    return 1.0 / (24.0 * terms.fuel_per_hour(cycle.capacity_kw) + shaved or 1.0)
 
 
 def _peak_cost(cycle: BillingCycle, peaks_kw: Sequence[float]) -> float:

@@ -94,9 +94,9 @@ class PAEDSiteEnv(DispatchEnv):
     def _begin(self, cycle: BillingCycle) -> None:
         self._view = view = SiteView(cycle.terms)
         view.table[:, CHEAP_OUTPUT] = view.cheap_outputs(np.append(cycle.price, 0.0))
-        scaled = cycle.demand_kw / view.units.kw, cycle.price / view.units.price
-        demand, price = (series.clip(-LIMIT, LIMIT) for series in scaled)
-        self._table = with_series(view.table, demand, price, self.lookahead)
+        series = np.array([cycle.demand_kw, cycle.price, self._forecast_kw])
+        series /= [[view.units.kw], [view.units.price], [view.units.kw]]
+        self._table = with_series(view.table, series.clip(-LIMIT, LIMIT), self.lookahead)
         self._unit_kwh = cycle.terms.store.energy_kwh or 1.0
         self._unit_kw, self._stale_from = view.units.kw, 0
 

@@ -1,29 +1,45 @@
 """`PAED-v0` and `PAEDSite-v0` as native vector environments."""
 
 from collections.abc import Iterable
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+from gymnasium.vector import AutoresetMode
 
 from paed_gym.common.checks import whole_number
-from paed_gym.common.errors import InputError
+from paed_gym.common.errors import InputError, unknown
 from paed_gym.common.files import PathLike
 from paed_gym.control.protocol import Policy
 from paed_gym.envs.batch import BatchedEnv, BatchStep, Indices, nan_action
-from paed_gym.envs.episodes import PAPER_PROBLEM, SITE_PROBLEM, Problem, choose_cycles
+from paed_gym.envs.episodes import (
+    PAPER_PROBLEM,
+    SITE_PROBLEM,
+    FixedLookahead,
+    Problem,
+    choose_cycles,
+)
 from paed_gym.envs.native_kernel import STATE, pack, stepper
 from paed_gym.learned.functions import bare_policy
 from paed_gym.learned.observation import BASE_SIZE, Observation
 from paed_gym.model.bill import Bill, bill_after
-from paed_gym.model.cycle import BillingCycle
+from paed_gym.model.cycle import BillingCycle, Floats
+from paed_gym.model.forecast_error import checked_error, error_factors
 from paed_gym.model.optimum import optimum
-from paed_gym.model.step import INDEX
+from paed_gym.model.step import INDEX, PEAKS
 
 
-class NativeVectorEnv(BatchedEnv):
+class Position(NamedTuple):
+    """For each copy: its cycle's index, the slots that it has played, and its peaks owed."""
+
+    cycles: Indices
+    slots: Indices
+    peaks_kw: Floats
+
+
+class NativeVectorEnv(BatchedEnv, FixedLookahead):
     """Many copies of an environment, stepped by one compiled loop. The cycles are held once.
 
-    It takes the arguments of the single form, and does not render.
+    It takes the arguments of the single form, and `autoreset_mode`. It does not render.
 
     Attributes:
         cycle_indices: The position in `cycles` of what each copy is playing.
@@ -38,10 +54,18 @@ class NativeVectorEnv(BatchedEnv):
         cycles: Iterable[BillingCycle] | None = None,
         lookahead: int = 0,
         render_mode: str | None = None,
+        forecast_error: float = 0.0,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     ) -> None:
         if render_mode is not None:
             raise InputError('The native form does not render. Use vectorization_mode="sync".')
-        self.lookahead = whole_number("lookahead", lookahead)
+        self._lookahead = whole_number("lookahead", lookahead)
+        self.forecast_error = checked_error(forecast_error)
+        modes = {mode.value: mode for mode in (AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP)}
+        if (mode := modes.get(getattr(autoreset_mode, "value", str(autoreset_mode)))) is None:
+            raise unknown("autoreset_mode", autoreset_mode, modes)
+        self.metadata = self.metadata | {"autoreset_mode": mode}
+        self._resets_at_once = mode is AutoresetMode.SAME_STEP
         chosen = choose_cycles(suite, cycles, self.problem)
         controls = self.problem.controls([cycle.terms for cycle in chosen])
         super().__init__(num_envs, chosen, self.problem.space(self.lookahead), controls)
@@ -55,7 +79,10 @@ class NativeVectorEnv(BatchedEnv):
         keys = keys[: 3 + (self._size > BASE_SIZE) + controls.battery]
         self._keys = [(key, row, f"_{key}", row + 1) for row, key in enumerate(keys, 1)]
         self._shape = len(keys) + 2, self.num_envs
+        longest = max(cycle.slots for cycle in chosen) + self.lookahead + 1
+        self._errors = np.ones((self.num_envs * bool(self.forecast_error), longest), np.float32)
         self._ended: Indices | None = None
+        self._before_reset: Position | None = None
         self._least_bills: dict[int, float] = {}
         self.cycle_indices = np.zeros(self.num_envs, np.int64)
 
@@ -63,7 +90,28 @@ class NativeVectorEnv(BatchedEnv):
         flat = self._flat_actions(actions)
         if self._ended is not None:
             self._load(self._ended, self._draw(self._ended))
-        return self._run(flat, True)
+        result, self._before_reset = self._run(flat, True), None
+        if self._ended is None or not self._resets_at_once:
+            return result
+        last, rewards, terminated, truncated, info = result
+        self._before_reset, final = self.position, np.full(self.num_envs, None)
+        for copy in self._ended.tolist():
+            final[copy] = last[copy]
+        info = {
+            key: terminated.copy() if key[0] == "_" else v * terminated for key, v in info.items()
+        }
+        observations, opening = self._begin(self._ended, self._draw(self._ended))
+        opening |= {"final_obs": final, "_final_obs": terminated.copy()}
+        opening |= {"final_info": info, "_final_info": terminated.copy()}
+        return observations, rewards, terminated, truncated, opening
+
+    @property
+    def position(self) -> Position:
+        """Where the latest step left the copies, before any same-step reset."""
+        states = self._rows[:, STATE:]
+        return self._before_reset or Position(
+            self.cycle_indices.copy(), states[:, INDEX].astype(np.int64), states[:, PEAKS:].copy()
+        )
 
     def cycle_of(self, copy: int) -> BillingCycle:
         return self.cycles[self.cycle_indices.item(copy)]
@@ -84,12 +132,24 @@ class NativeVectorEnv(BatchedEnv):
         self._observations[copies, : self._size] = self._fixed[indices]
         self.cycle_indices[copies] = indices
         self._ended = None
+        for copy in copies.tolist() if self.forecast_error else ():
+            terms, rng = self.cycle_of(copy).terms, self._streams.get(copy, self.np_random)
+            self._errors[copy, : terms.slots] = error_factors(terms, self.forecast_error, rng)
 
     def _run(self, actions: Any, moving: bool) -> BatchStep:
         values, flags = np.empty(self._shape), np.empty(self._shape, np.bool_)
         terms, series, periods = self._tables
         ended = stepper(self._size, self.controls)(
-            terms, series, periods, self._rows, actions, moving, self._observations, values, flags
+            terms,
+            series,
+            periods,
+            self._rows,
+            self._errors,
+            actions,
+            moving,
+            self._observations,
+            values,
+            flags,
         )
         if ended < 0:
             copy, entry = divmod(-ended - 1, size := self.controls.size)

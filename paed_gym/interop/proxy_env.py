@@ -57,6 +57,11 @@ class ProxyEnv(gym.Env):
         self._bare.reset(terms, rng)
 
     @property
+    def slots_played(self) -> int:
+        """How many slots of the cycle have been played."""
+        return self.current.index
+
+    @property
     def peaks_kw(self) -> tuple[float, ...]:
         """The peak owed on each charge."""
         return self.current.peaks_kw

@@ -17,7 +17,7 @@ from paed_gym.common.errors import InputError
 from paed_gym.common.files import uninterrupted
 from paed_gym.common.version import __version__
 from paed_gym.data.suite import Suite
-from paed_gym.envs.rewards import reward_scale
+from paed_gym.envs.shaping import reward_scale
 from paed_gym.envs.vector import NativeVectorEnv
 from paed_gym.learned.agent import MANIFEST, Manifest, save_agent
 from paed_gym.training.episodes import Validation, batched_env, split_suites, varied_episodes
