@@ -3,8 +3,10 @@ import sys
 
 import pytest
 from support import PAPER, ROOT
+from typer.testing import CliRunner
 
 from paed_gym import policy_names, save_cycles
+from paed_gym.cli import app
 from paed_gym.policies import agent
 
 MODULE = """
@@ -55,3 +57,10 @@ def test_a_new_folder_in_agents_joins_the_leaderboard_and_runs_no_code(paed, tmp
     monkeypatch.setattr(agent, "bundled", tmp_path.joinpath)
     rows = paed("leaderboard", "--suite", "paper.json", "--json")["rows"]
     assert "newcomer" in [row["policy"] for row in rows]
+
+
+def test_a_flag_prints_where_a_policy_failed():
+    command = ["leaderboard", "--suite", "paper.json", "--policies", "theirs:Broken", "--jobs", "1"]
+    plain, asked = (CliRunner().invoke(app, command + more) for more in ([], ["--traceback"]))
+    assert "--traceback" in plain.stdout and "theirs.py" not in plain.output
+    assert "return 1 / (2 - slot.index)" in asked.stderr and asked.exit_code == 1
