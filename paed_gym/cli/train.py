@@ -17,7 +17,7 @@ def train(
     out: Annotated[Path, Option(metavar="FOLDER", help="The agent folder to write.")],
     recipe: Annotated[
         str | None,
-        Argument(help="ppo, ppo-guarded, ppo-memory, ppo-storage, ppo-raw, ppo-site or a file."),
+        Argument(help="ppo, ppo-guarded, -memory, -storage, -slow, -raw or -site; or a file."),
     ] = None,
     suite: Annotated[
         str | None, Option(metavar="NAME", help="Train on this suite or site instead.")

@@ -71,7 +71,7 @@ RESERVE = Action(
     "reserve", reserve_features.RULE, reserve_features.FEATURE_NAMES, 0.5, 0.25, SLOW_GENERATOR,
     "ppo-slow", Reserve, RESERVE_TEACHER, reserve_features.shift_reserve,
 )  # fmt: skip
-# A cycle's default recipe is that of the first action that supports it.
+# A suite's default recipe is that of the first action that needs most of what it has.
 ACTIONS = {action.name: action for action in (CAP, RECALL, STORAGE, RESERVE)}
 
 

@@ -69,7 +69,8 @@ def traits_of(recipe: Recipe, suites: Sequence[Suite]) -> set[frozenset[Trait]]:
         Trait.COST_STEPS: recipe.variation.cost_steps,
     }
     drawn = {trait for trait, chance in chances.items() if chance}
-    return {cycle.terms.has | drawn for suite in suites for cycle in suite}
+    kinds = {cycle.terms.has | drawn for suite in suites for cycle in suite}
+    return kinds | {has | {Trait.RAMP_LIMITS} for has in kinds if recipe.variation.ramp}
 
 
 def supported(action: str) -> Support:
@@ -81,8 +82,9 @@ def supported(action: str) -> Support:
 
 
 def fitting_recipes(kinds: set[frozenset[Trait]]) -> list[str]:
-    """The shipped recipes that can train on these kinds of episode, in the table's order."""
-    fitting = (own for own in ACTIONS.values() if all(map(supported(own.name).covers, kinds)))
+    """The shipped recipes that can train on these kinds of episode, the best suited first."""
+    fitting = [own for own in ACTIONS.values() if all(map(supported(own.name).covers, kinds))]
+    fitting.sort(key=lambda own: -len(own.supports.needs))
     return [*(own.recipe for own in fitting), "ppo-site"]
 
 
@@ -159,8 +161,6 @@ class Validation:
         suites = {"bed": self._cycles, "red": list(self._suite), "pace": self._cycles}
         if any(cycle.battery for cycle in self._cycles):  # which those rules cannot use
             suites = {"grid-only": self._cycles}
-        elif self._action and Trait.RAMP_LIMITS in self._action.supports.needs:
-            suites = {"bed": self._cycles}  # the others would take minutes, and do no better
         scores = {
             name: self._summary(np.array([expected_outcome(name, c).ratio for c in cycles]))
             for name, cycles in suites.items()
