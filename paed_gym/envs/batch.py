@@ -36,6 +36,7 @@ class BatchedEnv(VectorEnv):
     """
 
     metadata = {"render_modes": [], "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
+    autoreset_mode = AutoresetMode.NEXT_STEP  # as on Gymnasium's own, where TorchRL looks for it
 
     def __init__(
         self,

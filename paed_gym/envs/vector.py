@@ -65,7 +65,7 @@ class NativeVectorEnv(BatchedEnv, FixedLookahead):
         if (mode := modes.get(getattr(autoreset_mode, "value", str(autoreset_mode)))) is None:
             raise unknown("autoreset_mode", autoreset_mode, modes)
         self.metadata = self.metadata | {"autoreset_mode": mode}
-        self._resets_at_once = mode is AutoresetMode.SAME_STEP
+        self.autoreset_mode, self._resets_at_once = mode, mode is AutoresetMode.SAME_STEP
         chosen = choose_cycles(suite, cycles, self.problem)
         controls = self.problem.controls([cycle.terms for cycle in chosen])
         super().__init__(num_envs, chosen, self.problem.space(self.lookahead), controls)

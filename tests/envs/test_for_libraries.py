@@ -55,7 +55,7 @@ def test_the_native_form_takes_reward_wrappers_and_either_autoreset(cycles, wrap
     settings = {"cycles": cycles, "lookahead": 2, "forecast_error": 0.1}
     native = wrap(gym.make_vec("PAEDSite-v0", 3, autoreset_mode=mode, **settings))
     plain = gym.make_vec("PAEDSite-v0", 3, "sync", {"autoreset_mode": mode}, [wrap], **settings)
-    assert native.metadata["autoreset_mode"] == mode
+    assert native.metadata["autoreset_mode"] == native.unwrapped.autoreset_mode == mode
     assert_same(native.reset(seed=[1, 2, 3]), plain.reset(seed=[1, 2, 3]))
     for actions in np.random.default_rng(0).uniform(-1, 1, (45, *native.action_space.shape)):
         assert_same(native.step(actions), plain.step(actions))
