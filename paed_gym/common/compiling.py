@@ -18,6 +18,7 @@ _ALLOCATING = {"error_model": "numpy", "_nrt": True, "forceinline": False}
 _LAYERS = ("common", "model", "control", "learned", "envs")
 
 _marked: list[tuple[Any, Any, dict[str, Any]]] = []
+_called: Any = None  # each copy of `_call` has its own
 
 
 def compiled(function: Function) -> Function:
@@ -50,16 +51,25 @@ def kernel(function: Any, name: str = "", allocates: bool = True) -> Callable[..
     from numba import njit
     from numba.extending import overload
 
+    code, names = function.__code__, function.__globals__
+    if function.__closure__:
+        # Numba's cache is keyed on a closure's pickle, which differs from process to process.
+        (allocating if allocates else compiled)(function)
+        code, names = _call.__code__, {"__name__": __name__, "_called": function}
     while _marked:
         plain, form, options = _marked.pop()
         overload(plain, jit_options=options, strict=False)(_returning(form))
     # Numba's cache notices a change to the kernel's own file alone, but its files bear this name.
-    own = FunctionType(function.__code__, function.__globals__, closure=function.__closure__)
+    own = FunctionType(code, names)
     own.__qualname__ = f"{function.__name__}_{name}_{_source_digest()}"
     try:
         return njit(own, cache=True, error_model="numpy", _nrt=allocates)
     except RuntimeError:  # no folder can be written
         return njit(own, error_model="numpy", _nrt=allocates)
+
+
+def _call(*arguments: Any) -> Any:
+    return _called(*arguments)
 
 
 def _returning(form: Any) -> Any:

@@ -49,3 +49,15 @@ print(paed_gym.run_policy("recall", cycle).bill.peak_kw)
 """
     assert run(code, HOME=str(home), XDG_CACHE_HOME=str(home)) < 5
     assert not list(tmp_path.rglob("*.nbi"))
+
+
+def test_a_batched_form_is_compiled_once_whatever_ran_before(run, tmp_path):
+    code = """
+import paed_gym
+cycle = paed_gym.BillingCycle([1, 5, 1], 1, 2, 9, 3, 1)
+print(paed_gym.envs.CapVectorEnv(1, [cycle]).reset()[0][0, 0])
+"""
+    run(code)
+    compiled = sorted(tmp_path.rglob("*.nbc"))
+    run("import numba; numba.typeof((1, (2.0, True)))" + code)
+    assert compiled and sorted(tmp_path.rglob("*.nbc")) == compiled
