@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from paed_gym.common.text import literal
-from paed_gym.model.bill import running_peaks
+from paed_gym.model.bill import grid_draw, running_peaks
 from paed_gym.model.cycle import BillingCycle, Floats
 
 # From the Okabe-Ito palette, which stays distinct in colour-blind vision.
@@ -26,7 +26,7 @@ def draw_dispatch(
     """
     played = len(generator_kw)
     battery_kw = np.zeros(played) if battery_kw is None else battery_kw
-    grid_kw = np.maximum(cycle.demand_kw[:played] - generator_kw - battery_kw, 0.0)
+    grid_kw = grid_draw(cycle, generator_kw, battery_kw)
     in_days = cycle.slots * cycle.slot_hours > 72
     step = cycle.slot_hours / (24 if in_days else 1)
     edges = np.arange(played + 1.0, dtype=np.float64) * step

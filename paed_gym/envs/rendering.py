@@ -16,7 +16,7 @@ from paed_gym.envs.drawing import (
     draw_dispatch,
     draw_stored,
 )
-from paed_gym.model.bill import running_peaks, stored_energy
+from paed_gym.model.bill import grid_draw, running_peaks, stored_energy
 from paed_gym.model.cycle import BillingCycle, Floats
 
 Frame = NDArray[np.uint8]
@@ -45,7 +45,7 @@ class Film:
         cycle, played = self._cycle, len(generator_kw)
         battery_kw = np.zeros(played) if battery_kw is None else battery_kw
         demand_kw = cycle.demand_kw[:played]
-        grid_kw = np.maximum(demand_kw - generator_kw - battery_kw, 0.0)
+        grid_kw = grid_draw(cycle, generator_kw, battery_kw)
         supplied_kw = grid_kw + generator_kw + np.maximum(battery_kw, 0.0)
         peaks_kw = running_peaks(cycle, grid_kw)
         known_kw = max(cycle.capacity_kw, self._least_top_kw, *cycle.terms.charges.initial_peaks_kw)

@@ -77,8 +77,8 @@ def bill_after(terms: Terms, state: Sequence[float]) -> Bill:
 def grid_draw(
     cycle: BillingCycle, generator_kw: Floats, battery_kw: Floats | float | None = None
 ) -> Floats:
-    """What the grid supplies. Surplus power is lost."""
-    net_kw = cycle.demand_kw - generator_kw
+    """What the grid supplies in the first slots. Surplus power is lost."""
+    net_kw = cycle.demand_kw[: len(generator_kw)] - generator_kw
     return np.maximum(net_kw if battery_kw is None else net_kw - battery_kw, 0.0)
 
 
