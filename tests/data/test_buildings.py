@@ -71,6 +71,8 @@ def test_nothing_downloads_by_itself_and_the_command_fetches_each_file_once(paed
 
 
 def test_a_suite_has_its_terms_on_each_building_and_scores_no_january(paed, archive):
+    for path in archive.folder.rglob("2023.csv"):  # as Git on Windows checks it out
+        path.write_bytes(path.read_bytes().replace(b"\n", b"\r\n"))
     paed("data", "buildings", "--from", archive.folder)
     suite = load_suite("microgrid@buildings")
     january, leap = suite[0], suite[13]

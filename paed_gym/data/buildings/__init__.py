@@ -21,7 +21,7 @@ CREDIT = (
 )
 CACHE_VARIABLE = "PAED_DATA"
 LIST = Path(__file__).with_name("files.csv")
-_LIMIT_MB = 20
+LIMIT_MB = 20
 
 
 class BuildingYear(NamedTuple):
@@ -68,7 +68,7 @@ def _load(own: BuildingYear, folder: Path) -> pd.Series:
         raise InputError(
             f"The measured buildings are not all in {folder}. Fetch them with: paed data buildings"
         )
-    content = read_bytes(path, _LIMIT_MB)
+    content = read_bytes(path, LIMIT_MB)
     if hashlib.sha256(content).hexdigest() != own.sha256:
         raise InputError(f"{path} is damaged. Fetch it again with: paed data buildings")
     load_kw = pd.read_csv(io.BytesIO(content), index_col=0, parse_dates=True).iloc[:, 0]

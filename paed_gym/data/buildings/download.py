@@ -1,7 +1,6 @@
 """Filling the cache of measured buildings, from the archive's pinned commit or from a copy."""
 
 import logging
-import shutil
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -10,8 +9,8 @@ import pooch
 import requests
 
 from paed_gym.common.errors import InputError
-from paed_gym.common.files import PathLike
-from paed_gym.data.buildings import BuildingYear, building_years, cache_folder
+from paed_gym.common.files import PathLike, read_bytes
+from paed_gym.data.buildings import LIMIT_MB, BuildingYear, building_years, cache_folder
 
 ARCHIVE = (
     "https://raw.githubusercontent.com/EECi/Cambridge-Estates-Building-Energy-Archive/"
@@ -71,10 +70,7 @@ def _fetch(own: BuildingYear, source: PathLike | None, folder: Path) -> None:
 
 def _copy(origin: str, draft: str, _: Any) -> None:
     try:
-        file = Path(origin).open("rb")  # noqa: SIM115
-    except OSError as error:
-        raise InputError(
-            f"Cannot read {origin}: {error.strerror}. Give the top folder of a copy of the archive."
-        ) from None
-    with file, Path(draft).open("wb") as copy:
-        shutil.copyfileobj(file, copy)
+        content = read_bytes(origin, LIMIT_MB)
+    except InputError as error:
+        raise InputError(f"{error} Give the top folder of a copy of the archive.") from None
+    Path(draft).write_bytes(content.replace(b"\r\n", b"\n"))  # as Git on Windows checks it out
