@@ -21,6 +21,7 @@ class Actor(Episodic):
 
     Attributes:
         steps: Where not 0, the model picks one of this many even steps of the action.
+        own_model: The model, if it is of a kind whose state nothing here clears.
     """
 
     def __init__(self, model: Any, filters: Sequence[Filter] = ()) -> None:
@@ -32,7 +33,9 @@ class Actor(Episodic):
         )
         self._settings = {"deterministic": True} if is_told else {}
         self._acting, self._state = self._network, None
-        self._takes_batches: bool | None = False if is_told else None
+        self._takes_batches: bool | None = False if "deterministic" in accepted else None
+        is_own = not (_is_stock(model) or isinstance(model, Episodic))
+        self.own_model = self._network if is_own else None
 
     def reset(self) -> None:
         self._state = None
@@ -48,8 +51,9 @@ class Actor(Episodic):
         if self._state is not None:
             arguments["state"] = self._state
         result = self._predict(observation, arguments | self._settings)
-        is_told = self._settings and isinstance(result, tuple)
-        is_pair = is_told or (isinstance(result, tuple | list) and np.ndim(result[0]))
+        is_pair = isinstance(result, tuple | list) and (
+            np.ndim(result[0]) or result[-1] is None or (self._settings and type(result) is tuple)
+        )
         action, self._state = (*result, None)[:2] if is_pair else (result, None)
         return np.linspace(-1.0, 1.0, self.steps)[action] if self.steps else as_array(action)
 

@@ -22,7 +22,7 @@ from paed_gym.interop.training_setup import (
     shows_normalising,
 )
 from paed_gym.interop.wrapper_snapshot import UnreadableError
-from paed_gym.learned.controls import Controlled
+from paed_gym.learned.controls import Controlled, Controls
 from paed_gym.learned.functions import bare_policy
 from paed_gym.model.terms import Terms
 
@@ -66,6 +66,10 @@ class EnvAgent:
         if wrap is not None and not callable(wrap):
             raise InputError("wrap must be a function from an environment to the wrapped one.")
         lookahead, env_id = whole_number("lookahead", lookahead), check_env_id(env_id)
+        if controls is not None:
+            if env_id == "PAED-v0":
+                raise InputError("controls is for PAEDSite-v0, and env_id is PAED-v0.")
+            env_id, controls = "PAEDSite-v0", Controls.named(controls).name
         envs = getattr(model, "get_env", lambda: None)()
         filters, unknown = filters_of(envs) if wrap is None or normalize is None else ([], [])
         filters = _with_normaliser(model, filters, normalize, allow_pickle)
@@ -86,7 +90,8 @@ class EnvAgent:
             except UnreadableError as reason:
                 player, words = unwrapped_player(model, env_id, lookahead, controls)
                 notes.append(f"{reason}, so it is played {words}")
-        self.policy = player(Actor(model, filters))
+        self.policy = player(actor := Actor(model, filters))
+        self._own_model = actor.own_model
         self.name = name or name_of(model)
         self.lookahead = getattr(self.policy, "lookahead", 0)
         self.history_days = history_of(self.policy)

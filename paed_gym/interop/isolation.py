@@ -6,13 +6,14 @@ import random
 from collections import deque
 from collections.abc import Mapping
 from contextlib import suppress
+from inspect import ismemberdescriptor
 from itertools import islice
 from types import FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
 
-from paed_gym.control.protocol import Policy
+from paed_gym.control.protocol import Policy, as_array
 from paed_gym.learned.episodic import Snapshot, is_shared
 from paed_gym.model.terms import Terms
 
@@ -45,22 +46,30 @@ class Watch:
         self._theirs: Any = policy
         while part := _part_of(self._theirs):
             self._theirs = getattr(self._theirs, part)
+        self._is_model = _is_ours(self._theirs)
+        if self._is_model:  # an `EnvAgent` may hold one of the caller's
+            self._theirs = getattr(self._theirs, "_own_model", None)
         self._first: Snapshot | None = None
-        if not _is_ours(self._theirs):
+        if self._theirs is not None:
             with suppress(Exception):  # one that cannot be pickled cannot be checked
-                self._first, self._contents = Snapshot(self._theirs), _attributes(self._theirs)
+                self._contents = _attributes(self._theirs), _class_attributes(self._theirs)
+                self._first = Snapshot(self._theirs, shares_classes=True)
 
     def __call__(self) -> Policy:
         return for_one_cycle(self._policy)
 
     def leaks(self, terms: Terms) -> list[str]:
         """The attributes in which the cycles so far would still show after `reset`."""
-        if self._first and not self._leaks and _attributes(self._theirs) != self._contents:
-            with suppress(Exception):
-                twins = self._first.restored(), Snapshot(self._theirs).restored()
-                for twin in twins:
+        theirs = self._theirs
+        if not self._first or self._leaks:
+            return self._leaks
+        with suppress(Exception):
+            if (_attributes(theirs), _class_attributes(theirs)) != self._contents:
+                twins = self._first.restored(), Snapshot(theirs, shares_classes=True).restored()
+                for twin in () if self._is_model else twins:
                     twin.reset(terms, np.random.default_rng(0))
-                unplayed, played = map(_attributes, twins)
+                unplayed = self._contents[1] | _attributes(twins[0])
+                played = _class_attributes(theirs) | _attributes(twins[1])
                 self._leaks = sorted(key for key in played if played[key] != unplayed.get(key))
         return self._leaks
 
@@ -93,7 +102,19 @@ def _leads_to(value: Any, target: object, depth: int = _DEPTH) -> bool:
 
 
 def _attributes(policy: object) -> dict[str, Any]:
-    return {name: _contents(value) for name, value in getattr(policy, "__dict__", {}).items()}
+    kinds = type(policy).__mro__
+    slots = [key for kind in kinds for key, own in vars(kind).items() if ismemberdescriptor(own)]
+    held = {name: getattr(policy, name, None) for name in slots} | getattr(policy, "__dict__", {})
+    return {name: _contents(value) for name, value in held.items()}
+
+
+def _class_attributes(policy: object) -> dict[str, Any]:
+    return {
+        name: _contents(value)
+        for kind in reversed(type(policy).__mro__)
+        for name, value in vars(kind).items()
+        if not name.startswith("__") and not callable(value)
+    }
 
 
 def _contents(value: Any, depth: int = _DEPTH) -> Any:
@@ -102,7 +123,7 @@ def _contents(value: Any, depth: int = _DEPTH) -> Any:
         return repr(value)
     if not depth or is_shared(value) or _is_ours(value) or isinstance(value, type | ModuleType):
         return None
-    if isinstance(value, np.ndarray):
+    if isinstance(value := as_array(value), np.ndarray):
         return None if value.dtype.hasobject else value.tobytes()
     if isinstance(value, random.Random | np.random.Generator | np.random.RandomState):
         return repr(copy.deepcopy(value).random())

@@ -39,13 +39,13 @@ def is_shared(value: Any) -> bool:
 class _Pickler(cloudpickle.Pickler):
     """Pickles a function with its module's variables."""
 
-    def __init__(self, file: io.BytesIO, module: str | None) -> None:
+    def __init__(self, file: io.BytesIO, module: str | None, shares_classes: bool) -> None:
         super().__init__(file)
         self.shared: list[Any] = []
-        self._module = module
+        self._module, self._shares_classes = module, shares_classes
 
     def persistent_id(self, value: Any) -> int | None:
-        if is_shared(value):
+        if is_shared(value) or (self._shares_classes and isinstance(value, type)):
             self.shared.append(value)
             return len(self.shared) - 1
         return None
@@ -71,11 +71,16 @@ class _Restorer(pickle.Unpickler):
 
 
 class Snapshot:
-    """A value as it is now. A function is taken with its module's variables."""
+    """A value as it is now. A function is taken with its module's variables.
 
-    def __init__(self, value: Any) -> None:
+    Unless it `shares_classes`, restoring it also puts a script's own classes back as they are now.
+    """
+
+    def __init__(self, value: Any, shares_classes: bool = False) -> None:
         inner = getattr(value, "func", value)  # of a partial
-        pickler = _Pickler(content := io.BytesIO(), getattr(inner, "__module__", None))
+        pickler = _Pickler(
+            content := io.BytesIO(), getattr(inner, "__module__", None), shares_classes
+        )
         pickler.dump(value)
         self._content, self._shared = content.getvalue(), pickler.shared
 

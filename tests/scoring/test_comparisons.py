@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 import numpy as np
 import pandas as pd
 import pytest
+import torch
 from scipy import stats
 from support import PAPER, Script
 
@@ -177,6 +178,46 @@ def test_state_that_outlives_reset_in_a_container_is_warned_of():
     with pytest.warns(UserWarning, match="Hoarding: state outlives reset in memory"):
         assert "outlives reset" in str(leaderboard([Hoarding(False)], sites(1)))
     assert not leaderboard([Hoarding(True)], sites(1)).notes
+
+
+def test_so_is_state_in_a_class_a_slot_a_tensor_or_a_model():
+    class Shared(Script):
+        seen = []  # noqa: RUF012
+
+        def act(self, slot):
+            self.seen.append(slot.demand_kw)
+            return 0.0
+
+    class Slotted:
+        __slots__ = ("seen",)
+        reset, act = Script.reset, Shared.act
+
+    class Model:
+        def predict(self, observation):
+            self.seen += 1
+            return [0.0]
+
+    slotted, model = Slotted(), Model()
+    slotted.seen, model.seen = [], torch.zeros(1)
+    for policy in (Shared([]), slotted, model):
+        with pytest.warns(UserWarning, match="outlives reset in seen"):
+            leaderboard([policy], [PAPER])
+
+
+def test_the_check_leaves_a_scripts_class_as_it_is():
+    script = {"__name__": "__main__", "LIMIT_KW": 1}
+    exec(
+        """
+class Tidy:
+    def __init__(self): self.seen = []
+    def reset(self, terms, rng): self.seen.clear()
+    def act(self, slot): return self.seen.append(1) or slot.demand_kw - LIMIT_KW
+""",
+        script,
+    )
+    assert not leaderboard([script["Tidy"]()], [PAPER]).notes
+    script["LIMIT_KW"] = 3
+    assert leaderboard([script["Tidy"]()], [PAPER])[0].bill == 79
 
 
 def test_a_policy_that_refers_to_itself_is_not_broken_by_a_copy():
