@@ -10,9 +10,10 @@ from typing import Any
 from paed_gym.common.lazy import lazy_exports
 
 MOVED = {
-    # A stored Minari data set names its wrappers by these.
+    # A stored Minari data set names its wrappers and its vector form by these four.
     "envs.cap_wrappers": "envs.residual_wrappers",
     "envs.recall_wrappers": "envs.residual_wrappers",
+    "envs.site_vector": "envs.vector",
     "envs.storage_wrappers": "envs.residual_wrappers",
     "policies.agent": "learned.agent",
     "policies.features": "learned.cap_features",

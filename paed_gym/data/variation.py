@@ -109,7 +109,7 @@ class VariedCycles(Sequence[BillingCycle]):
         count: int = 2**31,
         history_days: int = 0,
     ) -> None:
-        self._variation = variation or Variation()
+        self._variation = Variation.parse(variation or {}, "variation")
         self._seed, self._count = whole_number("seed", seed), whole_number("count", count)
         self._history_days = whole_number("history_days", history_days)
         suite, self._sites = as_suite(suite), []

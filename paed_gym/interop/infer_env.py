@@ -25,7 +25,7 @@ from paed_gym.model.battery import Battery
 from paed_gym.model.sample import sample_cycle
 
 ENV_IDS = ("PAED-v0", "PAEDSite-v0")
-_UNKNOWN_CONTROLS = "it drives the generator wherever there is one, unless given controls='battery'"
+_UNKNOWN_CONTROLS = "one entry drives any generator there is, unless given controls='battery'"
 
 
 def unwrapped_player(
@@ -109,7 +109,7 @@ def wrapped_player(
         first: Any = [
             gym.spaces.flatten(e.observation_space, e.reset(seed=0)[0]) for e in fitting.values()
         ]
-        if not np.allclose(*first):
+        if first[0].shape != first[1].shape or not np.allclose(*first):
             raise InputError("wrap fits both PAED-v0 and PAEDSite-v0. Choose one with env_id.")
     # Unless it was named, the sample cycles do not show what equipment the model was trained with.
     own, is_known = snapshot[-1], controls or not snapshot[-1].fixes_controls

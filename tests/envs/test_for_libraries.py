@@ -2,6 +2,7 @@
 
 import pickle
 from datetime import datetime
+from types import SimpleNamespace
 
 import gymnasium as gym
 import numpy as np
@@ -170,3 +171,24 @@ def test_a_wrapped_model_is_told_what_it_controls_or_says_what_is_assumed():
     run = run_policy(told, STORAGE)
     assert run.battery_kw.any() and not run.generator_kw.any() and not told.note
     assert run_policy(unsure, STORAGE).generator_kw.any() and "controls=" in unsure.note
+
+
+def test_controls_names_the_environment_and_a_wrap_that_fits_both_asks_for_it():
+    run = run_policy(EnvAgent(wiggle, controls="battery"), STORAGE)
+    assert run.battery_kw.any() and not run.generator_kw.any()
+    with pytest.raises(InputError, match="Unknown controls"):
+        EnvAgent(wiggle, envs.TimeFeatures, controls="batery")
+    with pytest.raises(InputError, match="Choose one with env_id"):
+        EnvAgent(wiggle, envs.TimeFeatures)
+
+
+@pytest.mark.parametrize(
+    "predict",
+    [
+        lambda x, deterministic=True: [1.0, None],
+        lambda x: (1.0, None),
+        lambda x, **more: np.ones_like(x[:, :1]),
+    ],
+)
+def test_predict_may_return_a_state_or_take_any_keywords(predict):
+    assert run_policy(SimpleNamespace(predict=predict), PAPER).cost == 190
