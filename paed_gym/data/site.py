@@ -92,7 +92,7 @@ class Site:
             for month in self.months
             if month.coverage < 1
         ]
-        cycles, tiers = zip(*months, strict=True)
+        cycles, tiers = [month.cycle for month in months], [month.tiers for month in months]
         exports = [EXPORT_NOTE] if self.battery and self.exported_kwh else []
         notes = [*self.notes, *exports, *partial, *self._tier_notes(tiers)]
         return Suite(self.name, cycles, ratchets, notes=notes, files=self.files, tiers=tiers)
