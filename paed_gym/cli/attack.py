@@ -42,6 +42,7 @@ def attack(
         list[str] | None,
         Option(metavar="KW:COST", help="The cost above some output, such as 50:0.35."),
     ] = None,
+    ramp_kw: Annotated[float | None, Option(min=0, help="Both ramp limits, for a slot.")] = None,
 ) -> None:
     """Search for the cycle that gives a policy its highest ratio, and save it.
 
@@ -61,6 +62,7 @@ def attack(
     given = {
         "generator_cost": generator_cost, "min_price": min_price, "demand_charge": demand_charge,
         "capacity_kw": capacity_kw, "slots": slots, "slot_hours": slot_hours,
+        "ramp_up_kw": ramp_kw, "ramp_down_kw": ramp_kw,
     }  # fmt: skip
     changes: dict = {key: value for key, value in given.items() if value is not None}
     terms = replace(adversary.ATTACK_TERMS, **changes)

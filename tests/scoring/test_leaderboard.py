@@ -47,6 +47,7 @@ def test_a_policy_that_does_not_apply_is_listed_with_the_reason():
     board = leaderboard(None, [short, short.replace(ramp_up_kw=1)])
     reasons = {skipped.policy: skipped.reason for skipped in board.skipped}
     assert "needs a battery" in reasons.pop("ppo-storage")
+    assert all("needs ramp limits" in reasons.pop(name) for name in ("reserve", "ppo-slow"))
     assert list(reasons) == ["ppo-guarded", "ppo-memory+guard"]
     assert all("ramp limits" in reason for reason in reasons.values())
     assert board["bed-ramp"].bound is board["bed"].bound is None
