@@ -1,7 +1,7 @@
 """Measure speed and memory, each beside its baseline in the same run.
 
 python scripts/benchmark.py [MEASURE ...]   print some or all of the rows, each with its target
-python scripts/benchmark.py --write         put them all in docs/speed.md
+python scripts/benchmark.py --write [...]   also put those rows in docs/speed.md
 """
 
 import copy
@@ -21,11 +21,12 @@ import gymnasium as gym
 import numpy as np
 import pandas as pd
 import psutil
-from doc_blocks import write_block
+from doc_blocks import read_block, write_block
 from side_by_side import beside, solved, stepper
 
 from paed_gym import (
     Guard,
+    InputError,
     NotApplicableError,
     PeriodCharge,
     Tariff,
@@ -175,7 +176,7 @@ def release() -> Rows:
             ("ppo-memory", 128),
             ("ppo-storage", 64),
         ):
-            batch, whole = (ratio(f"{kind} {name} {steps}", 7) for kind in ("batch", "training"))
+            batch, whole = (ratio(f"{kind} {name} {steps}", 5) for kind in ("batch", "training"))
             measure = f"The batched form of `{name}`, and its training: the same"
             yield measure, "at most 1.1", f"{batch:.2f} and {whole:.2f}"
 
@@ -201,6 +202,11 @@ def commands() -> Rows:
     yield "Its speed-up over one core", "", f"{one / two:.2f}"
     seconds, memory = _command(*PAED, "leaderboard", "--suite", "storage", "--jobs", "2")
     yield "The `storage` leaderboard on two cores", "120 s", f"{seconds:.0f} s, {memory:.0f} MB"
+    with suppress(InputError):  # where the buildings have not been fetched
+        load_suite(suite := "tou@buildings")
+        seconds, memory = _command(*PAED, "leaderboard", "--suite", suite, "--jobs", "2")
+        figure = f"{seconds:.0f} s, {memory:.0f} MB"
+        yield f"The `{suite}` leaderboard on two cores", "120 s, 1,000 MB", figure
     with tempfile.TemporaryDirectory() as folder:
         seconds, _ = _command(*PAED, "reproduce", "--out", folder, "--jobs", "2")
     yield "`paed reproduce` on two cores", "300 s", f"{seconds:.0f} s"
@@ -293,13 +299,15 @@ if __name__ == "__main__":
     steps = (single, vector, video, offline, programme, training, release)
     every = (*steps, commands, imports, scaling, tiers, meters)
     measures = {measure.__name__: measure for measure in every}
-    write = sys.argv[1:] == ["--write"]
-    if not write and not set(sys.argv[1:]) <= set(measures):
+    chosen = [name for name in sys.argv[1:] if name != "--write"]
+    if not set(chosen) <= set(measures):
         sys.exit(f"{__doc__}\nMeasures: {', '.join(measures)}")
-    table = [("Measure", "Measured")]
-    for chosen in measures if write else sys.argv[1:] or measures:
-        for row in measures[chosen]():
-            print(" | ".join(row), flush=True)
-            table.append(row[::2])
-    if write:
-        write_block("docs/speed.md", "speed", to_markdown(table))
+    stored = read_block("docs/speed.md", "speed").strip().splitlines()[2:] if chosen else []
+    table = dict(line.strip("| ").split(" | ") for line in stored)
+    for name in chosen or measures:
+        for measure, target, figure in measures[name]():
+            print(measure, target, figure, sep=" | ", flush=True)
+            table[measure] = figure
+            if "--write" in sys.argv:
+                lines = [("Measure", "Measured"), *table.items()]
+                write_block("docs/speed.md", "speed", to_markdown(lines))

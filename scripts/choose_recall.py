@@ -2,6 +2,7 @@
 
 python scripts/choose_recall.py            mean ratios with generators
 python scripts/choose_recall.py battery    shares of the optimum's saving with a battery
+python scripts/choose_recall.py reserve    mean ratios of `reserve` under ramp limits
 """
 
 import sys
@@ -14,6 +15,7 @@ from paed_gym.control.battery.tuning import TUNING
 from paed_gym.control.forecast import HISTORY_DAYS
 from paed_gym.control.loop import play
 from paed_gym.control.rules.recall import Recall
+from paed_gym.control.rules.reserve import Reserve
 from paed_gym.model.past import Episode, episodes_of
 from paed_gym.training.episodes import split_suites, varied_episodes
 from paed_gym.training.recipe import load_recipe
@@ -29,6 +31,7 @@ BATTERY_TRIES = {
     "hours_quantile": (0.2, 0.5),
     "margin": (0.1, 0.5),
 }
+RESERVE_TRIES = {"window_hours": (0.25, 1.0), "margin": (0.0, 0.04)}
 
 
 def changes(tries: dict[str, Any]) -> list[dict[str, Any]]:
@@ -65,5 +68,15 @@ def with_battery() -> None:
         print(name, *(f"{board[name].share:.3f}" for board in boards), sep=" | ")
 
 
+def with_ramps() -> None:
+    """Print mean ratios on the twins of `slow`."""
+    policies = {str(change): Reserve(**change) for change in changes(RESERVE_TRIES)}
+    suites = ("slow-validation", "slow-train")
+    boards = [leaderboard(policies, suite, jobs=-1) for suite in suites]
+    print("Change", *suites, sep=" | ")
+    for name in policies:
+        print(name, *(f"{board[name].mean_ratio:.4f}" for board in boards), sep=" | ")
+
+
 if __name__ == "__main__":
-    with_battery() if sys.argv[1:] == ["battery"] else with_generators()
+    {"battery": with_battery, "reserve": with_ramps}.get("".join(sys.argv[1:]), with_generators)()

@@ -1,16 +1,18 @@
-"""The README's table, which repeats some of the mean ratios in docs/results.md."""
+"""The README's tables, which repeat some of the figures in docs/results.md."""
 
 from doc_blocks import is_current, read_block, write_block
 
 from paed_gym import leaderboard
 from paed_gym.report.text_tables import to_markdown
 
-SUITES = ("test", "tou", "storage")
+SUITES = ("test", "tou", "storage", "slow")
 POLICIES = {
     "ppo-memory": "A residual policy on recall",
     "ppo-storage": "The same, for a battery",
+    "ppo-slow": "A residual policy on reserve",
     "ppo-memory+guard": "Learned, with a proven bound",
     "recall": "A rule that remembers four weeks",
+    "reserve": "recall, with a slow generator kept ready",
     "pace": "A rule with no memory",
     "bed": "The paper's rule, with a proven bound",
     "grid-only": "No equipment",
@@ -32,13 +34,24 @@ def _table(**fresh: dict[str, float]) -> str:
     return to_markdown([["Policy", "What it is", *(f"`{s}`" for s in SUITES)], *lines], labels=2)
 
 
+def _learning() -> str:
+    rows = (
+        line.strip("| ").split(" | ")
+        for line in read_block("docs/results.md", "residuals").splitlines()
+    )
+    kept = [row[:6] for row in rows if len(row) > 2 and ("@" in row[2] or row[2] == "Suite")]
+    return to_markdown(kept, labels=3)
+
+
 def headline() -> None:
-    """Rewrite the table."""
+    """Rewrite the tables."""
     write_block("README.md", "leaderboard", _table())
+    write_block("README.md", "learning", _learning())
 
 
 def headline_is_current() -> bool:
-    """Whether it agrees with the results, and with `test` scored afresh."""
+    """Whether they agree with the results, and with `test` scored afresh."""
     means = {row.policy: row["mean_ratio"] for row in leaderboard(POLICIES.keys(), jobs=-1)}
     tables = _table(), _table(test=means)
-    return all(is_current("README.md", "leaderboard", table) for table in tables)
+    is_learning = is_current("README.md", "learning", _learning())
+    return is_learning and all(is_current("README.md", "leaderboard", own) for own in tables)

@@ -15,8 +15,9 @@ from animation import animation_bytes
 from battery_tables import batteries, peers
 from bucket_picture import buckets_figure
 from doc_blocks import ROOT, write_block
-from doc_inputs import cambridge_meters, cycles_like, outside_folder, seeds_of
+from doc_inputs import outside_folder, seeds_of
 from headline import headline, headline_is_current
+from learning_tables import buildings, forecasts, residuals
 
 from paed_gym import (
     Guard,
@@ -54,7 +55,8 @@ def animation() -> None:
 def boards() -> None:
     """The leaderboards of the suites that are only ever reported."""
     for suite in (*REPORTED, "slow"):
-        board = leaderboard(cycles=suite, jobs=-1, attack=suite == "test")
+        baseline = "reserve" if suite == "slow" else None
+        board = leaderboard(cycles=suite, jobs=-1, attack=suite == "test", baseline=baseline)
         shown = board.model_copy(update={"skipped": ()})
         write_block("docs/results.md", suite, board_markdown(shown))
         if suite == "test":
@@ -67,7 +69,8 @@ def seeds() -> None:
         ["Agent", "Suite", "Mean of the seeds", "Standard deviation", "Range", "Worst month, range"]
     ]
     blind = [(name, "test") for name in ("ppo", "ppo-guarded")]
-    for name, suite in (*blind, *(("ppo-memory", suite) for suite in REPORTED)):
+    remembering = [*(("ppo-memory", suite) for suite in REPORTED), ("ppo-slow", "slow")]
+    for name, suite in (*blind, *remembering):
         board = leaderboard(seeds_of(name), suite, jobs=-1)
         means, worsts = ([row[key] for row in board] for key in ("mean_ratio", "worst_ratio"))
         figures = np.mean(means), np.std(means, ddof=1), (min(means), max(means))
@@ -129,38 +132,6 @@ def guard() -> None:
     axes[1].minorticks_off()
     add_legend(figure)
     save_figure(figure, FIGURES / "guard.png")
-
-
-def buildings() -> None:
-    """The agents on the Cambridge buildings, if PAED_OUTSIDE_DATA names a folder with them."""
-    if not (outside := outside_folder("buildings")):
-        return
-    meters = cambridge_meters(outside)
-    gas = cycles_like("test", meters)
-    cases = {
-        f"Gas, {charge}": [cycle.replace(demand_charge=charge) for cycle in gas]
-        for charge in (7, 12, 17.56, 30)
-    } | {"Diesel, B-19": cycles_like("tou", meters)}
-    names = (
-        "ppo-memory",
-        "ppo-memory+guard",
-        "recall",
-        "ppo",
-        "ppo-guarded",
-        "pace",
-        "bed",
-        "grid-only",
-    )
-    boards = [{row.policy: row for row in leaderboard(names, c, jobs=-1)} for c in cases.values()]
-    lines = [["Policy", *cases]]
-    for name in names:
-        rows = (board.get(name) for board in boards)
-        scores = (f"{row.mean_ratio:.4f} ({row.worst_ratio:.3f})" if row else "-" for row in rows)
-        lines.append([f"`{name}`", *scores])
-    board = leaderboard(seeds_of("ppo-memory"), cases["Diesel, B-19"], jobs=-1)
-    mean = np.mean([row["mean_ratio"] for row in board])
-    note = f"Under B-19, the five seeds of `ppo-memory` have a mean of {mean:.4f}.\n"
-    write_block("docs/results.md", "buildings", f"{to_markdown(lines)}\n{note}")
 
 
 def _rate_errors(record: str, demand_kw: pd.Series, bills: list[float]) -> list[float] | None:
@@ -228,7 +199,8 @@ if __name__ == "__main__":
             0 if headline_is_current() else "The README's leaderboard is stale. Run: make docs"
         )
     every = (buckets, boards, seeds, learning, carrying, guard, buildings, rates, example, paper)
-    parts = {part.__name__: part for part in (*every, batteries, peers, animation, headline)}
+    more = (residuals, forecasts, batteries, peers, animation)
+    parts = {part.__name__: part for part in (*every, *more, headline)}
     if not set(sys.argv[1:]) <= set(parts):
         sys.exit(f"{__doc__}\nParts: {', '.join(parts)}")
     for chosen in sys.argv[1:] or parts:
