@@ -34,6 +34,8 @@ def holds(whole, part):
         (Recipe, "added-keys/memory-agent/recipe.toml"),
         (Leaderboard, "added-keys/battery-results.json"),
         (Recipe, "added-keys/storage-agent/recipe.toml"),
+        (Leaderboard, "added-keys/slow-results.json"),
+        (Recipe, "added-keys/reserve-agent/recipe.toml"),
     ],
 )
 def test_a_version_1_document_opens_whole(kind, name):
@@ -55,6 +57,20 @@ def test_version_1_files_with_the_keys_added_to_it_score_what_they_did(prefix, a
     assert board.comparable_with(saved)
     assert [row.bill for row in board] == pytest.approx([row.bill for row in saved], rel=1e-5)
     assert list(load_suite(ADDED / "cycles.json")) == [SITE, STORAGE]
+
+
+@pytest.mark.slow
+def test_version_1_files_with_a_reserve_a_baseline_and_forecast_errors_score_what_they_did():
+    saved = Leaderboard.load(ADDED / "slow-results.json")
+    policies = [ADDED / "reserve-agent", "reserve", "bed-ramp"]
+    board = leaderboard(policies, ADDED / "slow-site.toml", baseline="reserve", forecast_error=0.05)
+    assert board.comparable_with(saved)
+    assert [row.bill for row in board] == pytest.approx([row.bill for row in saved], rel=1e-5)
+
+
+def test_a_version_1_agent_that_records_what_it_controls():
+    (row,) = leaderboard([ADDED / "battery-agent"], [STORAGE])
+    assert (row.battery_cycles, row.fuel_cost) == (pytest.approx(1), 0)
 
 
 def test_a_version_1_site_with_the_keys_that_pick_rows_and_columns():

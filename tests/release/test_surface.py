@@ -129,6 +129,8 @@ def test_each_suites_fingerprint():
         "test": "d762f054ce9ad40b",
         "campus": "1e8d116be5dcf0fd",
         "slow": "3dc5da98d225bf57",
+        "slow-train": "096fad4a7f0841ff",
+        "slow-validation": "239075bd79c6bae6",
     }
 
 
