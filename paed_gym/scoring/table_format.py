@@ -124,9 +124,11 @@ def footnotes(board: Board) -> list[str]:
             "They are left out of the means."
         )
     if board.smallest_difference:
+        is_few = len({cycle.site for row in board for cycle in row.cycles}) < 4
         notes.append(
             f"The smallest difference from {board.baseline or 'BED'} that these sites could show "
-            f"is about {board.smallest_difference:.4f}, half the width of the narrowest interval."
+            f"is about {max(board.smallest_difference, 1e-4):.4f}, half the width of the narrowest "
+            f"interval.{' With so few sites, that is too hopeful.' * is_few}"
         )
     elif board.baseline and not any(row.baseline_interval for row in board):
         notes.append("An interval takes two sites or more, so no difference can be shown here.")
