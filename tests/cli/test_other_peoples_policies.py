@@ -59,7 +59,7 @@ def test_a_new_folder_in_agents_joins_the_leaderboard_and_runs_no_code(paed, tmp
     assert "newcomer" in [row["policy"] for row in rows]
 
 
-def test_a_flag_prints_where_a_policy_failed():
+def test_a_flag_prints_where_a_policy_failed(paed):
     command = ["leaderboard", "--suite", "paper.json", "--policies", "theirs:Broken", "--jobs", "1"]
     plain, asked = (CliRunner().invoke(app, command + more) for more in ([], ["--traceback"]))
     assert "--traceback" in plain.stdout and "theirs.py" not in plain.output
