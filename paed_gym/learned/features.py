@@ -27,6 +27,12 @@ def _write_in_a_loop(out: Any, values: tuple[float, ...], limit: float) -> None:
 
 
 @compiled
+def sets_free_draw(terms: TermArrays, owed_kw: float, free_kw: float) -> bool:
+    """Whether a peak owed is the free draw, but for rounding, an action's of capacity included."""
+    return owed_kw <= free_kw * ROUNDING + 1e-14 * terms.capacity_kw
+
+
+@compiled
 def target_of(terms: TermArrays, slot: SlotView, levels_kw: Floats) -> tuple[float, float, float]:
     """The free draw, the rates on the first kW above it, and the height that some levels aim for.
 
@@ -36,7 +42,7 @@ def target_of(terms: TermArrays, slot: SlotView, levels_kw: Floats) -> tuple[flo
     free_kw, at_stake, target_kw = free_draw(terms, owed_kw, charge), 0.0, math.inf
     while charge >= 0:
         if terms.rates[charge] > 0.0:
-            binds = owed_kw[charge] <= free_kw * ROUNDING
+            binds = sets_free_draw(terms, owed_kw[charge], free_kw)
             at_stake += terms.rates[charge] if binds else 0.0
             target_kw = min(target_kw, max(levels_kw[charge], 0.0 if binds else owed_kw[charge]))
         charge = terms.parents[charge]

@@ -14,7 +14,6 @@ from paed_gym.control.forecast import (
     CAUTION,
     HALF_LIFE_DAYS,
     RISK,
-    ROUNDING,
     forecast,
     levels_of,
     rate_on,
@@ -23,7 +22,7 @@ from paed_gym.control.forecast import (
 )
 from paed_gym.control.order import SlotView
 from paed_gym.control.rules.recall import WITH_GENERATOR
-from paed_gym.learned.features import FEATURE_LIMIT, shift, write_clipped
+from paed_gym.learned.features import FEATURE_LIMIT, sets_free_draw, shift, write_clipped
 from paed_gym.learned.observation import Observation
 from paed_gym.model.arrays import TermArrays
 from paed_gym.model.cycle import Floats
@@ -158,7 +157,7 @@ def targets_of(
     free_kw = free_draw(terms, owed_kw, inner)
     at_stake, targets_kw, charge = 0.0, np.full(levels_kw.shape[1], np.inf), inner
     while charge >= 0:
-        binds = owed_kw[charge] <= free_kw * ROUNDING
+        binds = sets_free_draw(terms, owed_kw[charge], free_kw)
         at_stake += terms.rates[charge] if binds else 0.0
         own_kw = np.maximum(levels_kw[charge], 0.0 if binds else owed_kw[charge])
         targets_kw = np.minimum(targets_kw, own_kw)

@@ -10,7 +10,16 @@ from gymnasium.envs.registration import WrapperSpec
 from hypothesis import given, settings
 from support import PAPER, STORAGE, assert_same_episodes, cycles, roll, site_cycles, wiggle
 
-from paed_gym import Battery, Guard, InputError, envs, load_suite, run_policy
+from paed_gym import (
+    Battery,
+    BillingCycle,
+    Guard,
+    InputError,
+    PeriodCharge,
+    envs,
+    load_suite,
+    run_policy,
+)
 from paed_gym.envs.base import DispatchEnv
 from paed_gym.policies import ResidualPolicy, SitePolicy
 
@@ -43,6 +52,16 @@ def test_the_cap_batch_prices_an_idle_battery_as_the_wrappers_do():
     assert rewards == pytest.approx(roll(wrapped("cap", cycle), lambda _: [0.0])[1])
     assert rewards.sum() == pytest.approx(1 - info["competitive_ratio"][0])
     assert rewards.sum() == pytest.approx(-0.416, abs=5e-4)
+
+
+def test_what_an_action_loses_to_rounding_is_no_peak():
+    period = PeriodCharge(0.125, np.arange(4) > 0)
+    cycle = BillingCycle([0.0104, 0.0103, 0.01, 0.01], [0] * 4, 1, 0.625, 0.625, slot_hours=0.25)
+    env = wrapped("recall", cycle.replace(period_charges=(period,)), True)
+    env.reset()
+    features, *_, info = env.step([0.3])
+    assert 0 < info["peak_kw"] < 1e-15
+    assert features[env.observation_names.index("share_of_rates_at_stake")] == pytest.approx(1)
 
 
 @pytest.mark.slow
