@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
 from typer.testing import CliRunner
 
 from paed_gym import read_meter
@@ -20,6 +21,9 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+# Hypothesis also draws the constants of whichever of our modules a worker has imported by then,
+# so a test's examples would depend on the tests before it. No setting turns that off.
+providers._get_local_constants = lambda: providers._local_constants
 
 
 @pytest.fixture
