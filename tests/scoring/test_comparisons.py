@@ -157,7 +157,17 @@ def test_state_on_a_policy_object_reaches_no_other_cycle_or_run(make):
 
 
 def test_so_one_job_and_two_agree():
-    assert leaderboard([Highest()], sites(2)) == leaderboard([Highest()], sites(2), jobs=2)
+    class Seen:  # local, so that it is sent whole: a worker may not be able to import this file
+        highest_kw = 0.0
+
+        def act(self, slot):
+            self.highest_kw = max(self.highest_kw, slot.demand_kw)
+            return slot.demand_kw - self.highest_kw / 2
+
+        def reset(self, terms, rng):
+            pass
+
+    assert leaderboard([Seen()], sites(2)) == leaderboard([Seen()], sites(2), jobs=2)
 
 
 class Hoarding(Script):
