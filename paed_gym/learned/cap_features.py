@@ -14,7 +14,7 @@ import numpy as np
 from paed_gym.common.compiling import allocating, compiled, compiled_for
 from paed_gym.control.controller import UNIT_KW, ControllerState, Rule, is_stale
 from paed_gym.control.order import Order, SlotView, generator_order
-from paed_gym.learned.features import FEATURE_LIMIT, write_clipped
+from paed_gym.learned.features import FEATURE_LIMIT, wave, write_clipped
 from paed_gym.learned.observation import Observation
 from paed_gym.model.arrays import TermArrays
 from paed_gym.model.cycle import Floats
@@ -173,10 +173,8 @@ def describe(
         2.0 * math.exp(-(seen - weekend_slots) * hours / 24.0),
         2.0 * math.exp(-weekend_slots * hours / 24.0) * dated,
         dated,
-        dated * math.sin(hour * math.pi / 12.0),
-        dated * math.cos(hour * math.pi / 12.0),
-        dated * math.sin(hour * math.pi / 84.0),
-        dated * math.cos(hour * math.pi / 84.0),
+        *wave(terms, hour, 24.0),
+        *wave(terms, hour, 168.0),
         min(hours, 1.0),
         # The tariff: what renting the lowest layer costs, against buying it.
         log_ratio(past[-1], pace_charge),

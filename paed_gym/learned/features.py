@@ -71,3 +71,10 @@ def shift(demand_kw: Floats, span: int, period: int) -> float:
 def log_within(value: float, least: float, most: float) -> float:
     """The logarithm of a value that is first clipped."""
     return math.log(min(max(value, least), most))
+
+
+@compiled
+def wave(terms: TermArrays, clock: float, period: float) -> tuple[float, float]:
+    """The sine and cosine of an hour of the week, over a period. Both are 0 without a date."""
+    dated, angle = 1.0 * (terms.week_start >= 0.0), clock * math.pi / (0.5 * period)
+    return dated * math.sin(angle), dated * math.cos(angle)

@@ -22,7 +22,7 @@ from paed_gym.control.forecast import (
 )
 from paed_gym.control.order import SlotView
 from paed_gym.control.rules.recall import WITH_GENERATOR
-from paed_gym.learned.features import FEATURE_LIMIT, sets_free_draw, shift, write_clipped
+from paed_gym.learned.features import FEATURE_LIMIT, sets_free_draw, shift, wave, write_clipped
 from paed_gym.learned.observation import Observation
 from paed_gym.model.arrays import TermArrays
 from paed_gym.model.cycle import Floats
@@ -96,10 +96,8 @@ def propose(terms: TermArrays, slot: SlotView, state: ControllerState, out: Obse
         0.6 * math.log((seen * hours + 2.0) / 300.0),
         2.0 * (seen >= week) - 1.0,
         dated,
-        dated * math.sin(clock * math.pi / 12.0),
-        dated * math.cos(clock * math.pi / 12.0),
-        dated * math.sin(clock * math.pi / 84.0),
-        dated * math.cos(clock * math.pi / 84.0),
+        *wave(terms, clock, 24.0),
+        *wave(terms, clock, 168.0),
         min(hours, 1.0),
         1.0 * (inner > 0),
         2.0 * at_stake / rate - 1.0,
@@ -150,9 +148,9 @@ def propose(terms: TermArrays, slot: SlotView, state: ControllerState, out: Obse
 def targets_of(
     terms: TermArrays, levels_kw: Floats, owed_kw: Floats, inner: int
 ) -> tuple[float, float, Floats]:
-    """A slot's free draw, the rates on the first kW above it, and the target of each forecast.
+    """`target_of` for each forecast, but that here a charge with no rate counts too.
 
-    A target is the cap, or how far under the free draw the cap would be if it could fall.
+    Stored agents were trained on that difference.
     """
     free_kw = free_draw(terms, owed_kw, inner)
     at_stake, targets_kw, charge = 0.0, np.full(levels_kw.shape[1], np.inf), inner

@@ -11,7 +11,7 @@ from paed_gym.control.forecast import rate_on, slots_in
 from paed_gym.control.order import SlotView
 from paed_gym.control.rules import reserve
 from paed_gym.control.rules.reserve import RESERVE_KW, highest_ahead, reserve_for, slots_ahead
-from paed_gym.learned.features import FEATURE_LIMIT, log_within, shift, write_clipped
+from paed_gym.learned.features import FEATURE_LIMIT, log_within, shift, wave, write_clipped
 from paed_gym.learned.observation import Observation
 from paed_gym.model.arrays import TermArrays
 from paed_gym.model.cycle import Floats
@@ -111,8 +111,7 @@ def _describe(
         2.0 * index / terms.slots - 1.0,
         0.7 * math.log(((terms.slots - index) * hours + 4.0) / 250.0),
         0.6 * math.log((now * hours + 2.0) / 300.0),
-        dated * math.sin(clock * math.pi / 12.0),
-        dated * math.cos(clock * math.pi / 12.0),
+        *wave(terms, clock, 24.0),
         dated * (2.0 * (clock % 168.0 >= 120.0) - 1.0),
         dated * math.cos((clock + hours) * 2.0 * math.pi),
         2.0 * min(hours, 1.0) - 1.0,

@@ -21,6 +21,7 @@ from paed_gym.learned.features import (
     mean_of,
     shift,
     target_of,
+    wave,
     write_clipped,
 )
 from paed_gym.learned.observation import Observation
@@ -126,8 +127,7 @@ def describe(
         2.0 * own_left / own - 1.0,
         0.6 * math.log((end * hours + 2.0) / 300.0),
         2.0 * (end >= week) - 1.0,
-        dated * math.sin(clock * math.pi / 12.0),
-        dated * math.cos(clock * math.pi / 12.0),
+        *wave(terms, clock, 24.0),
         dated * (2.0 * (clock % 168.0 >= 120.0) - 1.0),
         min(hours, 1.0),
         log_within((change - index) * hours / 4.0, 0.05, 6.0),

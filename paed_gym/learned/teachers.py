@@ -10,10 +10,10 @@ from paed_gym.common.compiling import allocating, compiled, kernel
 from paed_gym.control.battery.scenarios import NEAR_HOURS, Scenarios
 from paed_gym.control.battery.search import Stakes, best_levels, caps_of, holdable
 from paed_gym.control.controller import UNIT_KW, ControllerState
-from paed_gym.control.forecast import ROUNDING, rate_on, slots_in
+from paed_gym.control.forecast import rate_on, slots_in
 from paed_gym.control.order import SlotView
 from paed_gym.control.rules.reserve import RESERVE_KW, reserve_for, slots_ahead
-from paed_gym.learned.features import log_within, mean_of, target_of, write_clipped
+from paed_gym.learned.features import log_within, mean_of, sets_free_draw, target_of, write_clipped
 from paed_gym.learned.regret import Hindsight
 from paed_gym.model.arrays import TermArrays
 from paed_gym.model.cycle import BillingCycle, Floats
@@ -86,7 +86,8 @@ def _advise_generator(cycle: BillingCycle, slot: SlotView, state: ControllerStat
     if not charges:
         return Advice(0.0, 0.0)
     # The peaks that hold the draw down are left out, so that the limit may lie under them.
-    binding = [k for k in charges if owed_kw[k] <= owed_kw[charges].min() * ROUNDING]
+    free_kw = owed_kw[charges].min()
+    binding = [k for k in charges if sets_free_draw(cycle.terms.lists, owed_kw[k], free_kw)]
     floors_kw = [0.0 if k in binding else kw for k, kw in enumerate(owed_kw.tolist())]
     rest = cycle.demand_kw[slot.index :], cycle.price[slot.index :]
     best_kw = hindsight_peaks(cycle.terms, *rest, floors_kw, slot.index)
