@@ -42,6 +42,9 @@ class _StoredCycle(Section):
     cost_steps: list[tuple[float, float]] = Field(default=[])
     period_charges: list[_StoredCharge] = Field(default=[])
     battery: _StoredBattery | None = None
+    min_output_kw: float = 0.0
+    no_load_cost: float = 0.0
+    start_cost: float = 0.0
     demand_kw: list[float]
     price: list[float] | float
 

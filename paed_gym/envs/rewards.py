@@ -93,8 +93,8 @@ class HindsightRegret(PeakChargeAsItRises):
 
     A step is charged for how much it raises the bill that following the hindsight caps from then
     on would end with. An episode sums to `1 - competitive_ratio`. Under ramp limits, the least
-    bill here is that of a fast generator. With a battery, a step is charged for what it costs
-    beyond the optimum's, and for raising a peak past the optimum's.
+    bill here is that of a fast generator. With a battery or an engine, a step is charged for what
+    it costs beyond the optimum's, and for raising a peak past the optimum's.
     """
 
     needs_hindsight = True

@@ -14,7 +14,7 @@ from paed_gym.control.rules.reserve import Reserve
 from paed_gym.learned import cap_features, recall_features, reserve_features, storage_features
 from paed_gym.learned.features import FEATURE_LIMIT
 from paed_gym.learned.teachers import BATTERY_TEACHER, GENERATOR_TEACHER, RESERVE_TEACHER, Teacher
-from paed_gym.model.support import BATTERY, GENERATOR, ONE_CHARGE, SLOW_GENERATOR, Support
+from paed_gym.model.support import BATTERY, GENERATOR, ONE_CHARGE, SLOW_GENERATOR, Support, Trait
 
 
 @compiled
@@ -60,8 +60,8 @@ def offset_kw(state: ControllerState, reach: float, action: float) -> float:
 
 CAP = Action("cap", cap_features.RULE, cap_features.FEATURE_NAMES, 1.0, 4.0, ONE_CHARGE, "ppo")
 RECALL = Action(
-    "recall", recall_features.RULE, recall_features.FEATURE_NAMES, 0.5, 4.0, GENERATOR,
-    "ppo-memory", Recall, GENERATOR_TEACHER,
+    "recall", recall_features.RULE, recall_features.FEATURE_NAMES, 0.5, 4.0,
+    GENERATOR.without(Trait.ENGINE), "ppo-memory", Recall, GENERATOR_TEACHER,
 )  # fmt: skip
 STORAGE = Action(
     "storage", storage_features.RULE, storage_features.FEATURE_NAMES, 0.5, 1.0, BATTERY,

@@ -37,10 +37,10 @@ class Hindsight(NamedTuple):
 def hindsight_of(cycle: BillingCycle, peaks_kw: Sequence[float] | None = None) -> Hindsight:
     """The plan of a fast generator that keeps to some peaks, by default the best.
 
-    With a battery, the default is the optimum.
+    With a battery or an engine, the default is the optimum.
     """
     terms = cycle.terms
-    if peaks_kw is None and cycle.battery:
+    if peaks_kw is None and (cycle.battery or terms.engine):
         best = optimum(cycle)
         peaks_kw, costs = [c.peak_kw for c in best.bill.charges], slot_costs(cycle, *best.dispatch)
     else:
@@ -72,7 +72,7 @@ def regret(
         if owed_kw[k] > plan.peaks_kw[k]:
             excess += terms.rates[k] * (owed_kw[k] - plan.peaks_kw[k])
             plan.peaks_kw[k], is_passed = owed_kw[k], True
-    if is_passed and not terms.store.power_kw:  # with a battery that would take a programme
+    if is_passed and not (terms.store.power_kw or terms.has_engine):  # those would need a solver
         excess += _plan_again(terms, plan, end)
     if end == terms.slots:
         for k in range(len(owed_kw)):

@@ -3,7 +3,7 @@
 import math
 import operator
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from paed_gym.common.errors import InputError
 from paed_gym.common.tuples import Extensible
 from paed_gym.model.battery import gain_kwh, refill_kwh
+from paed_gym.model.charges import Mask
 from paed_gym.model.cycle import BillingCycle, Floats, finite_array, refuse_slots
 from paed_gym.model.step import ENERGY, FUEL, PEAKS, WEAR
 from paed_gym.model.terms import Terms
@@ -43,13 +44,17 @@ class Bill(Extensible, _Parts):
 
     Attributes:
         energy_cost: All that is bought from the grid, with a battery's refill at the end.
+        fuel_cost: All that the generators cost, with an engine's no-load fuel and starts.
         peak_cost: All the demand charges together.
         charges: Each of them: the whole cycle's, then the period charges. It is not in the tuple.
         wear_cost: A battery's wear. Nor is this.
+        no_load_cost, start_cost: Those two parts of `fuel_cost`. Nor are these.
     """
 
     charges: tuple[BilledCharge, ...] = ()
     wear_cost: float = 0.0
+    no_load_cost: float = 0.0
+    start_cost: float = 0.0
     _compared = ("wear_cost",)
 
     @property
@@ -59,17 +64,17 @@ class Bill(Extensible, _Parts):
 
 
 def bill_of(
-    energy_cost: float, fuel_cost: float, charges: Iterable[BilledCharge], wear_cost: float = 0.0
+    energy_cost: float, fuel_cost: float, charges: Iterable[BilledCharge], /, **further: Any
 ) -> Bill:
-    """A bill from its items."""
+    """A bill from its items, and from the `further` attributes that are not in its tuple."""
     items = tuple(charges)
     peak_cost = sum(charge.cost for charge in items)
     bill = Bill(energy_cost, fuel_cost, peak_cost, items[0].peak_kw)
-    return bill.having(charges=items, wear_cost=wear_cost)
+    return bill.having(**further | {"charges": items})
 
 
 def bill_after(terms: Terms, state: Sequence[float]) -> Bill:
-    """The bill that a state of `step` has run up, without its `charges`."""
+    """The bill that a state of `step` has run up, without `charges` or the fuel's parts."""
     peak_cost = sum(map(operator.mul, terms.charges.rates, state[PEAKS:]))
     return Bill(state[ENERGY], state[FUEL], peak_cost, state[PEAKS]).having(wear_cost=state[WEAR])
 
@@ -108,18 +113,25 @@ def fuel_costs(cycle: BillingCycle, generator_kw: Floats) -> Floats:
     for start_kw, cost in cycle.cost_steps:
         costs += (cost - below) * np.maximum(generator_kw - start_kw, 0.0)
         below = cost
-    return costs
+    return costs + cycle.no_load_cost * (generator_kw > 0.0) if cycle.no_load_cost else costs
+
+
+def starts_of(generator_kw: Floats) -> Mask:
+    """The slots in which the generator starts. It is off before the first."""
+    return np.diff(generator_kw > 0.0, prepend=False) & (generator_kw > 0.0)
 
 
 def slot_costs(
     cycle: BillingCycle, generator_kw: Floats, battery_kw: Floats | None = None
 ) -> Floats:
-    """The cost of energy, fuel and wear in each slot. The last has the refill too."""
+    """The cost of energy, fuel, starts and wear in each slot. The last has the refill too."""
     costs = cycle.price * grid_draw(cycle, generator_kw, battery_kw)
     costs += fuel_costs(cycle, generator_kw)
     if battery_kw is not None:
         costs += cycle.terms.wear_cost * np.maximum(battery_kw, 0.0)
     costs *= cycle.slot_hours
+    if cycle.start_cost:
+        costs += cycle.start_cost * starts_of(generator_kw)
     costs[-1] += cycle.price[-1] * final_refill_kwh(cycle, battery_kw)
     return costs
 
@@ -133,15 +145,18 @@ def itemise(cycle: BillingCycle, generator_kw: Floats, battery_kw: Floats | None
     peaks_kw = map(max, map(float, drawn_kw), tree.initial_peaks_kw)
     if battery_kw is not None:
         wear_cost = terms.wear_cost * hours * float(np.maximum(battery_kw, 0.0).sum())
+    start_cost = terms.start_cost and terms.start_cost * int(starts_of(generator_kw).sum())
     return bill_of(
         hours * float((cycle.price * grid_kw).sum())
         + cycle.price.item(-1) * final_refill_kwh(cycle, battery_kw),
-        hours * float(fuel_costs(cycle, generator_kw).sum()),
+        hours * float(fuel_costs(cycle, generator_kw).sum()) + start_cost,
         [
             BilledCharge(name, peak_kw, rate * peak_kw)
             for name, rate, peak_kw in zip(tree.names, tree.rates, peaks_kw, strict=True)
         ],
-        wear_cost,
+        wear_cost=wear_cost,
+        no_load_cost=terms.no_load_cost * hours * int(np.count_nonzero(generator_kw > 0.0)),
+        start_cost=start_cost,
     )
 
 
@@ -153,6 +168,9 @@ def compute_bill(
     slack = 1e-9 * cycle.capacity_kw
     outside = (output < -slack) | (output > cycle.capacity_kw + slack)
     refuse_slots("generator_kw", output, outside, f"its range is 0 to {cycle.capacity_kw:g}")
+    too_low = (output > 0.0) & (output < cycle.min_output_kw - slack)
+    rule = f"it must be 0 or at least min_output_kw, which is {cycle.min_output_kw:g}"
+    refuse_slots("generator_kw", output, too_low, rule)
     up, down = cycle.terms.ramps_kw
     change = np.diff(output, prepend=output[0])
     too_fast = (change > up + slack) | (change < -down - slack)

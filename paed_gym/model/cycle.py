@@ -17,6 +17,7 @@ from paed_gym.common.checks import number
 from paed_gym.common.errors import InputError
 from paed_gym.model.battery import Battery, checked_battery
 from paed_gym.model.charges import PeriodCharge, checked_charges
+from paed_gym.model.engine import Engine
 from paed_gym.model.terms import Terms
 
 Floats = NDArray[np.float64]
@@ -45,6 +46,9 @@ class BillingCycle:
         cost_steps: Pairs of an output in kW and the cost per kWh above it, both rising. That is how
             unlike generators run. `capacity_kw` is their total.
         battery: The site's battery. With no generator beside it, `capacity_kw` is 0.
+        min_output_kw: The generator is off, as before the first slot, or gives at least this.
+        no_load_cost, start_cost: For each hour that it runs, and for each start. With several
+            generators, these three belong to the cheapest.
     """
 
     demand_kw: Floats
@@ -63,6 +67,9 @@ class BillingCycle:
     period_charges: tuple[PeriodCharge, ...]
     cost_steps: tuple[tuple[float, float], ...]
     battery: Battery | None
+    min_output_kw: float
+    no_load_cost: float
+    start_cost: float
 
     def __init__(
         self,
@@ -83,6 +90,9 @@ class BillingCycle:
         period_charges: Iterable[PeriodCharge] = (),
         cost_steps: Iterable[tuple[float, float]] = (),
         battery: Battery | None = None,
+        min_output_kw: float = 0.0,
+        no_load_cost: float = 0.0,
+        start_cost: float = 0.0,
     ) -> None:
         demand = _demand(demand_kw)
         prices = _prices(price, len(demand))
@@ -106,6 +116,9 @@ class BillingCycle:
             battery=checked_battery(battery),
         )
         vars(self)["cost_steps"] = _steps(cost_steps, self.generator_cost, self.capacity_kw)
+        first_kw = self.cost_steps[0][0] if self.cost_steps else self.capacity_kw
+        engine = Engine(min_output_kw, no_load_cost, start_cost)
+        vars(self).update(engine.checked(first_kw, self.ramp_up_kw, self.ramp_down_kw)._asdict())
         if self.period_charges:
             _ = self.terms.charges  # which refuses a crossing pair
 
@@ -187,8 +200,9 @@ def fingerprint(cycles: Iterable[BillingCycle], extra: str = "") -> str:
     """A digest of all that decides the bills on these cycles. Their names play no part."""
     digest = hashlib.sha256(extra.encode())
     for cycle in cycles:
-        *terms, period_charges, cost_steps, battery = _terms_of(cycle)
+        *terms, period_charges, cost_steps, battery = _terms_of(cycle)[: -len(Engine._fields)]
         terms += [*cost_steps, *(astuple(battery) if battery else ())]
+        terms += [tuple(cycle.terms.engine)] if cycle.terms.engine else []
         digest.update(" ".join(map(str, terms)).encode())
         for charge in period_charges:
             digest.update(f"{charge.rate} {charge.initial_peak_kw}".encode())

@@ -9,6 +9,7 @@ import numpy as np
 from paed_gym.common.compiling import compiled
 from paed_gym.model.arrays import TermArrays
 from paed_gym.model.cycle import BillingCycle, Floats
+from paed_gym.model.engine import base_load, passes
 from paed_gym.model.step import cheap_output
 from paed_gym.model.terms import Terms
 
@@ -49,13 +50,25 @@ _one_output, _all_outputs = compiled(_following(min, max)), _following(np.minimu
 
 @compiled
 def follow_limit(terms: TermArrays, limit_kw: float, demand_kw: float, price: float) -> float:
-    """The output that holds the draw to a limit. What is cheaper than the grid runs in any case."""
-    return _one_output(terms, limit_kw, demand_kw, cheap_output(terms, price))
+    """The output that holds the draw to a limit. What is cheaper than the grid runs in any case.
+
+    An engine gives its minimum at least, and runs for the price only where that pays for its hour.
+    """
+    output_kw = _one_output(terms, limit_kw, demand_kw, cheap_output(terms, price))
+    if terms.has_engine and output_kw > 0.0:
+        runs = passes(demand_kw, limit_kw) or base_load(terms, demand_kw, price)[1] < 0.0
+        return max(output_kw, terms.min_output_kw) if runs else 0.0
+    return output_kw
 
 
 def follow_all(cycle: BillingCycle, limit_kw: float | Floats) -> Floats:
     """`follow_limit` over a whole cycle."""
-    return _all_outputs(cycle, limit_kw, cycle.demand_kw, cheap_outputs(cycle.terms, cycle.price))
+    terms, demand_kw, price = cycle.terms, cycle.demand_kw, cycle.price
+    output_kw = _all_outputs(cycle, limit_kw, demand_kw, cheap_outputs(terms, price))
+    if terms.engine:
+        runs = passes(demand_kw, limit_kw) | (base_load(terms.lists, demand_kw, price)[1] < 0.0)
+        return np.maximum(output_kw, terms.min_output_kw) * runs
+    return output_kw
 
 
 def cheap_outputs(terms: Terms, price: Floats) -> Floats:

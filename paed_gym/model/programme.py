@@ -10,6 +10,7 @@ from paed_gym.common.checks import number
 from paed_gym.common.errors import InputError
 from paed_gym.model.battery import exchange, power_for
 from paed_gym.model.bill import Dispatch
+from paed_gym.model.charges import Mask
 from paed_gym.model.cycle import Floats
 from paed_gym.model.terms import Terms
 
@@ -109,23 +110,27 @@ def best_dispatch(
     first: int = 0,
     limits: Sequence[Limit] = (),
     minimum: float = -np.inf,
+    running: Mask | None = None,
 ) -> Dispatch:
     """The cheapest dispatch of the slots from `first` on, given where the earlier ones left things.
 
     A slot with a negative price has binaries. Without them, the programme would be paid for power
-    that nobody uses. `minimum` is on energy and demand charges together.
+    that nobody uses. `minimum` is on energy and demand charges together. An engine runs in
+    the `running` slots. Without those it has a binary in each, which is slow beyond a few dozen.
     """
     store, tree, slots, hours = terms.store, terms.charges, len(demand_kw), terms.slot_hours
     stored_kwh = store.energy_kwh if stored_kwh is None else stored_kwh
     power_kw = min(store.power_kw, store.energy_kwh / (hours * store.root))
     # HiGHS's tolerances are absolute, so power and money are both scaled to about 1.
-    unit_kw = max(float(demand_kw.max()) + power_kw, previous_kw or 0.0) or 1.0
+    unit_kw = max(float(demand_kw.max()) + power_kw, previous_kw or 0.0, terms.min_output_kw) or 1.0
     unit_cost = hours * max(terms.generator_cost, float(np.abs(price).max())) or 1.0
     demand, power = demand_kw / unit_kw, power_kw / unit_kw
     capacity, per_kwh = min(terms.capacity_kw / unit_kw, 1.0), hours / unit_cost
 
     lp = _Programme()
     output = _add_generator(lp, terms, slots, previous_kw, capacity, unit_kw, per_kwh)
+    if terms.engine:
+        on = _add_engine(lp, terms, output, running, bool(previous_kw), unit_kw, unit_cost)
     grid = lp.variables(slots, per_kwh * price, upper=demand + power)
     peaks = lp.variables(len(tree), np.divide(tree.rates, unit_cost), np.divide(owed_kw, unit_kw))
     charge, charged = tree.masks[:, first : first + slots].nonzero()
@@ -158,6 +163,8 @@ def best_dispatch(
         lp.require_total(row, least=minimum / unit_kw / unit_cost)
 
     values = _solution(lp, len(paid) if power else 0) * unit_kw
+    if terms.engine:  # an output that is off but for a tolerance would pay for a whole slot
+        values[output] *= values[on] > 0.5 * unit_kw
     generator_kw, battery_kw = np.zeros((2, slots))
     for t, planned_kw in enumerate(values[output].tolist()):
         generator_kw[t] = previous_kw = terms.reachable(planned_kw, previous_kw)
@@ -191,6 +198,29 @@ def _add_generator(
         lp.lower[output[0]] = min(max(previous_kw / unit_kw - down, 0.0), capacity)
         lp.upper[output[0]] = min(previous_kw / unit_kw + up, capacity)
     return output
+
+
+def _add_engine(
+    lp: _Programme,
+    terms: Terms,
+    output: Any,
+    running: Mask | None,
+    was_running: bool,
+    unit_kw: float,
+    unit_cost: float,
+) -> Any:
+    """Whether the engine runs in each slot, and its starts."""
+    slots, money = len(output), unit_kw * unit_cost
+    least, most = (0.0, 1.0) if running is None else (running, running)
+    before = lp.variables(1, lower=was_running, upper=was_running)
+    on = lp.variables(
+        slots, terms.slot_hours * terms.no_load_cost / money, least, most, running is None
+    )
+    starts = lp.variables(slots, terms.start_cost / money)
+    lp.require((1, output), (-terms.min_output_kw / unit_kw, on), least=0)
+    lp.require((1, output), (-lp.upper[output], on), most=0)
+    lp.require((1, starts), (-1, on), (1, np.r_[before, on[:-1]]), least=0)
+    return on
 
 
 def _add_battery(

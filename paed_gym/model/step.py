@@ -40,6 +40,7 @@ def step(
     """
     index, hours = state[INDEX], terms.slot_hours
     output_kw = reachable(terms, output_kw, state[OUTPUT] if index else math.nan)
+    start = start_cost(terms, output_kw, state[OUTPUT]) if terms.start_cost else 0.0
     if battery_kw:
         battery_kw, state[STORED] = exchange(terms.store, state[STORED], battery_kw)
     grid_kw, energy, fuel, wear = flows(terms, demand_kw, price, output_kw, battery_kw)
@@ -50,9 +51,9 @@ def step(
     refill = price * refill_kwh(terms.store, state[STORED]) if index + 1 == terms.slots else 0.0
     state[INDEX], state[OUTPUT] = index + 1, output_kw
     state[ENERGY] += hours * energy + refill
-    state[FUEL] += hours * fuel
+    state[FUEL] += hours * fuel + start
     state[WEAR] += hours * wear
-    return hours * (energy + fuel + wear) + refill, battery_kw, grid_kw
+    return hours * (energy + fuel + wear) + refill + start, battery_kw, grid_kw
 
 
 @compiled
@@ -62,7 +63,9 @@ def reachable(terms: TermArrays, output_kw: float, previous_kw: float) -> float:
     output_kw = most_kw if output_kw > most_kw else output_kw
     output_kw = least_kw if output_kw < least_kw else output_kw
     output_kw = terms.capacity_kw if output_kw > terms.capacity_kw else output_kw
-    return output_kw if output_kw > 0.0 else 0.0
+    if output_kw > terms.min_output_kw:
+        return output_kw
+    return terms.min_output_kw if output_kw >= 0.5 * terms.min_output_kw else 0.0
 
 
 @compiled
@@ -80,15 +83,21 @@ def flows(
 def slot_cost(
     terms: TermArrays, demand_kw: float, price: float, output_kw: float, battery_kw: float
 ) -> float:
-    """What a slot would cost at powers that the equipment can give."""
+    """What a slot would cost at powers that the equipment can give, but for a start."""
     _, energy, fuel, wear = flows(terms, demand_kw, price, output_kw, battery_kw)
     return terms.slot_hours * (energy + fuel + wear)
 
 
 @compiled
+def start_cost(terms: TermArrays, output_kw: float, previous_kw: float) -> float:
+    """What an output costs for coming after this one."""
+    return terms.start_cost if output_kw > 0.0 and not previous_kw else 0.0
+
+
+@compiled
 def fuel_per_hour(terms: TermArrays, output_kw: float) -> float:
     """What an hour at this output costs."""
-    total, k = terms.costs[0] * output_kw, 1
+    total, k = terms.costs[0] * output_kw + (terms.no_load_cost if output_kw > 0.0 else 0.0), 1
     while k < terms.steps:
         above_kw = output_kw - terms.starts_kw[k]
         total += (terms.costs[k] - terms.costs[k - 1]) * (above_kw if above_kw > 0.0 else 0.0)

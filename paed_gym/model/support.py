@@ -12,6 +12,7 @@ class Trait(StrEnum):
 
     PERIOD_CHARGES = "period charges"
     COST_STEPS = "cost steps"
+    ENGINE = "an engine's minimum output, no-load cost or start cost"
     BATTERY = "a battery"
     BATTERY_ALONE = "a battery with no generator"
     RAMP_LIMITS = "ramp limits"

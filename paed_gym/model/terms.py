@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from paed_gym.model import step
 from paed_gym.model.arrays import TermArrays, as_lists, pour_of
 from paed_gym.model.battery import NO_BATTERY, Battery, Store
 from paed_gym.model.charges import ChargeTree, PeriodCharge
+from paed_gym.model.engine import Engine
 from paed_gym.model.support import BUCKETS, PAPER, Trait, in_words
 
 Pours = list[tuple[float, float]]  # each a height in kW, and a premium
@@ -36,6 +38,14 @@ class Terms:
     period_charges: tuple[PeriodCharge, ...] = ()
     cost_steps: tuple[tuple[float, float], ...] = ()
     battery: Battery | None = None
+    min_output_kw: float = 0.0
+    no_load_cost: float = 0.0
+    start_cost: float = 0.0
+
+    @property
+    def engine(self) -> Engine:
+        """The three terms of a real engine. It is false if all are zero."""
+        return Engine(self.min_output_kw, self.no_load_cost, self.start_cost)
 
     @cached_property
     def charges(self) -> ChargeTree:
@@ -50,7 +60,12 @@ class Terms:
         scalars = self.slot_hours, week_start, self.capacity_kw, *self.ramps_kw, self.wear_cost
         columns = *zip(*self.segments, strict=True), tree.rates, tree.initial_peaks_kw
         positions = tree.parents, tree.outside_in[::-1], tree.innermost
-        fields = [self.slots, *map(float, scalars), self.store, len(self.segments)]
+        fields: list[Any] = [
+            self.slots,
+            *map(float, (*scalars, *self.engine)),
+            int(bool(self.engine)),
+        ]
+        fields += [self.store, len(self.segments)]
         fields += [np.array(column, float) for column in columns]
         return TermArrays._make(fields + [np.array(column, np.int32) for column in positions])
 
@@ -75,6 +90,11 @@ class Terms:
         return self.battery.wear_cost if self.battery else 0.0
 
     @property
+    def idle_kw(self) -> float:
+        """The most output that is only a solver's rounding, and does not count as running."""
+        return 0.0 if self.engine else 1e-6 * self.capacity_kw
+
+    @property
     def highest_cost(self) -> float:
         """The cost per kWh of the generator's last kW."""
         return self.cost_steps[-1][1] if self.cost_steps else self.generator_cost
@@ -85,6 +105,7 @@ class Terms:
         present = {
             Trait.PERIOD_CHARGES: self.period_charges,
             Trait.COST_STEPS: self.cost_steps,
+            Trait.ENGINE: self.engine,
             Trait.BATTERY: self.battery,
             Trait.BATTERY_ALONE: self.battery and not self.capacity_kw,
             Trait.RAMP_LIMITS: self.is_slow,
@@ -117,7 +138,7 @@ class Terms:
 
     @property
     def needs_programme(self) -> bool:
-        """Whether ramp limits or a battery tie slots together, so the buckets cannot solve it."""
+        """Whether ramp limits, a battery or an engine put the optimum beyond the buckets."""
         return not BUCKETS.covers(self.has)
 
     def premium(self, price: float) -> float:

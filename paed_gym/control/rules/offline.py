@@ -9,7 +9,7 @@ from paed_gym.control.protocol import Act, Slot
 from paed_gym.control.window import window
 from paed_gym.model.bill import Dispatch
 from paed_gym.model.cycle import BillingCycle
-from paed_gym.model.optimum import optimum
+from paed_gym.model.optimum import is_exact, optimum
 from paed_gym.model.terms import Terms
 
 
@@ -33,4 +33,4 @@ class Offline:
         return (output_kw, battery_kw) if terms.battery else output_kw
 
     def bound(self, terms: Terms, highest_demand_kw: float) -> float | None:
-        return 1.0 if terms.min_price >= 0 else None
+        return 1.0 if terms.min_price >= 0 and is_exact(terms) else None

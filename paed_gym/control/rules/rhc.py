@@ -6,8 +6,7 @@ from paed_gym.common.checks import whole_number
 from paed_gym.control.protocol import Act, Slot
 from paed_gym.control.window import Horizon, window
 from paed_gym.model.limit import follow_limit
-from paed_gym.model.optimum import hindsight_peaks
-from paed_gym.model.programme import best_dispatch
+from paed_gym.model.optimum import best_plan, hindsight_peaks
 from paed_gym.model.terms import Terms
 
 
@@ -17,7 +16,7 @@ class Rhc:
     Args:
         lookahead_hours: How far it sees.
         lookahead: The same in slots, which overrides the hours.
-        replan_slots: Under ramp limits or with a battery, how many steps of one linear programme
+        replan_slots: With ramp limits, a battery or an engine, how many steps of one plan
             are applied before the next is solved. By default a quarter of the look-ahead.
     """
 
@@ -45,7 +44,7 @@ class Rhc:
         if self._by_programme:
             if not self._steps_left:
                 previous_kw = slot.previous_output_kw if slot.index else None
-                plan = best_dispatch(
+                plan = best_plan(
                     terms, *window(slot), owed_kw, previous_kw, slot.stored_kwh,
                     first=slot.index,
                 )  # fmt: skip

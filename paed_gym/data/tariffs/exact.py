@@ -65,7 +65,7 @@ class Tiers:
             charge._replace(cost=ladder.cost(charge.peak_kw))
             for charge, ladder in zip(first.charges, self.ladders, strict=True)
         ]
-        return bill_of(energy_cost, first.fuel_cost, charges, first.wear_cost)
+        return bill_of(energy_cost, first.fuel_cost, charges, **vars(first))
 
     def energy_shares(
         self, generator_kw: Floats, battery_kw: Floats | None = None

@@ -22,7 +22,7 @@ import numpy as np
 from paed_gym.data.tariffs.exact import Tiers
 from paed_gym.data.tariffs.ladders import EnergyStep
 from paed_gym.model.bill import Dispatch, itemise
-from paed_gym.model.charges import PeriodCharge
+from paed_gym.model.charges import Mask, PeriodCharge
 from paed_gym.model.cycle import BillingCycle, Floats
 from paed_gym.model.optimum import Optimum, optimum
 from paed_gym.model.programme import InfeasibleError, Limit, best_dispatch
@@ -82,6 +82,7 @@ class TieredCycle(Tiers):
         cycles = [cycle for choice in choices for cycle in self._cycles_of(choice)]
         plans = [priced(optimum(cycle).dispatch) for cycle in cycles]
         shown = cycles[cheapest()]
+        found = len(plans)
         for below, above in pairwise(choices):
             if below.spans_kw == above.spans_kw and below.coming and below.coming.rise > 0:
                 plans += map(priced, self._on_the_limit(below, above, slack))
@@ -91,8 +92,9 @@ class TieredCycle(Tiers):
                 _, floored, constant = self._marginal(choice)
                 lower_bound = max(unbound, optimum(floored).bill.total + constant)
                 if lower_bound < plans[cheapest()].bill.total - slack:
-                    with suppress(InfeasibleError):
-                        plans.append(priced(self._within(choice, self.minimum)))
+                    plans += map(priced, self._within(choice, [floored], self.minimum))
+        if self.cycle.terms.engine and len(plans) > found:
+            doubt = doubt or "it has an engine, and a minimum bill or a tier's limit binds"
         return Plan(shown, plans[cheapest()], doubt)
 
     def _cycles_of(self, choice: _Choice) -> tuple[BillingCycle, BillingCycle]:
@@ -116,12 +118,11 @@ class TieredCycle(Tiers):
             bill, drawn_kwh = itemise(base, *dispatch), self.energy_shares(*dispatch)[0]
             return _Point(dispatch.generator_kw, bill.total, drawn_kwh - kwh - hours * bill.peak_kw)
 
-        over, under = point(base), point(self._marginal(above)[1])
+        over, under = point(base), point(upper := self._marginal(above)[1])
         if not under.excess_kwh < 0 < over.excess_kwh:
             return
-        if self.cycle.battery:  # its losses are not linear in its power, so plans do not blend
-            with suppress(InfeasibleError):
-                yield self._within(below)
+        if base.battery or base.terms.engine:  # those are not linear, so plans do not blend
+            yield from self._within(below, [base, upper])
             return
         while True:
             rise = (under.bill - over.bill) / (over.excess_kwh - under.excess_kwh)
@@ -191,7 +192,9 @@ class TieredCycle(Tiers):
         if self.ladders[0].lowest_rate + moved.min() < -1e-9:
             return "a higher peak can lower its bill, through a limit per kW"
         if prices.min() < 0 and (self.minimum > -math.inf or self.cycle.terms.needs_programme):
-            return "it has a negative price as well as a minimum, ramp limits or a battery"
+            return (
+                "it has a negative price as well as a minimum, ramp limits, a battery or an engine"
+            )
         return ""
 
     def _marginal(self, choice: _Choice) -> tuple[BillingCycle, BillingCycle, float]:
@@ -233,19 +236,31 @@ class TieredCycle(Tiers):
                 tilt[slots] = extra - np.dot(shares, extras)
         return tilt
 
-    def _within(self, choice: _Choice, minimum: float = -math.inf) -> Dispatch:
-        """The best dispatch within a choice's limits, under any minimum bill."""
+    def _within(
+        self, choice: _Choice, like: list[BillingCycle], minimum: float = -math.inf
+    ) -> Iterator[Dispatch]:
+        """The best dispatch within a choice's limits, if there is one, under any minimum bill.
+
+        For an engine there are several: with it off, and running as in some cycles' optima.
+        """
         _, floored, constant = self._marginal(choice)
         limits = [Limit(0.0, k, 1.0, high) for k, (_, high) in enumerate(choice.spans_kw)]
         for sign, step in ((-1.0, (choice.passed or [None])[-1]), (1.0, choice.coming)):
             if step is not None:
                 kwh, hours = _in_force(step, choice)
                 limits.append(Limit(sign, 0, -sign * hours, sign * kwh))
-        return best_dispatch(
-            floored.terms, floored.demand_kw, floored.price, floored.terms.charges.initial_peaks_kw,
-            limits=[limit for limit in limits if limit.most < math.inf],
-            minimum=minimum - constant,
-        )  # fmt: skip
+        tries: list[Mask | None] = [None]
+        if floored.terms.engine:
+            yield Dispatch(*np.zeros((2, floored.slots)))
+            tries = [np.zeros(floored.slots, bool), *(optimum(c).generator_kw > 0.0 for c in like)]
+        for running in tries:
+            with suppress(InfeasibleError):
+                yield best_dispatch(
+                    floored.terms, floored.demand_kw, floored.price,
+                    floored.terms.charges.initial_peaks_kw,
+                    limits=[limit for limit in limits if limit.most < math.inf],
+                    minimum=minimum - constant, running=running,
+                )  # fmt: skip
 
 
 def _in_force(step: EnergyStep, choice: _Choice) -> tuple[float, float]:

@@ -1,0 +1,110 @@
+"""The least bill with an engine, as a minimum cut. docs/engine.md derives the graph.
+
+There is a node for each layer of each charge, and one for each slot. Those on the source's side are
+the layers that are bought, and the slots in which the engine is off.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from paed_gym.model.buckets import pours_of
+from paed_gym.model.charges import Mask
+from paed_gym.model.cycle import Floats
+from paed_gym.model.engine import base_load
+from paed_gym.model.terms import Terms
+
+_UNLIMITED = 2**30 - 1  # SciPy's capacities have 32 bits, and an edge's adds to its reverse's flow
+# A bought layer needs all beneath it, so edges that skip some change no cut. They save time.
+_STRIDES = (1, 8, 64, 512, 4096)
+
+
+def least_cut(
+    terms: Terms,
+    demand_kw: Floats,
+    price: Floats,
+    owed_kw: Sequence[float],
+    was_running: bool = False,
+    first: int = 0,
+) -> tuple[Floats, float]:
+    """The best outputs in the slots from `first` on, and the bill that they leave."""
+    tree, slots = terms.charges, len(demand_kw)
+    innermost = tree.innermost[first : first + slots]
+    base_kw, hourly = base_load(terms.lists, demand_kw, price)
+    pours_kw, premiums = pours_of(terms, demand_kw, price)
+    pours_kw = np.minimum(pours_kw, demand_kw - base_kw)
+    forced_kw = (tree.masks[:, first : first + slots] * (demand_kw - terms.capacity_kw)).max(axis=1)
+
+    # Layer `i` lies between the heights `i` and `i + 1`.
+    every = np.r_[0.0, owed_kw, forced_kw, demand_kw, pours_kw[premiums > 0.0]]
+    heights_kw = np.unique(every[every >= 0.0])
+    layers = len(heights_kw) - 1
+    poured = np.zeros((len(tree), layers + 1))
+    np.add.at(
+        poured, (innermost[None], heights_kw.searchsorted(pours_kw).clip(0, layers)), premiums
+    )
+    spared = poured[:, :0:-1].cumsum(axis=1)[:, ::-1]  # the premiums at or above each layer's top
+    rates = np.array(tree.rates)[:, None] * (heights_kw[:-1] >= np.array(owed_kw)[:, None])
+    layer_costs = np.diff(heights_kw) * (rates - spared)
+    on_costs = terms.slot_hours * hourly
+    on_costs[0] += 0.0 if was_running else terms.start_cost
+
+    layer = np.arange(len(tree) * layers).reshape(len(tree), layers)
+    slot, top = layer.size + np.arange(slots), heights_kw.searchsorted(demand_kw) - 1
+    needs = [(layer[:, stride:], layer[:, :-stride]) for stride in _STRIDES]
+    needs += [(layer[1:], layer[list(tree.parents[1:])])]
+    needs += [(slot[top >= 0], layer[innermost[top >= 0], top[top >= 0]])]
+    is_forced = heights_kw[1:] <= forced_kw[:, None]
+    chosen = _source_side(
+        np.r_[layer_costs.ravel(), -on_costs],
+        np.r_[is_forced.ravel(), np.zeros(slots, bool)],
+        needs,
+        (slot[:-1], slot[1:], terms.start_cost),
+    )
+
+    bought, on = chosen[layer], ~chosen[slot]
+    caps_kw = heights_kw[bought.sum(axis=1)][innermost]
+    output_kw = on * np.minimum(np.maximum(demand_kw - caps_kw, base_kw), terms.capacity_kw)
+    cost = terms.slot_hours * price @ demand_kw + np.dot(tree.rates, owed_kw) + on_costs @ on
+    cost += layer_costs[bought].sum() + (premiums * np.maximum(pours_kw, 0.0)).sum()
+    return output_kw, float(cost + terms.start_cost * np.count_nonzero(on[1:] & ~on[:-1]))
+
+
+def _source_side(
+    costs: Floats, forced: Mask, needs: list[tuple[Any, Any]], penalty: tuple[Any, Any, float]
+) -> Mask:
+    """The cheapest set of nodes that holds the `forced` ones.
+
+    Args:
+        needs: Pairs of arrays. A node of the first may be chosen only with that of the second.
+        penalty: The same, but that this may be broken at a price.
+    """
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import breadth_first_order, maximum_flow
+
+    count, costs = len(costs), np.where(forced, 0.0, costs)
+    nodes, source, sink = np.arange(count), count, count + 1
+    # The forced nodes hold all that they need. So to choose only those, or every node, is a cut,
+    # and no flow is greater than either.
+    most = min(costs[costs > 0.0].sum(), -costs[costs < 0.0].sum())
+    scale = 0.5 * _UNLIMITED / (most or np.abs(costs).max() or 1.0)
+    whole = _whole_numbers(np.clip(scale * costs, -_UNLIMITED, _UNLIMITED))
+    edges: list[Any] = [
+        (source, nodes, np.where(forced, _UNLIMITED, -whole)),
+        (nodes, sink, np.where(forced, 0, whole)),
+        (*penalty[:2], round(min(scale * penalty[2], _UNLIMITED))),
+        *((*pair, _UNLIMITED) for pair in needs),
+    ]
+    table = np.hstack([np.reshape(np.broadcast_arrays(*edge), (3, -1)) for edge in edges])
+    tails, heads, capacities = table[:, table[2] > 0].astype(np.int32)
+    graph = csr_array((capacities, (tails, heads)), shape=(count + 2, count + 2))
+    left = graph - maximum_flow(graph, source, sink).flow
+    chosen = np.zeros(count + 2, bool)
+    chosen[breadth_first_order(left > 0, source, return_predecessors=False)] = True
+    return chosen[:count]
+
+
+def _whole_numbers(values: Floats) -> Any:
+    """Round so that the errors of neighbours cancel, since layers are bought in runs."""
+    return np.diff(np.rint(values.cumsum()), prepend=0.0).clip(-_UNLIMITED, _UNLIMITED).astype(int)
