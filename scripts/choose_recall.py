@@ -2,6 +2,7 @@
 
 python scripts/choose_recall.py            mean ratios with generators
 python scripts/choose_recall.py battery    shares of the optimum's saving with a battery
+python scripts/choose_recall.py engine     the same with an engine; it needs the measured buildings
 python scripts/choose_recall.py reserve    mean ratios of `reserve` under ramp limits
 """
 
@@ -12,6 +13,7 @@ import numpy as np
 
 from paed_gym import BillingCycle, compute_bill, leaderboard, optimum
 from paed_gym.control.battery.tuning import TUNING
+from paed_gym.control.engine import EngineTuning
 from paed_gym.control.forecast import HISTORY_DAYS
 from paed_gym.control.loop import play
 from paed_gym.control.rules.recall import Recall
@@ -31,6 +33,7 @@ BATTERY_TRIES = {
     "hours_quantile": (0.2, 0.5),
     "margin": (0.1, 0.5),
 }
+ENGINE_TRIES = {"eagerness": (1.0, 1.2), "spread": (0.0, 0.1), "drift": (0.0, 0.5)}
 RESERVE_TRIES = {"window_hours": (0.25, 1.0), "margin": (0.0, 0.04)}
 
 
@@ -58,25 +61,33 @@ def with_generators() -> None:
         print(change, *(f"{mean:.4f}" for mean in means), sep=" | ", flush=True)
 
 
-def with_battery() -> None:
-    """Print shares on the two suites that have a battery."""
-    policies = {str(c): Recall(habits=TUNING._replace(**c)) for c in changes(BATTERY_TRIES)}
-    suites = ("storage-validation", "microgrid-validation")
+def compare(policies: dict[str, Any], field: str, *suites: str) -> None:
+    """Print a field of each policy's row on some suites."""
     boards = [leaderboard(policies, suite, jobs=-1) for suite in suites]
     print("Change", *suites, sep=" | ")
     for name in policies:
-        print(name, *(f"{board[name].share:.3f}" for board in boards), sep=" | ")
+        print(name, *(f"{board[name][field]:.4f}" for board in boards), sep=" | ")
+
+
+def with_battery() -> None:
+    """Print shares on the two suites that have a battery."""
+    policies = {str(c): Recall(habits=TUNING._replace(**c)) for c in changes(BATTERY_TRIES)}
+    compare(policies, "share", "storage-validation", "microgrid-validation")
+
+
+def with_engine() -> None:
+    """Print shares on the twins of `engine`."""
+    policies = {str(c): Recall(engine=EngineTuning(**c)) for c in changes(ENGINE_TRIES)}
+    twins = ("engine-validation", "engine-train")
+    compare(policies, "share", *twins, *(f"{twin}@buildings" for twin in twins))
 
 
 def with_ramps() -> None:
     """Print mean ratios on the twins of `slow`."""
     policies = {str(change): Reserve(**change) for change in changes(RESERVE_TRIES)}
-    suites = ("slow-validation", "slow-train")
-    boards = [leaderboard(policies, suite, jobs=-1) for suite in suites]
-    print("Change", *suites, sep=" | ")
-    for name in policies:
-        print(name, *(f"{board[name].mean_ratio:.4f}" for board in boards), sep=" | ")
+    compare(policies, "mean_ratio", "slow-validation", "slow-train")
 
 
 if __name__ == "__main__":
-    {"battery": with_battery, "reserve": with_ramps}.get("".join(sys.argv[1:]), with_generators)()
+    kinds = {"battery": with_battery, "engine": with_engine, "reserve": with_ramps}
+    kinds.get("".join(sys.argv[1:]), with_generators)()

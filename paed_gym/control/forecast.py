@@ -53,6 +53,32 @@ def slots_in(terms: TermArrays, hours: float) -> int:
     return max(int(hours / terms.slot_hours + 0.5), 1)
 
 
+@compiled
+def mean_of(values: Floats, first: int, end: int) -> float:
+    """The mean of a span, or of what there is of it."""
+    end = max(min(end, len(values)), 1)
+    first = min(max(first, 0), end - 1)
+    return values[first:end].sum() / (end - first)
+
+
+@compiled
+def shift(demand_kw: Floats, span: int, period: int) -> float:
+    """The mean demand of the last slots, less that of the same slots a period earlier."""
+    end = len(demand_kw)
+    first = max(end - span, period)
+    if first >= end:
+        return 0.0
+    return mean_of(demand_kw, first, end) - mean_of(demand_kw, first - period, end - period)
+
+
+@compiled
+def periods_in(terms: TermArrays, readings: int) -> tuple[int, int]:
+    """The slots after which so many readings are taken to repeat, and the forecasts they give."""
+    week, day = slots_in(terms, 168.0), slots_in(terms, 24.0)
+    period = week if readings >= week else min(day, readings)
+    return period, min((readings + period - 1) // period, WEEKS if period == week else 7)
+
+
 @allocating
 def forecast(terms: TermArrays, demand_kw: Floats, price: Floats, index: int) -> Forecasts:
     """Forecast the slots from `index` on, from readings that end with that slot's own.
@@ -60,9 +86,8 @@ def forecast(terms: TermArrays, demand_kw: Floats, price: Floats, index: int) ->
     A slot is taken to repeat the same time of each past week, at the price of the latest. With
     under a week of readings it repeats the time of day, and with under a day all of them in turn.
     """
-    readings, week, day = len(demand_kw), slots_in(terms, 168.0), slots_in(terms, 24.0)
-    period = week if readings >= week else min(day, readings)
-    count = min((readings + period - 1) // period, WEEKS if period == week else 7)
+    readings = len(demand_kw)
+    period, count = periods_in(terms, readings)
 
     # Slots that share a charge and a time in the period are poured together.
     charge, ages, repeats = groups_of(terms.innermost[index:], period, len(terms.rates))
@@ -82,6 +107,22 @@ def forecast(terms: TermArrays, demand_kw: Floats, price: Floats, index: int) ->
         forced = np.minimum(at_or_above(heights, lower, np.ones(len(ages)), charge, charges), 1.0)
     days = np.arange(count, dtype=np.float64) * (period * terms.slot_hours / 24.0)
     return Forecasts(premium, forced, days, top_kw)
+
+
+@allocating
+def prices_ahead(terms: TermArrays, price: Floats, ahead: Floats) -> Floats:
+    """Prices from the current slot on: last week's, unless the day before foretold today better."""
+    readings, day, week = len(price), slots_in(terms, 24.0), slots_in(terms, 168.0)
+    period = min(day, readings)
+    if readings >= week + day:
+        miss = 0.0
+        for t in range(readings - day, readings):
+            miss += abs(price[t] - price[t - week]) - abs(price[t] - price[t - day])
+        period = day if miss > 0.0 else week
+    ahead[0] = price[-1]
+    for t in range(1, len(ahead)):
+        ahead[t] = price[readings - 1 - period + t] if t <= period else ahead[t - period]
+    return ahead
 
 
 def groups_of(innermost: Any, period: int, charges: int) -> tuple[Any, Any, Any]:

@@ -7,9 +7,12 @@ from paed_gym.common.compiling import compiled
 from paed_gym.control.protocol import Slot
 from paed_gym.model.arrays import TermArrays
 from paed_gym.model.battery import exchange, power_for
+from paed_gym.model.engine import passes
 from paed_gym.model.limit import follow_limit
 from paed_gym.model.step import cheap_output, reachable
 from paed_gym.model.terms import Terms
+
+_STOP_SHARE = 0.5  # above the limit, a running engine hands over to a battery that is this full
 
 
 class SlotView(NamedTuple):
@@ -47,6 +50,7 @@ class Order(NamedTuple):
             it idle.
         kept_kwh: Against the limit the battery goes before the generator, but keeps this energy
             for what the generator cannot cover.
+        may_start: Whether a high price alone may start an engine.
     """
 
     limit_kw: float
@@ -54,6 +58,7 @@ class Order(NamedTuple):
     low_kwh: float
     high_kwh: float
     kept_kwh: float
+    may_start: bool
 
     @property
     def uses_battery(self) -> bool:
@@ -62,23 +67,48 @@ class Order(NamedTuple):
 
 
 @compiled
-def generator_order(limit_kw: float) -> Order:
+def generator_order(limit_kw: float, may_start: bool = True) -> Order:
     """An order that leaves a battery idle."""
-    return Order(float(limit_kw), 0.0, math.nan, math.nan, 0.0)
+    return Order(float(limit_kw), 0.0, math.nan, math.nan, 0.0, may_start)
 
 
 @compiled
 def follow(terms: TermArrays, order: Order, slot: SlotView) -> tuple[float, float]:
     """The generator's output and the battery's power that an order asks for."""
-    battery_kw = _battery_power(terms, order, slot) if order.low_kwh == order.low_kwh else 0.0
-    output_kw = follow_limit(terms, order.limit_kw, slot.demand_kw - battery_kw, slot.price)
-    return output_kw if output_kw > order.least_kw else order.least_kw, battery_kw
+    least_kw, battery_kw = order.least_kw, 0.0
+    if order.low_kwh == order.low_kwh:
+        base_kw = reachable(terms, cheap_output(terms, slot.price), slot.previous_kw)
+        if terms.has_engine:
+            base_kw = _output(terms, order, slot, math.inf, slot.demand_kw)
+        battery_kw = _battery_power(terms, order, slot, base_kw)
+        if terms.has_engine and (base_kw or _needs_engine(terms, order, slot, battery_kw)):
+            # The engine runs in any case, so the battery makes use of its minimum.
+            least_kw = max(least_kw, terms.min_output_kw)
+            battery_kw = _battery_power(terms, order, slot, max(base_kw, least_kw))
+    output_kw = _output(terms, order, slot, order.limit_kw, slot.demand_kw - battery_kw)
+    return output_kw if output_kw > least_kw else least_kw, battery_kw
 
 
 @compiled
-def _battery_power(terms: TermArrays, order: Order, slot: SlotView) -> float:
-    store, stored_kwh = terms.store, slot.stored_kwh
-    net_kw = slot.demand_kw - reachable(terms, cheap_output(terms, slot.price), slot.previous_kw)
+def _needs_engine(terms: TermArrays, order: Order, slot: SlotView, battery_kw: float) -> bool:
+    """Whether the battery cannot hold the limit, or is too low to be worth stopping for."""
+    is_low = slot.stored_kwh < _STOP_SHARE * terms.store.energy_kwh
+    keeps_on = terms.start_cost > 0.0 and slot.previous_kw > 0.0 and is_low
+    return passes(slot.demand_kw - (0.0 if keeps_on else battery_kw), order.limit_kw)
+
+
+@compiled
+def _output(
+    terms: TermArrays, order: Order, slot: SlotView, limit_kw: float, demand_kw: float
+) -> float:
+    if order.may_start or slot.previous_kw > 0.0 or passes(demand_kw, limit_kw):
+        return follow_limit(terms, limit_kw, demand_kw, slot.price)
+    return 0.0
+
+
+@compiled
+def _battery_power(terms: TermArrays, order: Order, slot: SlotView, base_kw: float) -> float:
+    store, stored_kwh, net_kw = terms.store, slot.stored_kwh, slot.demand_kw - base_kw
     uncovered_kw = slot.demand_kw - reachable(terms, terms.capacity_kw, slot.previous_kw)
     banded_kw = power_for(store, min(max(stored_kwh, order.low_kwh), order.high_kwh) - stored_kwh)
     spare_kw = power_for(store, min(order.kept_kwh - stored_kwh, 0.0))

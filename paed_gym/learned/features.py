@@ -50,24 +50,6 @@ def target_of(terms: TermArrays, slot: SlotView, levels_kw: Floats) -> tuple[flo
 
 
 @compiled
-def mean_of(values: Floats, first: int, end: int) -> float:
-    """The mean of a span, or of what there is of it."""
-    end = max(min(end, len(values)), 1)
-    first = min(max(first, 0), end - 1)
-    return values[first:end].sum() / (end - first)
-
-
-@compiled
-def shift(demand_kw: Floats, span: int, period: int) -> float:
-    """The mean demand of the last slots, less that of the same slots a period earlier."""
-    end = len(demand_kw)
-    first = max(end - span, period)
-    if first >= end:
-        return 0.0
-    return mean_of(demand_kw, first, end) - mean_of(demand_kw, first - period, end - period)
-
-
-@compiled
 def log_within(value: float, least: float, most: float) -> float:
     """The logarithm of a value that is first clipped."""
     return math.log(min(max(value, least), most))

@@ -18,11 +18,12 @@ from paed_gym.control.forecast import (
     levels_of,
     rate_on,
     recency,
+    shift,
     slots_in,
 )
 from paed_gym.control.order import SlotView
 from paed_gym.control.rules.recall import WITH_GENERATOR
-from paed_gym.learned.features import FEATURE_LIMIT, sets_free_draw, shift, wave, write_clipped
+from paed_gym.learned.features import FEATURE_LIMIT, sets_free_draw, wave, write_clipped
 from paed_gym.learned.observation import Observation
 from paed_gym.model.arrays import TermArrays
 from paed_gym.model.cycle import Floats

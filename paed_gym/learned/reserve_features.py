@@ -7,11 +7,11 @@ import math
 
 from paed_gym.common.compiling import allocating, compiled
 from paed_gym.control.controller import UNIT_KW, ControllerState, readings
-from paed_gym.control.forecast import rate_on, slots_in
+from paed_gym.control.forecast import rate_on, shift, slots_in
 from paed_gym.control.order import SlotView
 from paed_gym.control.rules import reserve
 from paed_gym.control.rules.reserve import RESERVE_KW, highest_ahead, reserve_for, slots_ahead
-from paed_gym.learned.features import FEATURE_LIMIT, log_within, shift, wave, write_clipped
+from paed_gym.learned.features import FEATURE_LIMIT, log_within, wave, write_clipped
 from paed_gym.learned.observation import Observation
 from paed_gym.model.arrays import TermArrays
 from paed_gym.model.cycle import Floats

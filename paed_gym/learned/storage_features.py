@@ -13,17 +13,9 @@ from paed_gym.control.battery.rule import WITH_BATTERY, is_plan_due, plan_hours,
 from paed_gym.control.battery.scenarios import Scenarios
 from paed_gym.control.battery.search import caps_of, holdable
 from paed_gym.control.controller import UNIT_KW, ControllerState, readings
-from paed_gym.control.forecast import rate_on, slots_in
+from paed_gym.control.forecast import mean_of, rate_on, shift, slots_in
 from paed_gym.control.order import SlotView
-from paed_gym.learned.features import (
-    FEATURE_LIMIT,
-    log_within,
-    mean_of,
-    shift,
-    target_of,
-    wave,
-    write_clipped,
-)
+from paed_gym.learned.features import FEATURE_LIMIT, log_within, target_of, wave, write_clipped
 from paed_gym.learned.observation import Observation
 from paed_gym.model.arrays import TermArrays
 

@@ -10,10 +10,10 @@ from paed_gym.common.compiling import allocating, compiled, kernel
 from paed_gym.control.battery.scenarios import NEAR_HOURS, Scenarios
 from paed_gym.control.battery.search import Stakes, best_levels, caps_of, holdable
 from paed_gym.control.controller import UNIT_KW, ControllerState
-from paed_gym.control.forecast import rate_on, slots_in
+from paed_gym.control.forecast import mean_of, rate_on, slots_in
 from paed_gym.control.order import SlotView
 from paed_gym.control.rules.reserve import RESERVE_KW, reserve_for, slots_ahead
-from paed_gym.learned.features import log_within, mean_of, sets_free_draw, target_of, write_clipped
+from paed_gym.learned.features import log_within, sets_free_draw, target_of, write_clipped
 from paed_gym.learned.regret import Hindsight
 from paed_gym.model.arrays import TermArrays
 from paed_gym.model.cycle import BillingCycle, Floats

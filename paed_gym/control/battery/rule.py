@@ -5,12 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from paed_gym.common.compiling import allocating, compiled
-from paed_gym.control.battery.scenarios import Scenarios, hours_ahead, prices_ahead, week_ahead
+from paed_gym.control.battery.scenarios import Scenarios, hours_ahead, week_ahead
 from paed_gym.control.battery.search import Stakes, best_levels, caps_of
 from paed_gym.control.battery.trading import ALONE, HELPED, find_reserves, trading_band
 from paed_gym.control.battery.tuning import TUNING
 from paed_gym.control.controller import DECIDED, UNIT_KW, ControllerState, Rule, is_stale, readings
-from paed_gym.control.forecast import ROUNDING, slots_in
+from paed_gym.control.engine import is_worth_a_start
+from paed_gym.control.forecast import ROUNDING, prices_ahead, slots_in
 from paed_gym.control.order import Order, SlotView
 from paed_gym.model.arrays import TermArrays
 from paed_gym.model.cycle import Floats
@@ -100,10 +101,11 @@ def plan(terms: TermArrays, slot: SlotView, state: ControllerState) -> Order:
     net_kw, full_kwh = slot.demand_kw - cheap_output(terms, slot.price), terms.store.energy_kwh
     view = np.empty(min(slots_in(terms, 24.0), terms.slots - index))
     low_kwh, high_kwh = trading_band(terms, prices_ahead(terms, price, view), net_kw)
+    may_start = is_worth_a_start(terms, slot, price)
     # The reserves matter only to a trade, to putting off a refill, and beside a generator.
     trades = high_kwh < full_kwh or max(low_kwh, slot.stored_kwh) < full_kwh
     if not (trades or (terms.capacity_kw and net_kw > limit_kw)):
-        return Order(limit_kw, 0.0, low_kwh, high_kwh, 0.0)
+        return Order(limit_kw, 0.0, low_kwh, high_kwh, 0.0, may_start)
     if index - own.slots[REVIEWED] >= slots_in(terms, 1.0):
         is_recent = index - state.marks[DECIDED] < state.interval
         caps_kw = caps_of(terms, state.levels_kw if is_recent else own.week_kw, slot.owed_kw)
@@ -112,7 +114,8 @@ def plan(terms: TermArrays, slot: SlotView, state: ControllerState) -> Order:
         own.slots[REVIEWED] = index
     since = index - own.slots[REVIEWED]
     reserve_kwh, kept_kwh = own.reserves_kwh[ALONE, since], own.reserves_kwh[HELPED, since]
-    return Order(limit_kw, 0.0, max(low_kwh, reserve_kwh), max(high_kwh, reserve_kwh), kept_kwh)
+    low_kwh, high_kwh = max(low_kwh, reserve_kwh), max(high_kwh, reserve_kwh)
+    return Order(limit_kw, 0.0, low_kwh, high_kwh, kept_kwh, may_start)
 
 
 WITH_BATTERY = Rule(is_due, propose, plan, TUNING, _opening, is_compiled=True)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from paed_gym.common.compiling import allocating
-from paed_gym.control.forecast import WEEKS, slots_in
+from paed_gym.control.forecast import WEEKS, prices_ahead, slots_in
 from paed_gym.model.arrays import TermArrays
 from paed_gym.model.cycle import Floats
 
@@ -31,22 +31,6 @@ class Scenarios(NamedTuple):
     weights: Floats
     price: Floats
     innermost: Any
-
-
-@allocating
-def prices_ahead(terms: TermArrays, price: Floats, ahead: Floats) -> Floats:
-    """Prices from the current slot on: last week's, unless the day before foretold today better."""
-    readings, day, week = len(price), slots_in(terms, 24.0), slots_in(terms, 168.0)
-    period = min(day, readings)
-    if readings >= week + day:
-        miss = 0.0
-        for t in range(readings - day, readings):
-            miss += abs(price[t] - price[t - week]) - abs(price[t] - price[t - day])
-        period = day if miss > 0.0 else week
-    ahead[0] = price[-1]
-    for t in range(1, len(ahead)):
-        ahead[t] = price[readings - 1 - period + t] if t <= period else ahead[t - period]
-    return ahead
 
 
 @allocating

@@ -20,7 +20,7 @@ _ZOOMS = 2  # searches of one charge, each around the best of the last
 _SWEEPS = 2  # passes over the charges
 _NO_CAP = 1e30
 # Rows of the simulation's scratch space. Energy is in kW delivered for one slot.
-_CAP, _STRAIN, _BUSY, _RISE, _USED, _RUN, _COST = range(0, 7 * LANES, LANES)
+_CAP, _STRAIN, _BUSY, _RISE, _USED, _RUN, _RAN, _COST = range(0, 8 * LANES, LANES)
 
 
 class Stakes(NamedTuple):
@@ -104,7 +104,7 @@ def costs_of(
             billed_kw[k, i] = max(caps_kw[k, i], owed_kw)
             costs[i] += terms.rates[k] * billed_kw[k, i]
 
-    scratch = np.empty(7 * LANES, np.float32)
+    scratch = np.empty(8 * LANES, np.float32)
     for row in range(len(ahead.weights)):
         peaks_kw, weight = billed_kw.copy(), ahead.weights[row]
         simulate(terms, ahead, row, stakes.stored_kwh, caps_kw, peaks_kw, scratch)
@@ -135,7 +135,7 @@ def holdable(
 
     They are tried over a span around where they are, and the result lies near that span.
     """
-    charges, scratch = len(caps_kw), np.empty(7 * LANES, np.float32)
+    charges, scratch = len(caps_kw), np.empty(8 * LANES, np.float32)
     tried_kw, held_kw = np.empty((charges, LANES)), np.empty((len(ahead.weights), charges))
     for k in range(charges):
         for i in range(LANES):
@@ -168,7 +168,7 @@ def simulate(
     for i in range(LANES):
         x[_STRAIN + i] = x[_USED + i] = (energy_kwh - stored_kwh) * root / hours
         x[_COST + i] = zero
-    slots, first = len(ahead.price), 0
+    slots, first, latest = len(ahead.price), 0, -2
     while first < slots:
         charge = ahead.innermost[first]
         for i in range(LANES):
@@ -195,6 +195,9 @@ def simulate(
                 x[_USED + i] += given - gained
                 x[_RUN + i] = min(need - given, dear)
                 x[_COST + i] += paid / efficiency * gained - earned * given
+            if terms.has_engine and not cheap_kw:
+                _add_engine(terms, price, t == 0, t == latest + 1, x)
+                latest = t
             below = price
             for step in range(terms.steps if dear > zero else 0):
                 if terms.costs[step] > below:
@@ -207,3 +210,15 @@ def simulate(
                 peaks_kw[charge, i] = max(peaks_kw[charge, i], caps_kw[charge, i] + x[_RISE + i])
     for i in range(LANES):
         x[_COST + i] += ahead.price[-1] / efficiency * x[_USED + i]
+
+
+@compiled
+def _add_engine(terms: TermArrays, price: float, is_first: bool, follows: bool, x: Any) -> None:
+    """Add what a slot costs beyond its premiums, in the lanes that run the engine."""
+    f, premium = np.float32, terms.costs[0] - price
+    least, start = f(terms.min_output_kw), f(terms.start_cost / terms.slot_hours)
+    for i in range(LANES):
+        runs, ran = x[_RUN + i] > 1e-4 * x[_CAP + i], follows and x[_RAN + i] > 0.0
+        lump = f(terms.no_load_cost) + f(premium) * max(least - x[_RUN + i], f(0.0))
+        x[_COST + i] += f(runs) * (lump + (f(0.0) if ran or is_first else start))
+        x[_RAN + i] = f(runs)

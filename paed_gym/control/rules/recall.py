@@ -9,6 +9,13 @@ from paed_gym.common.compiling import allocating, compiled
 from paed_gym.control.battery.rule import WITH_BATTERY
 from paed_gym.control.battery.tuning import TUNING, BatteryTuning
 from paed_gym.control.controller import ControllerState, Rule, RuleController, is_stale, readings
+from paed_gym.control.engine import (
+    ENGINE_TUNING,
+    EngineTuning,
+    cheapest_levels,
+    holding_costs,
+    is_worth_a_start,
+)
 from paed_gym.control.forecast import (
     CAUTION,
     HALF_LIFE_DAYS,
@@ -62,11 +69,39 @@ def plan(terms: TermArrays, slot: SlotView, state: ControllerState) -> Order:
 WITH_GENERATOR = Rule(is_due, propose, plan, (CAUTION, HALF_LIFE_DAYS, RISK))
 
 
+@compiled
+def _is_due_with_engine(terms: TermArrays, slot: SlotView, state: ControllerState) -> bool:
+    """As without one, and also before each start."""
+    limit_kw = limit_of(terms, state.levels_kw, slot.owed_kw, slot.charge)
+    if not slot.previous_kw and slot.demand_kw > limit_kw:
+        return True
+    free_kw = free_draw(terms, slot.owed_kw, slot.charge) * ROUNDING
+    return slot.demand_kw > free_kw and is_stale(terms, slot, state)
+
+
+@allocating
+def _propose_with_engine(
+    terms: TermArrays, slot: SlotView, state: ControllerState, features: Any
+) -> None:
+    demand_kw, price = readings(terms, slot, state)
+    costs, bin_kw = holding_costs(terms, slot, demand_kw, price, state.tuning)
+    cheapest_levels(terms, costs, bin_kw, slot.owed_kw, state.levels_kw)
+
+
+@allocating
+def _plan_with_engine(terms: TermArrays, slot: SlotView, state: ControllerState) -> Order:
+    limit_kw = limit_of(terms, state.levels_kw, slot.owed_kw, slot.charge)
+    return generator_order(limit_kw, is_worth_a_start(terms, slot, readings(terms, slot, state)[1]))
+
+
+WITH_ENGINE = Rule(_is_due_with_engine, _propose_with_engine, _plan_with_engine, is_compiled=True)
+
+
 class Recall:
     """Forecast the rest of the cycle from the last four weeks, and follow the forecast's caps.
 
     It has no guarantee of its own; `recall+guard` has. With a battery the caps come from simulating
-    it, as `control/battery/` does.
+    it, as `control/battery/` does, and with an engine from the curves of `control/engine.py`.
 
     Args:
         caution: Each bucket's room, over its rate. A higher one buys later.
@@ -74,6 +109,7 @@ class Recall:
         risk: The weight on the peaks that capacity would have forced in past weeks.
         decision_hours: The least time between two forecasts under the same charges.
         habits: With a battery, these take the place of the first three.
+        engine: With an engine and no battery, these come on top of them.
     """
 
     name = "recall"
@@ -86,8 +122,10 @@ class Recall:
         risk: float = RISK,
         decision_hours: float = DECISION_HOURS,
         habits: BatteryTuning = TUNING,
+        engine: EngineTuning = ENGINE_TUNING,
     ) -> None:
         self.habits = BatteryTuning(*habits).checked()
+        self.engine = EngineTuning(*engine).checked()
         self.caution = number("caution", caution, strict=True)
         self.half_life_days = number("half_life_days", half_life_days, strict=True)
         self.risk = number("risk", risk)
@@ -95,6 +133,7 @@ class Recall:
 
     def reset(self, terms: Terms, rng: np.random.Generator) -> None:
         rule = WITH_GENERATOR._replace(tuning=(self.caution, self.half_life_days, self.risk))
+        rule = WITH_ENGINE._replace(tuning=(*rule.tuning, *self.engine)) if terms.engine else rule
         rule = WITH_BATTERY._replace(tuning=self.habits) if terms.battery else rule
         self._controller = RuleController(rule, terms, self.decision_hours)
 
