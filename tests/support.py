@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,8 @@ PAPER = BillingCycle([1, 5, 3, 2, 4, 2, 1, 2, 3], 2.0, 5.0, 8.0, 4.0, 1.0)
 EVENING = PeriodCharge(4.0, [0, 0, 0, 1, 1, 1, 0, 0, 0], name="evening")
 SITE = PAPER.replace(period_charges=[EVENING], cost_steps=[(2.0, 6.0)])
 STORAGE = SITE.replace(battery=Battery(2, 3))
+ENGINE = SITE.replace(min_output_kw=1.5, no_load_cost=1, start_cost=3)
+MONDAY = datetime(2024, 1, 1)
 ONLINE = ["grid-only", "peak-oblivious", "bed", "red", "pace"]
 RULES = ["offline", *ONLINE, "rhc", "bed-lookahead", "bed-ramp"]
 
@@ -80,6 +83,37 @@ def battery_cycles(draw, max_slots=12, **kinds):
     return cycle if draw(st.booleans()) else cycle.replace(capacity_kw=0, cost_steps=())
 
 
+@st.composite
+def engine_cycles(draw, max_slots=8, **kinds):
+    """Site cycles with an engine, of whose terms some may be zero."""
+    cycle = draw(site_cycles(max_slots, **kinds))
+    least = draw(st.sampled_from([0, 0.25, 0.5, 0.7, 1])) * generators(cycle)[0][0]
+    no_load = draw(grid_of(0 if least else 0.125, 6))
+    return cycle.replace(
+        min_output_kw=least, no_load_cost=no_load, start_cost=least and draw(grid_of(0, 12))
+    )
+
+
+def in_turn(cycles, site="a", start=MONDAY):
+    """The cycles as one site's, each starting where the last ends."""
+    dated = []
+    for cycle in cycles:
+        dated.append(cycle.replace(site=site, start=start, slot_hours=cycles[0].slot_hours))
+        start += timedelta(hours=cycle.slots * cycles[0].slot_hours)
+    return dated
+
+
+def weekly_site(**terms):
+    """Three cycles of four weeks, in which every week is the same."""
+    hour = np.arange(672)
+    demand = np.tile(np.random.default_rng(0).gamma(4, 20, 168), 4)
+    evening = PeriodCharge(9, hour % 24 >= 18)
+    cycle = BillingCycle(
+        demand, 0.1, 0.2, 12, 400, 1, period_charges=[evening], cost_steps=[(30, 0.3)]
+    )
+    return in_turn([cycle.replace(**terms)] * 3)
+
+
 def all_charges(cycle):
     whole = PeriodCharge(cycle.demand_charge, [True] * cycle.slots, cycle.initial_peak_kw)
     return [whole, *cycle.period_charges]
@@ -106,15 +140,19 @@ def plain_bill(cycle, outputs):
             volume += cost * min(left, size)
             left -= min(left, size)
     rates = [charge.rate for charge in all_charges(cycle)]
-    return cycle.slot_hours * volume + np.dot(rates, plain_peaks(cycle, draws))
+    volume += cycle.no_load_cost * sum(u > 0 for u in outputs)
+    starts = sum(before == 0 and u > 0 for before, u in itertools.pairwise([0, *outputs]))
+    peaks = plain_peaks(cycle, draws)
+    return cycle.slot_hours * volume + cycle.start_cost * starts + np.dot(rates, peaks)
 
 
 def brute_force_bill(cycle):
-    """The least bill over every schedule of whole kW that keeps to both ramp limits."""
-    up, down = cycle.ramp_up_kw, cycle.ramp_down_kw
+    """The least bill over every schedule of whole kW that keeps to the minimum and ramp limits."""
+    up, down = cycle.terms.ramps_kw
+    allowed = [kw for kw in range(int(cycle.capacity_kw) + 1) if not 0 < kw < cycle.min_output_kw]
     return min(
         plain_bill(cycle, outputs)
-        for outputs in itertools.product(range(int(cycle.capacity_kw) + 1), repeat=cycle.slots)
+        for outputs in itertools.product(allowed, repeat=cycle.slots)
         if all(-down <= b - a <= up for a, b in itertools.pairwise(outputs))
     )
 

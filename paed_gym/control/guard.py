@@ -12,12 +12,11 @@ from paed_gym.control.budget import MARGIN, Budget, allow, open_budget, promised
 from paed_gym.control.order import view_of
 from paed_gym.control.protocol import (
     Mixture,
+    PolicyWrapper,
     Slot,
     checked_act,
-    history_of,
     mixture_of,
     name_of,
-    note_of,
 )
 from paed_gym.model.bill import itemise
 from paed_gym.model.cycle import BillingCycle, Floats
@@ -29,7 +28,7 @@ from paed_gym.model.terms import Terms
 SUFFIX = "+guard"
 
 
-class Guard:
+class Guard(PolicyWrapper):
     """Let a policy act freely for as long as `ratio` can still be kept, whatever comes next.
 
     Args:
@@ -38,10 +37,9 @@ class Guard:
         carry: Let each of a site's cycles spend what those before it left of their allowance. The
             ratio then holds for the site's total, and one cycle alone may pass it.
 
-    Under ramp limits, negative prices or with a battery it can promise nothing, and refuses.
+    Under ramp limits or negative prices, or with a battery or an engine, it can promise nothing,
+    and refuses.
     """
-
-    delegates_to = "policy"
 
     def __init__(
         self,
@@ -60,21 +58,6 @@ class Guard:
         )
         self._credit = 0.0
         self._budget: Budget | None = None
-
-    @property
-    def lookahead(self) -> Any:
-        """The guarded policy's own declaration."""
-        return getattr(self.policy, "lookahead", 0)
-
-    @property
-    def history_days(self) -> float:
-        """The same."""
-        return history_of(self.policy)
-
-    @property
-    def note(self) -> str:
-        """The same."""
-        return note_of(self.policy)
 
     @property
     def interventions(self) -> int:

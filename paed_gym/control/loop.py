@@ -25,6 +25,7 @@ class History:
     def __init__(self, earlier: Sequence[BillingCycle], cycle: BillingCycle, days: float) -> None:
         past = past_of(earlier, cycle, days)
         self._cycle, self._span = cycle, cycle.terms.slots_in(24 * days)
+        self._last_cycle = earlier[-1] if len(past.price) else None
         self._lead = self._filled = len(past.price)
         self._readings = np.hstack([past, np.zeros((2, cycle.slots))])
         self._share()
@@ -46,6 +47,7 @@ class History:
             self._readings[1, at] = self._cycle.price[at - self._lead]
         self._filled, first = end, max(end - self._span, 0)
         slot.past_demand_kw, slot.past_price = self._demand_kw[first:end], self._price[first:end]
+        slot.last_cycle = self._last_cycle
         return slot
 
 

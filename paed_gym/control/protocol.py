@@ -10,7 +10,7 @@ from numpy import ndarray  # `np.ndarray` would be a slow lookup in every step
 from paed_gym.common.checks import number, whole_number
 from paed_gym.common.errors import InputError
 from paed_gym.common.tuples import Extensible
-from paed_gym.model.cycle import Floats
+from paed_gym.model.cycle import BillingCycle, Floats
 from paed_gym.model.terms import Terms
 
 Track = Literal["hindsight", "forecast", "memory", "online"]
@@ -41,6 +41,7 @@ class Slot(Extensible, _Seen):
         period_peaks_kw: The peak owed on each of `terms.period_charges`.
         past_demand_kw, past_price: The site's readings up to the slot before this one, from earlier
             cycles too. They are empty unless the policy declares `history_days`.
+        last_cycle: For such a policy, the site's whole cycle before this one, if there is one.
         stored_kwh: The energy in the battery before this slot.
 
     These are not in the tuple.
@@ -48,6 +49,7 @@ class Slot(Extensible, _Seen):
 
     past_demand_kw: Floats = _NOTHING
     past_price: Floats = _NOTHING
+    last_cycle: BillingCycle | None = None
     period_peaks_kw: tuple[float, ...] = ()
     stored_kwh: float = 0.0
     _charges: tuple[int, ...] = (0,)
@@ -113,6 +115,28 @@ class Policy(Protocol):
 
 
 Mixture = list[tuple[float, Policy]]
+
+
+class PolicyWrapper:
+    """What stands around another policy, and declares what that does."""
+
+    delegates_to = "policy"
+    policy: Policy
+
+    @property
+    def lookahead(self) -> Any:
+        """The inner policy's own declaration."""
+        return getattr(self.policy, "lookahead", 0)
+
+    @property
+    def history_days(self) -> float:
+        """The same."""
+        return history_of(self.policy)
+
+    @property
+    def note(self) -> str:
+        """The same."""
+        return note_of(self.policy)
 
 
 def name_of(policy: object) -> str:

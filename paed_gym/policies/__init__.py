@@ -2,12 +2,14 @@
 
 from paed_gym.common.lazy import lazy_exports
 from paed_gym.control.battery.tuning import BatteryTuning as Habits
+from paed_gym.control.engine import EngineTuning
 from paed_gym.control.guard import Guard
 from paed_gym.control.protocol import Policy, Slot
 from paed_gym.control.rules.baselines import GridOnly, PeakOblivious
 from paed_gym.control.rules.bed import Bed
 from paed_gym.control.rules.bed_lookahead import BedLookahead
 from paed_gym.control.rules.bed_ramp import BedRamp
+from paed_gym.control.rules.last_month import LastMonth
 from paed_gym.control.rules.offline import Offline
 from paed_gym.control.rules.pace import Pace
 from paed_gym.control.rules.recall import Recall
@@ -27,10 +29,12 @@ __all__ = [
     "BedLookahead",
     "BedRamp",
     "CapPolicy",
+    "EngineTuning",
     "EnvAgent",
     "GridOnly",
     "Guard",
     "Habits",
+    "LastMonth",
     "ObservationPolicy",
     "Offline",
     "Pace",

@@ -16,6 +16,7 @@ from paed_gym.control.rules.baselines import GridOnly, PeakOblivious
 from paed_gym.control.rules.bed import Bed
 from paed_gym.control.rules.bed_lookahead import BedLookahead
 from paed_gym.control.rules.bed_ramp import BedRamp
+from paed_gym.control.rules.last_month import LastMonth
 from paed_gym.control.rules.offline import Offline
 from paed_gym.control.rules.pace import Pace
 from paed_gym.control.rules.recall import Recall
@@ -35,6 +36,7 @@ _RULES = (
     Red,
     Pace,
     Recall,
+    LastMonth,
     Reserve,
     Rhc,
     BedLookahead,
@@ -46,8 +48,8 @@ _IMPORT_PATH = re.compile(r"[A-Za-z_][\w.]*:[A-Za-z_][\w.]*")
 
 
 def default_policies() -> list[str]:
-    """The reference policies, every agent in `agents/`, and `ppo-memory` under the guard."""
-    names = [*(REFERENCE_POLICIES | shipped_agents())]
+    """The reference policies but `last-month`, the agents, and `ppo-memory` under the guard."""
+    names = [name for name in REFERENCE_POLICIES | shipped_agents() if name != LastMonth.name]
     return names + [f"{name}{SUFFIX}" for name in names if name == "ppo-memory"]
 
 

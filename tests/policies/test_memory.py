@@ -1,6 +1,6 @@
 """The memory track, `recall` and the carried guard."""
 
-from datetime import datetime, timedelta
+from datetime import timedelta
 
 import numpy as np
 import pandas as pd
@@ -8,12 +8,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from paed_gym.policies.memory import forecast
-from support import PAPER, Script, hostile_outputs, site_cycles
+from support import PAPER, Script, hostile_outputs, in_turn, site_cycles, weekly_site
 
 from paed_gym import (
     BillingCycle,
     Guard,
-    PeriodCharge,
     Tariff,
     evaluate,
     leaderboard,
@@ -30,16 +29,6 @@ from paed_gym.policies import Recall, RecallPolicy
 from paed_gym.scoring.evaluation import Replay
 
 SEEDS = st.integers(0, 2**32)
-MONDAY = datetime(2024, 1, 1)
-
-
-def in_turn(cycles, site="a", start=MONDAY):
-    """The cycles as one site's, each starting where the last ends."""
-    dated = []
-    for cycle in cycles:
-        dated.append(cycle.replace(site=site, start=start, slot_hours=cycles[0].slot_hours))
-        start += timedelta(hours=cycle.slots * cycles[0].slot_hours)
-    return dated
 
 
 class Spy(Script):
@@ -124,17 +113,6 @@ def test_the_forecasts_levels_are_those_of_the_exact_buckets(cycle, readings, se
     )
     width = 1.01 * demand.max() / forecast.BINS
     assert (levels >= np.subtract(low, width)).all() and (levels <= np.add(high, width)).all()
-
-
-def weekly_site(**terms):
-    """Three cycles of four weeks, in which every week is the same."""
-    hour = np.arange(672)
-    demand = np.tile(np.random.default_rng(0).gamma(4, 20, 168), 4)
-    evening = PeriodCharge(9, hour % 24 >= 18)
-    cycle = BillingCycle(
-        demand, 0.1, 0.2, 12, 400, 1, period_charges=[evening], cost_steps=[(30, 0.3)]
-    )
-    return in_turn([cycle.replace(**terms)] * 3)
 
 
 def test_recall_is_nearly_optimal_once_it_has_seen_a_week_that_repeats():

@@ -1,0 +1,64 @@
+"""`last-month`: the fixed limits that would have been best in the cycle before."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from paed_gym.control.order import Order, follow, generator_order, view_of
+from paed_gym.control.protocol import Act, Slot
+from paed_gym.model.charges import Mask, PeriodCharge
+from paed_gym.model.cycle import BillingCycle
+from paed_gym.model.limit import limit_of
+from paed_gym.model.optimum import optimum
+from paed_gym.model.terms import Terms
+
+_FRAGMENT = 0.8  # a cycle before that is shorter than this share of ours weighs less against a peak
+
+
+class LastMonth:
+    """Hold each charge to the optimum's peak of the cycle before, or to a higher one that is owed.
+
+    A battery goes before the generator, and is refilled as soon as the limit allows. With no cycle
+    before there is no limit.
+    """
+
+    name = "last-month"
+    history_days = 31
+
+    def reset(self, terms: Terms, rng: np.random.Generator) -> None:
+        self._terms = terms
+        self._levels_kw: list[float] = []
+
+    def act(self, slot: Slot) -> Act:
+        terms, view = self._terms.lists, view_of(slot, self._terms)
+        self._levels_kw = self._levels_kw or _best_levels(self._terms, slot.last_cycle)
+        order = generator_order(limit_of(terms, self._levels_kw, view.owed_kw, view.charge))
+        if not self._terms.battery:
+            return follow(terms, order, view)[0]
+        full_kwh = terms.store.energy_kwh
+        return follow(terms, Order(order.limit_kw, 0.0, full_kwh, full_kwh, 0.0, True), view)
+
+
+def _best_levels(terms: Terms, last: BillingCycle | None) -> list[float]:
+    """The optimum's peaks on the last cycle's load and prices, under these terms."""
+    if last is None:
+        return [math.inf] * len(terms.charges)
+    share = last.slots / terms.slots if last.slots < _FRAGMENT * terms.slots else 1.0
+    periods = tuple(
+        PeriodCharge(share * own.rate, _slots_in(last, terms, k), own.initial_peak_kw)
+        for k, own in enumerate(terms.period_charges)
+    )
+    then = replace(terms, demand_charge=share * terms.demand_charge, period_charges=periods)
+    billed = optimum(BillingCycle.on(then, last.demand_kw, last.price)).bill.charges
+    is_seen = [True, *(own.slots.any() for own in periods)]
+    return [own.peak_kw if seen else math.inf for own, seen in zip(billed, is_seen, strict=True)]
+
+
+def _slots_in(last: BillingCycle, terms: Terms, period: int) -> Mask:
+    """A period charge's slots in the last cycle: by the time of week, if the charges are new."""
+    if [own.name for own in last.period_charges] == [own.name for own in terms.period_charges]:
+        return last.period_charges[period].slots
+    spans = (terms.slots_in(hours) for hours in (168.0, 24.0))
+    repeat = next((span for span in spans if 0 < span <= terms.slots), terms.slots)
+    return terms.period_charges[period].slots[(np.arange(last.slots) - last.slots) % repeat]
