@@ -222,6 +222,7 @@ class VariedCycles(Sequence[BillingCycle]):
         up_kw, down_kw = (kw and kw * scale for kw in (own.ramp_up_kw, own.ramp_down_kw))
         if not own_terms and vary.ramp:
             up_kw = down_kw = capacity_kw * math.exp(rng.uniform(*np.log(vary.ramp)))
+        larger = capacity_kw / own.capacity_kw if own.capacity_kw else 0.0
         cycle = BillingCycle(
             demand_kw[lead:], price[lead:], cost, charge, capacity_kw, hours,
             period_charges=periods,
@@ -232,6 +233,9 @@ class VariedCycles(Sequence[BillingCycle]):
             start=None if rng.random() < vary.undated else start,
             site=own.site,
             battery=battery,
+            min_output_kw=min(own.min_output_kw * larger, steps[0][0] if steps else capacity_kw),
+            no_load_cost=own.no_load_cost * larger * costlier,
+            start_cost=own.start_cost * larger * costlier,
         )  # fmt: skip
         return Episode(cycle, Past(demand_kw[:lead], price[:lead]))
 

@@ -68,7 +68,8 @@ class DispatchEnv(gym.Env[Observation, Any], FixedLookahead):
         self.controls = self.problem.controls([cycle.terms for cycle in self.cycles])
         self._has_battery = self.controls.battery
         self.action_space = action_space(self.controls.size)
-        self.observation_space = self.problem.space(self.lookahead)
+        self.shows_engine = any(cycle.terms.engine for cycle in self.cycles)
+        self.observation_space = self.problem.space(self.lookahead, self.shows_engine)
         self._state: list[Any] = [0]
         self._slots = 0
 

@@ -22,12 +22,14 @@ class Problem(NamedTuple):
 
     env_id: str
     default_suite: str
-    space: Callable[[int], Any]
+    space: Callable[[int, bool], Any]  # from the look-ahead, and whether it shows an engine
     check: Callable[[BillingCycle], None] = lambda cycle: None
     controls: Callable[[list[Terms]], Controls] = lambda terms: Controls()
 
 
-PAPER_PROBLEM = Problem("PAED-v0", "train", observation_space, check_observable)
+PAPER_PROBLEM = Problem(
+    "PAED-v0", "train", lambda lookahead, _: observation_space(lookahead), check_observable
+)
 SITE_PROBLEM = Problem("PAEDSite-v0", "tou-train", site_space, controls=Controls.of)
 
 

@@ -26,7 +26,7 @@ PERIOD, STALE_FROM, FREE, OWN_CHARGE, LEFT_AT_END, CHARGE_SLOTS, STATE = range(6
 END, CHARGE, NEXT_CHARGE, LEFT, COUNT = range(5)
 
 
-def pack(cycles: Sequence[BillingCycle], lookahead: int) -> tuple[Any, ...]:
+def pack(cycles: Sequence[BillingCycle], lookahead: int, engine: bool) -> tuple[Any, ...]:
     """The kernel's first three arguments, and each cycle's opening row and fixed observation."""
     terms = stacked([cycle.terms.arrays for cycle in cycles])
     series = np.zeros((sum(cycle.slots + lookahead + 1 for cycle in cycles), 2))
@@ -35,7 +35,7 @@ def pack(cycles: Sequence[BillingCycle], lookahead: int) -> tuple[Any, ...]:
     periods: list[tuple[Any, ...]] = []
     first = 0
     for position, (cycle, row) in enumerate(zip(cycles, openings, strict=True)):
-        view, state = SiteView(cycle.terms), initial_state(cycle.terms.arrays)
+        view, state = SiteView(cycle.terms, engine), initial_state(cycle.terms.arrays)
         series[first : first + cycle.slots] = np.column_stack((cycle.demand_kw, cycle.price))
         row[:STALE_FROM] = 1.0, position, first, *view.units, len(periods)
         row[STATE : STATE + len(state)] = state
@@ -69,7 +69,7 @@ def describe(terms: Any, periods: Any, row: Floats, observation: Observation, si
         now[0] / unit_kw, now[1] / unit_rate, now[2] / unit_rate,
         later[0] / unit_kw, later[2] / unit_rate,
     )  # fmt: skip
-    for k in range(len(entries) if size == SIZE else 0):
+    for k in range(len(entries) if size >= SIZE else 0):
         observation[seen.FREE + k] = bounded(entries[k])
 
 

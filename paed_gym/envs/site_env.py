@@ -16,6 +16,7 @@ from paed_gym.learned.site_observation import (
     PREVIOUS,
     STORED,
     SiteView,
+    entries_of,
 )
 from paed_gym.model import step
 from paed_gym.model.cycle import BillingCycle
@@ -28,6 +29,7 @@ class PAEDSiteEnv(DispatchEnv):
     ## Action
 
     Each entry is in [-1, 1], and is clipped to what the equipment can do. NaN is an error.
+    An output under half of an engine's minimum stops it, and any other is raised to the minimum.
 
     | The cycles have | Entries |
     |---|---|
@@ -37,8 +39,9 @@ class PAEDSiteEnv(DispatchEnv):
 
     ## Reward and end
 
-    As in `PAED-v0`, with the battery's wear. The last step also carries minus every demand charge
-    and the battery's refill, so an episode sums to minus the bill.
+    As in `PAED-v0`, with the battery's wear and an engine's no-load fuel and starts. The last step
+    also carries minus every demand charge and the battery's refill, so an episode sums to minus
+    the bill.
 
     ## Observation
 
@@ -71,7 +74,12 @@ class PAEDSiteEnv(DispatchEnv):
     | 19 | `efficiency` | Its efficiency over a round trip |
     | 20 | `wear_cost` | Its wear per kWh delivered |
     | 21 | `stored` | The share of its energy that is stored |
-    | 22... | | With `lookahead=n`, the next `n` demands and then the next `n` prices |
+    | 22 | `min_output` | An engine's minimum. Without one, this and the next two are left out |
+    | 23 | `no_load_cost` | Its cost for an hour, over the units of both power and cost |
+    | 24 | `start_cost` | Its cost for a start, over the same |
+    | Then | | With `lookahead=n`, the next `n` demands and then the next `n` prices |
+
+    If any of the cycles has an engine, all show its entries, and `shows_engine` is true.
 
     ## Info
 
@@ -89,10 +97,13 @@ class PAEDSiteEnv(DispatchEnv):
     def observation_names(self) -> list[str]:
         """The name of each entry of the observation."""
         ahead = range(1, self.lookahead + 1)
-        return [*ENTRIES, *(f"{name}+{i}" for name in ENTRIES[:2] for i in ahead)]
+        return [
+            *entries_of(self.shows_engine),
+            *(f"{name}+{i}" for name in ENTRIES[:2] for i in ahead),
+        ]
 
     def _begin(self, cycle: BillingCycle) -> None:
-        self._view = view = SiteView(cycle.terms)
+        self._view = view = SiteView(cycle.terms, self.shows_engine)
         view.table[:, CHEAP_OUTPUT] = view.cheap_outputs(np.append(cycle.price, 0.0))
         series = np.array([cycle.demand_kw, cycle.price, self._forecast_kw])
         series /= [[view.units.kw], [view.units.price], [view.units.kw]]

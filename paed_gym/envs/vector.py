@@ -68,8 +68,10 @@ class NativeVectorEnv(BatchedEnv, FixedLookahead):
         self.autoreset_mode, self._resets_at_once = mode, mode is AutoresetMode.SAME_STEP
         chosen = choose_cycles(suite, cycles, self.problem)
         controls = self.problem.controls([cycle.terms for cycle in chosen])
-        super().__init__(num_envs, chosen, self.problem.space(self.lookahead), controls)
-        self._tables, self._openings, fixed = pack(chosen, self.lookahead)
+        self.shows_engine = any(cycle.terms.engine for cycle in chosen)
+        space = self.problem.space(self.lookahead, self.shows_engine)
+        super().__init__(num_envs, chosen, space, controls)
+        self._tables, self._openings, fixed = pack(chosen, self.lookahead, self.shows_engine)
         self._rows = np.zeros((self.num_envs, self._openings.shape[1]))
         # Most entries seldom change, so the kernel keeps the observations and mends them.
         self._observations = np.zeros(self.observation_space.shape or (), np.float32)
@@ -118,7 +120,13 @@ class NativeVectorEnv(BatchedEnv, FixedLookahead):
 
     def policy_for(self, function: Any) -> Policy:
         """The policy that runs an `observation -> action` function as this environment does."""
-        return bare_policy(self.problem.env_id, self.lookahead, function, self.controls.name)
+        return bare_policy(
+            self.problem.env_id,
+            self.lookahead,
+            function,
+            self.controls.name,
+            engine=self.shows_engine,
+        )
 
     def _begin(self, copies: Indices, indices: Indices) -> tuple[Observation, dict[str, Any]]:
         self._load(copies, indices)

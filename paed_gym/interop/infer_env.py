@@ -20,7 +20,7 @@ from paed_gym.learned.controls import Controlled
 from paed_gym.learned.functions import bare_policy
 from paed_gym.learned.observation import BASE_SIZE, action_space, observation_space
 from paed_gym.learned.residual import policy_on
-from paed_gym.learned.site_observation import SIZE, site_space
+from paed_gym.learned.site_observation import SIZE, entries_of, site_space
 from paed_gym.model.battery import Battery
 from paed_gym.model.sample import sample_cycle
 
@@ -35,11 +35,16 @@ def unwrapped_player(
     seen = getattr(model, "observation_space", observation_space(lookahead))
     actions = getattr(model, "action_space", action_space())
     size = int(np.prod(seen.shape or 0))
-    ahead, site_ahead = (max((size - base) // 2, 0) for base in (BASE_SIZE, SIZE))
-    site = site_space(site_ahead)
+    engine = (size - SIZE) % 2 == 1  # a look-ahead adds pairs, and an engine three entries
+    sizes = BASE_SIZE, len(entries_of(engine))
+    ahead, site_ahead = (max((size - base) // 2, 0) for base in sizes)
+    site, play = (
+        site_space(site_ahead, engine),
+        partial(bare_policy, controls=controls, engine=engine),
+    )
     bare = zip(ENV_IDS, (observation_space(ahead), site), (ahead, site_ahead), strict=True)
     known: list[tuple[Any, Any, str]] = [
-        (space, partial(bare_policy, name, slots, controls=controls), f"in the bare {name}")
+        (space, partial(play, name, slots), f"in the bare {name}")
         for name, space, slots in bare
         if env_id in (None, name)
     ]
@@ -87,6 +92,7 @@ def wrapped_player(
     sites = [plain, both, plain.replace(ramp_up_kw=15, ramp_down_kw=15)]
     if controls:
         sites = [{"battery": both.replace(capacity_kw=0), "both": both}.get(controls, plain)]
+    sites += [own.replace(no_load_cost=1.0) for own in sites if not own.terms.is_slow]
     trials = [(ENV_IDS[0], plain)] * (controls is None) + [(ENV_IDS[1], own) for own in sites]
     for name, cycle in trials:
         if name in fitting or env_id not in (None, name):

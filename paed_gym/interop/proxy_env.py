@@ -17,7 +17,7 @@ from paed_gym.interop.wrapper_snapshot import WrapperSnapshot
 from paed_gym.learned.controls import Controls
 from paed_gym.learned.functions import bare_policy
 from paed_gym.model.battery import power_for
-from paed_gym.model.step import slot_cost
+from paed_gym.model.step import slot_cost, start_cost
 from paed_gym.model.terms import Terms
 
 
@@ -45,6 +45,7 @@ class ProxyEnv(gym.Env):
 
     current: Slot
     controls: Controls
+    shows_engine: bool
 
     def __init__(self, snapshot: WrapperSnapshot, terms: Terms, rng: np.random.Generator) -> None:
         vars(self).update(snapshot.attributes)
@@ -53,7 +54,9 @@ class ProxyEnv(gym.Env):
         # Under a residual action the model has one entry, whatever equipment the site has.
         trained = self.controls.name if snapshot.fixes_controls else None
         self.controls = self.controls if trained else Controls.of([terms])
-        self._bare = bare_policy(snapshot.env_id, snapshot.lookahead, controls=trained)
+        self._bare = bare_policy(
+            snapshot.env_id, snapshot.lookahead, controls=trained, engine=self.shows_engine
+        )
         self._bare.reset(terms, rng)
 
     @property
@@ -96,6 +99,7 @@ class ProxyEnv(gym.Env):
         battery_kw = power_for(terms.store, slot.stored_kwh - before.stored_kwh)
         powers_kw = slot.previous_output_kw, battery_kw
         cost = slot_cost(terms.lists, before.demand_kw, before.price, *powers_kw)
+        cost += start_cost(terms.lists, slot.previous_output_kw, before.previous_output_kw)
         return self._bare.observe(slot), -cost, False, False, self._info()
 
     def _info(self) -> dict[str, Any]:

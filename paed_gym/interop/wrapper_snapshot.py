@@ -19,7 +19,14 @@ _WATCHERS = {
     *("DataCollector", "TimeLimit", "Autoreset", "OrderEnforcing", "PassiveEnvChecker"),
 }
 _LIBRARIES = ("gymnasium.", "stable_baselines3.", "minari.")
-_ATTRIBUTES = ("observation_space", "action_space", "lookahead", "observation_names", "controls")
+_ATTRIBUTES = (
+    "observation_space",
+    "action_space",
+    "lookahead",
+    "observation_names",
+    "controls",
+    "shows_engine",
+)
 
 
 class UnreadableError(InputError):

@@ -19,7 +19,7 @@ from paed_gym.learned.functions import ObservationPolicy, SitePolicy
 from paed_gym.learned.network import WEIGHTS_LIMIT_MB, Network, pack_arrays, unpack_arrays
 from paed_gym.learned.observation import BASE_SIZE
 from paed_gym.learned.residual import policy_on
-from paed_gym.learned.site_observation import SIZE
+from paed_gym.learned.site_observation import ENGINE_ENTRIES, SIZE
 from paed_gym.model.battery import Battery
 from paed_gym.model.sample import sample_cycle
 from paed_gym.model.support import Trait
@@ -45,6 +45,7 @@ class Interface(Section):
     guarded: bool = Field(False, description="Whether it runs under the guard")
     guard_ratio: float | None = Field(None, ge=1, description="By default 2 - beta")
     controls: Controlled | None = Field(None, description="What PAEDSite-v0's action drives")
+    engine: bool | None = Field(None, description="Whether PAEDSite-v0 shows an engine's entries")
 
     @field_validator("action")
     @classmethod
@@ -55,8 +56,9 @@ class Interface(Section):
 
     @model_validator(mode="after")
     def _controls_a_site(self) -> Self:
-        if self.controls and self.action != "site":
-            raise ValueError("controls is only for the action site")
+        for key in ("controls", "engine"):
+            if getattr(self, key) and self.action != "site":
+                raise ValueError(f"{key} is only for the action site")
         return self
 
     @property
@@ -69,7 +71,7 @@ class Interface(Section):
         """The size of the observation."""
         if self.residual:
             return len(self.residual.feature_names)
-        return _BARE[self.action] + 2 * self.lookahead
+        return _BARE[self.action] + len(ENGINE_ENTRIES) * bool(self.engine) + 2 * self.lookahead
 
     @property
     def has_memory(self) -> bool:
@@ -101,7 +103,9 @@ class Interface(Section):
         elif self.action == "raw":
             policy = ObservationPolicy(network, self.lookahead, name=name)
         else:
-            policy = SitePolicy(network, self.lookahead, name=name, controls=self.controls)
+            policy = SitePolicy(
+                network, self.lookahead, name=name, controls=self.controls, engine=bool(self.engine)
+            )
             policy.note = _UNRECORDED if not self.controls and network.outputs == 1 else ""
         return Guard(policy, self.guard_ratio, name=name) if self.guarded else policy
 
@@ -142,6 +146,8 @@ def save_agent(
     """Write an agent folder. `training` is any JSON record of how the weights were made."""
     if interface.action == "site" and not interface.controls:
         interface = interface.model_copy(update={"controls": network.controls})
+    if interface.action == "site" and network.inputs == interface.inputs + len(ENGINE_ENTRIES):
+        interface = interface.model_copy(update={"engine": True})
     interface.check_fits(network, "The network")
     if network.source is not None:
         _check_plays_alike(network, interface)

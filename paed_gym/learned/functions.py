@@ -62,6 +62,7 @@ class SitePolicy(ObservationPolicy):
     Args:
         controls: What the action drives: `generator`, `battery` or `both`. By default two entries
             drive both, and one drives the generator, or the battery where there is no generator.
+        engine: Whether the observation has an engine's entries. By default, if the cycle has one.
     """
 
     note = ""
@@ -73,8 +74,10 @@ class SitePolicy(ObservationPolicy):
         *,
         name: str | None = None,
         controls: Controlled | None = None,
+        engine: bool | None = None,
     ) -> None:
         super().__init__(function, lookahead, name=name)
+        self._engine = engine
         self._controls = None if controls is None else Controls.named(controls)
 
     def observe(self, slot: Slot) -> Observation:
@@ -88,7 +91,7 @@ class SitePolicy(ObservationPolicy):
     def _prepare(self, terms: Terms) -> None:
         if self._controls:
             self._controls.supports.check(terms.has, f"An action for the {self._controls.name}")
-        self._view = SiteView(terms)
+        self._view = SiteView(terms, bool(terms.engine if self._engine is None else self._engine))
         self._alone = Controls() if terms.capacity_kw else Controls.of([terms])
 
 
@@ -98,8 +101,9 @@ def bare_policy(
     function: Any = None,
     controls: Controlled | None = None,
     name: str | None = None,
+    engine: bool | None = None,
 ) -> ObservationPolicy:
     """The policy that runs a function in one of the two environments."""
     if env_id == "PAED-v0":
         return ObservationPolicy(function, lookahead, name=name)
-    return SitePolicy(function, lookahead, name=name, controls=controls)
+    return SitePolicy(function, lookahead, name=name, controls=controls, engine=engine)

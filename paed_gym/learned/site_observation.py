@@ -18,16 +18,23 @@ ENTRIES = (
     *("days_to_change", "period_left", "cheap_output", "first_cost", "mean_cost", "capacity"),
     *("battery_power", "battery_hours", "efficiency", "wear_cost", "stored"),
 )
+ENGINE_ENTRIES = ("min_output", "no_load_cost", "start_cost")
 SIZE = len(ENTRIES)
 DEMAND, PRICE, PEAK, ELAPSED, PREVIOUS, DEMAND_CHARGE, FREE = range(7)
 DAYS_TO_CHANGE, PERIOD_LEFT, CHEAP_OUTPUT, FIRST_COST = range(11, 15)
 STORED = SIZE - 1
 
 
-def site_space(lookahead: int = 0) -> "Box[Any]":
+def entries_of(engine: bool) -> tuple[str, ...]:
+    """The entries before any look-ahead, with or without an engine's."""
+    return ENTRIES + ENGINE_ENTRIES * engine
+
+
+def site_space(lookahead: int = 0, engine: bool = False) -> "Box[Any]":
     """The same wide bounds for every cycle, so that one model loads anywhere."""
-    low = np.zeros(SIZE + 2 * lookahead, np.float32)
-    low[PRICE] = low[SIZE + lookahead :] = -LIMIT
+    size = len(entries_of(engine))
+    low = np.zeros(size + 2 * lookahead, np.float32)
+    low[PRICE] = low[size + lookahead :] = -LIMIT
     return Box(low, np.full_like(low, LIMIT))
 
 
@@ -62,7 +69,7 @@ def charges_on(peaks_kw: Any, rates: Any, parents: Any, charge: int) -> tuple[fl
 class SiteView:
     """The observations of one cycle. It is built from the terms, so it holds no later slot.
 
-    A period is a run of slots with the same charges.
+    A period is a run of slots with the same charges. With `engine`, it has an engine's entries too.
 
     Attributes:
         table: The entries that the terms decide: a row for each slot, and one for after the end.
@@ -70,7 +77,7 @@ class SiteView:
         charges, next_charges: For each row, the innermost charge now and in the next period.
     """
 
-    def __init__(self, terms: Terms) -> None:
+    def __init__(self, terms: Terms, engine: bool = False) -> None:
         self._terms, self.units = terms, units_of(terms)
         tree, slots, index = terms.charges, terms.slots, np.arange(terms.slots + 1)
         self.charges = np.append(tree.innermost, tree.innermost[-1])
@@ -79,7 +86,7 @@ class SiteView:
         self.next_charges = self.charges[self.period_ends]
 
         to_come = tree.masks[:, ::-1].cumsum(axis=1)[:, ::-1]
-        self.table = table = np.zeros((slots + 1, SIZE), np.float32)
+        self.table = table = np.zeros((slots + 1, len(entries_of(engine))), np.float32)
         table[:, ELAPSED] = index / slots
         table[:, DEMAND_CHARGE] = min(terms.demand_charge / self.units.rate, LIMIT)
         days = (self.period_ends - index) * (terms.slot_hours / 24.0)
@@ -96,6 +103,11 @@ class SiteView:
             root**2 if power_kw else 0.0,
             min(terms.wear_cost / self.units.price, LIMIT),
         )
+        if engine:
+            hourly = self.units.kw * self.units.price
+            table[:, SIZE:] = np.divide(terms.engine, (self.units.kw, hourly, hourly)).clip(
+                0, LIMIT
+            )
 
     def owing(self, index: int, peaks_kw: tuple[float, ...]) -> list[float]:
         """The entries from `free_draw` to `next_rate`."""
@@ -114,15 +126,15 @@ class SiteView:
 
     def observe(self, slot: Slot, lookahead: int = 0) -> Observation:
         """The observation of a slot. Look-ahead entries past the cycle's end are zero."""
-        kw, price = self.units.kw, self.units.price
-        row = np.zeros(SIZE + 2 * lookahead)
-        row[:SIZE] = self.table[slot.index]
+        kw, price, size = self.units.kw, self.units.price, self.table.shape[1]
+        row = np.zeros(size + 2 * lookahead)
+        row[:size] = self.table[slot.index]
         row[:ELAPSED] = slot.demand_kw / kw, slot.price / price, slot.peak_kw / kw
         row[PREVIOUS] = slot.previous_output_kw / kw
         row[FREE:DAYS_TO_CHANGE] = self.owing(slot.index, slot.peaks_under(self._terms))
         row[CHEAP_OUTPUT] = self._terms.cheap_kw(slot.price) / kw
         row[STORED] = slot.stored_kwh / (self._terms.store.energy_kwh or 1.0)
         if lookahead:
-            later = row[SIZE:].reshape(2, lookahead)[:, : len(slot.future_price)]
+            later = row[size:].reshape(2, lookahead)[:, : len(slot.future_price)]
             later[:] = slot.future_demand_kw / kw, slot.future_price / price
         return row.clip(-LIMIT, LIMIT).astype(np.float32)

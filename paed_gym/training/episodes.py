@@ -89,11 +89,15 @@ def fitting_recipes(kinds: set[frozenset[Trait]]) -> list[str]:
 
 
 def fitted(recipe: Recipe) -> Recipe:
-    """The recipe, with the bare action moved to `PAEDSite-v0` if its suites need that."""
-    is_raw = recipe.interface.action == "raw"
-    if is_raw and not all(map(PAPER.covers, traits_of(recipe, split_suites(recipe)))):
-        return recipe.changed(interface=recipe.interface.model_dump() | {"action": "site"})
-    return recipe
+    """The recipe, with a bare action on `PAEDSite-v0` or shown an engine, if its suites need it."""
+    if not recipe.interface.is_bare:
+        return recipe
+    kinds, changes = traits_of(recipe, split_suites(recipe)), dict[str, Any]()
+    if not all(map(PAPER.covers, kinds)):
+        changes["action"] = "site"
+    if any(Trait.ENGINE in has for has in kinds):
+        changes["engine"] = True
+    return recipe.changed(interface=recipe.interface.model_dump() | changes) if changes else recipe
 
 
 def check_trainable(recipe: Recipe) -> None:
@@ -142,7 +146,7 @@ class Validation:
         episodes = [*(episodes_of(suite, HISTORY_DAYS) if has_memory else suite), *varied]
         self._cycles = [e.cycle if isinstance(e, Episode) else e for e in episodes]
         self._envs = batched_env(recipe.interface, len(episodes), episodes, once=True)
-        self.controls = self._envs.controls
+        self.controls, self.space = self._envs.controls, self._envs.single_observation_space
 
     def score(self, network: Callable[[Any], Any]) -> dict[str, float]:
         """An agent's scores. Checkpoints are chosen by `varied_mean_ratio`."""

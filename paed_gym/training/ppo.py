@@ -108,6 +108,8 @@ def train_seed(
             f"The action in training is {trained}. That of the validation suite, and any "
             "interface.controls, must be the same."
         )
+    if recipe.interface.is_bare and model.observation_space != validation.space:
+        raise InputError("An engine must be in both the train and validation suites, or neither.")
     formats = ["tensorboard"] if tensorboard else []
     model.set_logger(configure(str(Path(tensorboard or folder)), formats))
 
