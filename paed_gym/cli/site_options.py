@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from paed_gym.common.checks import given
 from paed_gym.common.errors import InputError
 
 if TYPE_CHECKING:
@@ -72,6 +73,15 @@ class SiteFlags:
         list[str] | None,
         _text("KW:COST", "One of several generators, such as 300:0.35. Repeat it for each."),
     ] = None
+    engine: Annotated[
+        str | None, _text("diesel|gas", "Typical values for any of the next three that you omit.")
+    ] = None
+    min_output_kw: Annotated[
+        float | None, _text("KW", "The least that a running engine gives.")
+    ] = None
+    no_load_cost: Annotated[float | None, _text("COST", "For each hour that it runs.")] = None
+    start_cost: Annotated[float | None, _text("COST", "For each start.")] = None
+    max_run_hours: Annotated[float | None, _text("HOURS", "A permit's limit for a year.")] = None
     battery_kw: Annotated[float | None, _text("KW", "The battery's power.")] = None
     battery_kwh: Annotated[float | None, _text("KWH", "The battery's usable energy.")] = None
     battery_efficiency: Annotated[float | None, _text("SHARE", "Of a round trip [0.88].")] = None
@@ -97,13 +107,13 @@ def describe_site(
 
     What is swept needs no size: the last generator, or the battery if that is all there is.
     """
-    from paed_gym.data.site_file import SiteFile
+    from paed_gym.data.site_file import SHARED, SiteFile
 
     site: dict[str, Any] = {"meter": {"file": str(file)}}
     equipment: dict[str, Any] = {"generators": []}
     if file.suffix.lower() == ".toml":
         stored = SiteFile.load(file)
-        site = stored.model_dump(exclude={"generator", "generators", "ramp_up_kw", "ramp_down_kw"})
+        site = stored.model_dump(exclude={"generator", "generators", *SHARED})
         equipment = stored.equipment()
     battery = (site.get("battery") or {}) | given(
         power_kw=flags.battery_kw, energy_kwh=flags.battery_kwh,
@@ -120,7 +130,7 @@ def describe_site(
             else "A generator needs --capacity-kw and --generator-cost, and a battery --battery-kw "
             "and --battery-kwh."
         )
-    equipment |= given(ramp_up_kw=flags.ramp_up_kw, ramp_down_kw=flags.ramp_down_kw)
+    equipment |= given(**{key: getattr(flags, key) for key in SHARED})
     is_single = len(units) == 1
     site |= {"generator": units[0] | equipment} if is_single else equipment
     site |= {"generators": units} if units[1:] else {}
@@ -141,7 +151,7 @@ def _generators(
         units = [_generator(text) for text in flags.generator] + ([{}] if last else [])
     if not (units := units or [{}] * bool(last)):
         return []
-    units[-1] |= last | ({"capacity_kw": 0.0} if sweeping else {})
+    units[-1] = ({"capacity_kw": 0.0} if sweeping else {}) | units[-1] | last
     for key in ("capacity_kw", "generator_cost"):
         if key not in units[-1]:
             raise InputError(f"The generator needs --{key.replace('_', '-')}.")
@@ -160,8 +170,3 @@ def _generator(text: str) -> dict[str, Any]:
     if not colon:
         raise InputError(f"--generator takes a size and a cost, such as 300:0.35, not {text!r}.")
     return {"capacity_kw": capacity_kw, "generator_cost": costs.split(",")}
-
-
-def given(**flags: Any) -> dict[str, Any]:
-    """Those of some options that the user set."""
-    return {key: value for key, value in flags.items() if value is not None}

@@ -8,7 +8,8 @@ from typer import Option
 from paed_gym.cli import options
 from paed_gym.cli.exports import check_outputs
 from paed_gym.cli.output import exit_if_failed, print_json, say, warn, working
-from paed_gym.cli.site_options import MeterFlags, SiteArgument, SiteFlags, describe_site, given
+from paed_gym.cli.site_options import MeterFlags, SiteArgument, SiteFlags, describe_site
+from paed_gym.common.checks import given
 from paed_gym.common.files import write_atomically
 
 
@@ -16,6 +17,9 @@ def size(
     file: SiteArgument,
     *,
     flags: SiteFlags,
+    capacity_kw: Annotated[
+        float | None, Option(help="The generator's size that an engine's terms are given for.")
+    ] = None,
     cost_per_kw_year: Annotated[
         float | None, Option(help="What a kW of the equipment costs to own for a year.")
     ] = None,
@@ -62,7 +66,9 @@ def size(
 
     own = given(cost_per_kwh_year=cost_per_kwh_year, hours=hours and hours.split(","))
     battery |= bool(own)
-    description = describe_site(file, meter, flags, None, sweeping=True, sweeping_battery=battery)
+    description = describe_site(
+        file, meter, flags, capacity_kw, sweeping=True, sweeping_battery=battery
+    )
     kind: tuple[Any, ...] = (size_generator, sizing_figure, sizing_page, print_sizing)
     if battery or not (description.generator or description.generators):
         kind = (size_battery, heat_map, battery_sizing_page, print_battery_sizing)

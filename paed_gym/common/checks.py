@@ -30,3 +30,8 @@ def whole_number(name: str, value: Any, least: int = 0) -> int:
     if result < least:
         raise InputError(f"{name} must be at least {least}, not {result}.")
     return result
+
+
+def given(**arguments: Any) -> dict[str, Any]:
+    """Those of some arguments that are not `None`."""
+    return {key: value for key, value in arguments.items() if value is not None}

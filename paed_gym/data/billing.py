@@ -75,7 +75,7 @@ def billing_months(
         fixed_charge = coverage * (tariff.fixed_per_month + days * tariff.fixed_per_day)
         minimum = coverage * (tariff.minimum_per_month + days * tariff.minimum_per_day)
 
-        fleet = Fleet([unit.capacity_kw for unit in units], [*map(slot_mean, costs[:, first:end])])
+        fleet = Fleet.of(units, [*map(slot_mean, costs[:, first:end])])
         ladders, period_charges = cycle_charges(plan, own, coverage * days)
         cycle = BillingCycle(
             demand[first:end],

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paed_gym.common.checks import number
+from paed_gym.common.checks import given, number
 from paed_gym.common.errors import InputError
 from paed_gym.common.files import PathLike
 from paed_gym.data.billing import BillingMonth, billing_months
-from paed_gym.data.generators import Generator, Unit
+from paed_gym.data.generators import Generator, Unit, check_generators
 from paed_gym.data.meters import Meter, read_meter
 from paed_gym.data.suite import Month, Suite
 from paed_gym.data.tariffs import RatePlan, Tariff, load_tariff
@@ -24,6 +24,12 @@ from paed_gym.model.bill import grid_draw
 TIER_NOTE = (
     "The tariff has tiers or a minimum. Bills are exact, but each policy is told in advance which "
     "tiers its month ends in, as an operator knows from past bills. No bound is proven there."
+)
+PERMIT_NOTE = (
+    "The generator may run for {:,g} hours in any twelve months, and data of less than a year gets "
+    "its share of that. A policy that heeds a price on each running hour is told the one that "
+    "keeps it within the limit, found after the fact. Any other is stopped there. Ratios are to "
+    "the least bill without a permit, and no bound holds."
 )
 EXPORT_NOTE = (
     "The site exports. That counts as zero demand, so the battery here cannot store surplus solar, "
@@ -54,6 +60,9 @@ class Site:
     battery: Battery | None = None
     exported_kwh: float = 0.0
 
+    def __post_init__(self) -> None:
+        check_generators(self.generators, self.generator)
+
     @property
     def generators(self) -> tuple[Unit, ...]:
         """Every generator, in the order given."""
@@ -63,6 +72,11 @@ class Site:
     def has_generator(self) -> bool:
         """Whether any generator has a capacity."""
         return any(unit.capacity_kw for unit in self.generators)
+
+    @property
+    def engine(self) -> Unit | None:
+        """The generator that has the terms of a real engine, if one has."""
+        return next((unit for unit in self.generators if unit.engine_terms), None)
 
     @cached_property
     def months(self) -> list[BillingMonth]:
@@ -94,8 +108,17 @@ class Site:
         ]
         cycles, tiers = [month.cycle for month in months], [month.tiers for month in months]
         exports = [EXPORT_NOTE] if self.battery and self.exported_kwh else []
-        notes = [*self.notes, *exports, *partial, *self._tier_notes(tiers)]
-        return Suite(self.name, cycles, ratchets, notes=notes, files=self.files, tiers=tiers)
+        notes = [*self.notes, *exports, *partial, *self._tier_notes(tiers), *self._engine_notes()]
+        return Suite(
+            self.name, cycles, ratchets, notes=notes, files=self.files, tiers=tiers,
+            max_run_hours=self.generator.max_run_hours,
+        )  # fmt: skip
+
+    def _engine_notes(self) -> list[str]:
+        notes = [self.engine.engine_in_words()] if self.engine else []
+        if (hours := self.generator.max_run_hours) is not None:
+            notes.append(PERMIT_NOTE.format(hours))
+        return notes
 
     def _tier_notes(self, tiers: Sequence[TieredCycle | None]) -> list[str]:
         doubts: dict[str, list[str]] = {}
@@ -109,9 +132,15 @@ class Site:
         ]
 
     def with_capacity(self, capacity_kw: float) -> "Site":
-        """The same site with its last generator of another size."""
-        values = self.generator.model_dump() | {"capacity_kw": capacity_kw}
-        return replace(self, generator=Generator.parse(values, "The generator"))
+        """The same site with its last generator of another size, and any engine's terms scaled."""
+        return replace(self, generator=self.generator.resized(capacity_kw))
+
+    def with_engine(self, **keys: Any) -> "Site":
+        """The same site with `engine`, or any of an engine's terms, on its cheapest generator."""
+        units = list[Any](self.generators)
+        first = min(range(len(units)), key=lambda i: sum(units[i].generator_cost))
+        units[first] = units[first].changed(**keys)
+        return replace(self, generator=units[-1], other_generators=tuple(units[:-1]))
 
     def with_battery(self, power_kw: float, energy_kwh: float) -> "Site":
         """The same site with a battery of this size, as efficient and durable as any it has."""
@@ -132,6 +161,11 @@ def make_site(
     ignore_unsupported: bool = False,
     power_factor: float = 1.0,
     name: str | None = None,
+    engine: str | None = None,
+    min_output_kw: float | None = None,
+    no_load_cost: float | None = None,
+    start_cost: float | None = None,
+    max_run_hours: float | None = None,
     **meter_options: Any,
 ) -> Site:
     """A site from a meter file or a pandas Series of kW.
@@ -146,15 +180,22 @@ def make_site(
             demand window.
         ignore_unsupported: Go on without the charges that the model cannot hold.
         power_factor: The site's kW for each kVA, where a rate is per kVA.
+        min_output_kw, no_load_cost, start_cost: As for `BillingCycle`. They describe the cheapest
+            generator, whose dict may hold them instead.
+        engine: `diesel` or `gas`, for typical values of any of those three that are left out.
+        max_run_hours: A permit's limit on the hours that the generators run in a year.
         meter_options: As for `read_meter`.
     """
     battery, units = checked_battery(battery), _units(generators, capacity_kw, generator_cost)
     if not units and battery is None:
         raise InputError("A site needs capacity_kw and generator_cost, generators or a battery.")
-    if not units and (ramp_up_kw, ramp_down_kw) != (None, None):
-        raise InputError("ramp_up_kw and ramp_down_kw limit a generator, and the site has none.")
+    limits = given(ramp_up_kw=ramp_up_kw, ramp_down_kw=ramp_down_kw, max_run_hours=max_run_hours)
+    keys = given(
+        engine=engine, min_output_kw=min_output_kw, no_load_cost=no_load_cost, start_cost=start_cost
+    )
+    if not units and (name_given := next(iter(limits | keys), None)):
+        raise InputError(f"{name_given} is for a generator, and the site has none.")
     *others, last = units or [Unit.parse({"capacity_kw": 0, "generator_cost": 0}, "No generator")]
-    limits = {"ramp_up_kw": ramp_up_kw, "ramp_down_kw": ramp_down_kw}
     generator = Generator.parse(last.model_dump() | limits, "The generator")
     plan = load_tariff("benchmark" if tariff is None else tariff)
     if number("power_factor", power_factor, strict=True) > 1:
@@ -167,10 +208,11 @@ def make_site(
     demand_kw, slot = _in_demand_windows(meter, plan, notes)
     notes += plan.review(demand_kw.index, ignore_unsupported)
     files = plan.files if isinstance(load, Meter | pd.Series) else (Path(load), *plan.files)
-    return Site(
+    site = Site(
         name or meter.name, demand_kw, slot, plan, generator, tuple(notes), files, tuple(others),
         battery, meter.exported_kwh,
     )  # fmt: skip
+    return site.with_engine(**keys)
 
 
 def _units(generators: Any, capacity_kw: float | None, generator_cost: Any) -> list[Unit]:
@@ -181,7 +223,7 @@ def _units(generators: Any, capacity_kw: float | None, generator_cost: Any) -> l
         if isinstance(entry, tuple | list) and len(entry) == 2:
             entry = dict(zip(keys, entry, strict=True))
         units.append(Unit.parse(entry, f"Generator {position} of generators"))
-    last = {k: v for k, v in zip(keys, (capacity_kw, generator_cost), strict=True) if v is not None}
+    last = given(capacity_kw=capacity_kw, generator_cost=generator_cost)
     return [*units, Unit.parse(last, "The generator")] if last else units
 
 

@@ -8,10 +8,12 @@ from pydantic import Field, model_validator
 
 from paed_gym.common.files import PathLike, bundled_configs, relative_path
 from paed_gym.common.schema import Document, Section
-from paed_gym.data.generators import Generator, Unit
+from paed_gym.data.generators import EngineKeys, Generator, Limits, Unit
 from paed_gym.data.meters import MeterOptions
 from paed_gym.data.site import Site, make_site
 from paed_gym.model.battery import Battery
+
+SHARED = {*EngineKeys.model_fields, *Limits.model_fields}
 
 
 class MeterFile(MeterOptions):
@@ -29,19 +31,17 @@ class BatteryTable(Section):
     wear_cost: float = Field(Battery.wear_cost, ge=0)
 
 
-class SiteFile(Document):
+class SiteFile(EngineKeys, Limits, Document):
     """A site's file. Relative paths in it start from its own folder.
 
-    It has one `[generator]`, or `[[generators]]` with any ramp limits on their total at the top.
-    With a `[battery]` it may have neither.
+    It has one `[generator]`, or `[[generators]]` with any limits on their total at the top. An
+    engine's terms go under the cheapest, or at the top too. With a `[battery]` it may have neither.
     """
 
     name: str | None = None
     tariff: str | None = None
     ignore_unsupported: bool = False
     power_factor: float | None = Field(None, gt=0, le=1)
-    ramp_up_kw: float | None = Field(None, ge=0)
-    ramp_down_kw: float | None = Field(None, ge=0)
     meter: MeterFile
     generator: Generator | None = None
     generators: tuple[Unit, ...] | None = None
@@ -53,17 +53,18 @@ class SiteFile(Document):
             raise ValueError("give either one [generator], or [[generators]] for each of several")
         if not (self.generator or self.generators or self.battery):
             raise ValueError("give one [generator], [[generators]] for several, or a [battery]")
-        if self.generator and (self.ramp_up_kw, self.ramp_down_kw) != (None, None):
-            raise ValueError("with one [generator], the ramp limits go under it")
+        if self.generator and (at_the_top := self.model_dump(include=SHARED, exclude_none=True)):
+            what = "the ramp limits go" if "ramp" in min(at_the_top) else f"{min(at_the_top)} goes"
+            raise ValueError(f"with one [generator], {what} under it")
         return self
 
     def equipment(self) -> dict[str, Any]:
-        """The generators and their ramp limits, as arguments of `make_site`."""
-        ramps = {"ramp_up_kw", "ramp_down_kw"}
-        units = [
-            unit.model_dump(exclude=ramps) for unit in self.generators or [self.generator] if unit
-        ]
-        return {"generators": units} | (self.generator or self).model_dump(include=ramps)
+        """The generators and what they share, as arguments of `make_site`."""
+        if self.generator:
+            shared = self.generator.model_dump(include=SHARED)
+            return {"generators": [self.generator.model_dump(exclude=SHARED)]} | shared
+        units = [unit.model_dump() for unit in self.generators or ()]
+        return {"generators": units} | self.model_dump(include=SHARED)
 
     @classmethod
     def load(cls, path: PathLike) -> Self:

@@ -25,11 +25,13 @@ class Month(NamedTuple):
 
     Attributes:
         forecast_kw: The later demands that a policy is shown, if those are not the true ones.
+        max_run_hours: The yearly limit of its site's permit.
     """
 
     cycle: BillingCycle
     tiers: "TieredCycle | None" = None
     forecast_kw: Floats | None = None
+    max_run_hours: float | None = None
 
     def from_floor(self, initial_peak_kw: float) -> "Month":
         """The same month with another peak owed, which may put it in other tiers."""
@@ -79,6 +81,7 @@ class Suite(Sequence[BillingCycle]):
         files: The user's files that they were read from.
         months: Each cycle with its exact bill, which a leaderboard reports.
         warm_up: Whether a leaderboard plays each site's first month without scoring it.
+        max_run_hours: For one site, a permit's yearly limit. An environment's episodes ignore it.
     """
 
     def __init__(
@@ -91,20 +94,29 @@ class Suite(Sequence[BillingCycle]):
         files: Sequence[Path] = (),
         tiers: Sequence["TieredCycle | None"] = (),
         warm_up: bool = False,
+        max_run_hours: float | None = None,
     ) -> None:
-        self.name, self.warm_up = name, warm_up
+        self.name, self.warm_up, self.max_run_hours = name, warm_up, max_run_hours
         self._cycles = tuple(checked_cycles(cycles))
         self.ratchets = tuple(ratchets) if any(r.sources for r in ratchets) else ()
         self.parts = dict(parts or {})
         self.notes = tuple(notes)
         self.files = tuple(files)
-        self.months = tuple(map(Month, self._cycles, tiers or repeat(None)))
+        self.months = tuple(
+            map(Month, self._cycles, tiers or repeat(None), repeat(None), repeat(max_run_hours))
+        )
+
+    @property
+    def is_chained(self) -> bool:
+        """Whether a ratchet or a permit ties each month to those before it, under any policy."""
+        return bool(self.ratchets) or self.max_run_hours is not None
 
     @property
     def fingerprint(self) -> str:
         """A digest of all that decides the bills. Equal digests make results comparable."""
         extra = [f"{r.share}{r.sources}{r.least_kw or ''}" for r in self.ratchets]
         extra += [str(month.tiers) for month in self.months if month.tiers]
+        extra += [] if self.max_run_hours is None else [f"{self.max_run_hours} hours"]
         return fingerprint(((month.tiers or month).cycle for month in self.months), "".join(extra))
 
     def as_played(self, warm_up: bool, forecast_error: float, seed: int) -> "Suite":
@@ -134,8 +146,8 @@ class Suite(Sequence[BillingCycle]):
 
     @property
     def stretches(self) -> list[Stretch]:
-        """The months in runs of one site without a gap. Under a ratchet they are all one."""
-        return [self.stretch()] if self.ratchets else [*map(self.stretch, adjoining(self))]
+        """The months in runs of one site without a gap. If chained, they are all one."""
+        return [self.stretch()] if self.is_chained else [*map(self.stretch, adjoining(self))]
 
     def stretch(self, positions: Sequence[int] = ()) -> Stretch:
         """Some months, or all, taken as adjoining."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -16,7 +16,7 @@ from paed_gym.policies.registry import default_policies, make_policy
 from paed_gym.scoring.board import Leaderboard, Row
 from paed_gym.scoring.entrants import Entrant, entrants_of
 from paed_gym.scoring.ranking import leaderboard
-from paed_gym.scoring.run import Run, run_stretch
+from paed_gym.scoring.run import Run, permitted, run_site, run_stretch
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,13 +39,17 @@ class Replay:
         """One row's run on every cycle that it was scored on."""
         runs: dict[int, Run] = {}
         for stretch in self._played.stretches:
-            played = run_stretch(self._policy(name), stretch, [self.board.seed])
+            price = next((row.hour_price for row in self.board if row.policy == name), None)
+            policy = permitted(self._policy(name), stretch, self.board.seed, price)
+            played = run_stretch(policy, stretch, [self.board.seed])
             runs |= {position: run for (position, *_), run in zip(stretch, played, strict=True)}
         return [runs[position] for position in self._played.scored]
 
     def run(self, name: str, index: int) -> Run:
         """The run behind one of a row's `cycles`."""
         policy, suite = self._policy(name), self._played
+        if suite.max_run_hours is not None:
+            return self.runs(name)[index]
         positions = [index := suite.scored[index]]
         if suite.ratchets or history_of(policy) or carries(policy):
             every = ([position for position, *_ in stretch] for stretch in suite.stretches)
@@ -84,6 +88,23 @@ class Evaluation:
         rows = [row for row in self.board if row.policy == name]
         return (rows or leaderboard([name], self.site.suite))[0]
 
+    @cached_property
+    def typical_engine_bill(self) -> float | None:
+        """For a generator without an engine's terms: `recall`'s bill with those of a diesel."""
+        return typical_engine_bill(self.site)
+
+    @cached_property
+    def savings_with_a_past(self) -> dict[str, float]:
+        """What `last-month` and `recall` save from the second month on, if there is one."""
+        if len(self.site.months) < 2:
+            return {}
+        scored = {row.policy: [month.bill for month in row.cycles] for row in self.board}
+        without, *bills = (
+            math.fsum((scored.get(name) or [run.cost for run in self.replay.runs(name)])[1:])
+            for name in ("grid-only", "last-month", "recall")
+        )
+        return {"last-month": without - bills[0], "recall": without - bills[1]}
+
     def to_dict(self) -> dict[str, Any]:
         """What `paed evaluate --json` prints."""
         months = [
@@ -95,7 +116,12 @@ class Evaluation:
             }
             for month in self.site.months
         ]
-        about = {"tariff": self.site.tariff.name, "fixed_charges": self.fixed_charges}
+        about: dict[str, Any] = {
+            "tariff": self.site.tariff.name,
+            "fixed_charges": self.fixed_charges,
+        }
+        about["typical_engine_bill"] = self.typical_engine_bill
+        about["savings_with_a_past"] = self.savings_with_a_past
         return self.board.to_dict() | about | {"months": months}
 
     def schedule(self) -> "pd.DataFrame":
@@ -129,6 +155,16 @@ class Evaluation:
 
     def __str__(self) -> str:
         return str(self.board)
+
+
+def typical_engine_bill(site: "Site") -> float | None:
+    """`recall`'s bill, were the site's ideal generator a typical diesel with no ramp limits."""
+    if site.engine or not site.has_generator:
+        return None
+    fast = replace(site, generator=site.generator.changed(ramp_up_kw=None, ramp_down_kw=None))
+    return math.fsum(
+        run.cost for run in run_site("recall", fast.with_engine(engine="diesel").suite)
+    )
 
 
 def evaluate(site: "Site", policies: Any = None, **options: Any) -> Evaluation:

@@ -10,6 +10,7 @@ import numpy as np
 
 from paed_gym.control.guard import carries
 from paed_gym.control.loop import Seed
+from paed_gym.control.permit import Permit
 from paed_gym.control.protocol import Policy, mixture_of
 from paed_gym.data.suite import Month, Stretch
 from paed_gym.interop.isolation import for_one_cycle
@@ -17,10 +18,10 @@ from paed_gym.model.battery import gain_kwh
 from paed_gym.model.bill import BilledCharge, competitive_ratio
 from paed_gym.model.cycle import BillingCycle
 from paed_gym.policies.registry import resolve_policy
-from paed_gym.scoring.run import Run, run_month, run_stretch
+from paed_gym.scoring.run import Run, permitted, run_month, run_stretch
 from paed_gym.scoring.run import noting_cycle as noting_cycle
 
-# A ratchet or a carried guard ties a randomised policy's months, so they are sampled together.
+# A ratchet, a permit or a carried guard ties a random policy's months, which are sampled together.
 RATCHET_SAMPLES = 64
 LOW_LOAD = 0.3
 
@@ -35,6 +36,8 @@ class Outcome:
         starts, low_load_hours: How often the total output leaves zero, and how long it runs under
             `LOW_LOAD` of the capacity.
         battery_cycles: The energy that left the store, over what it can hold.
+        no_load_cost, start_cost: The parts of `fuel_cost` that an engine adds.
+        hour_price, stopped_hours: As in `Run`.
         charges: Each demand charge. Together they cost `peak_cost`.
     """
 
@@ -53,6 +56,10 @@ class Outcome:
     wear_cost: float = 0.0
     battery_cycles: float = 0.0
     charges: tuple[BilledCharge, ...] = ()
+    no_load_cost: float = 0.0
+    start_cost: float = 0.0
+    hour_price: float = 0.0
+    stopped_hours: float = 0.0
 
     @property
     def ratio(self) -> float:
@@ -63,7 +70,7 @@ class Outcome:
 def outcome_of(run: Run) -> Outcome:
     """The figures of one run."""
     cycle, bill = run.cycle, run.bill
-    running = run.generator_kw > 1e-6 * cycle.capacity_kw
+    running = run.generator_kw > cycle.terms.idle_kw
     low = running & (run.generator_kw < LOW_LOAD * cycle.capacity_kw)
     store = cycle.terms.store
     spent_kwh = -float(gain_kwh(store, np.maximum(run.battery_kw, 0.0)).sum())
@@ -77,6 +84,10 @@ def outcome_of(run: Run) -> Outcome:
         low_load_hours=cycle.slot_hours * int(low.sum()),
         intervention_share=(run.interventions or 0) / cycle.slots,
         wear_cost=bill.wear_cost,
+        no_load_cost=bill.no_load_cost,
+        start_cost=bill.start_cost,
+        hour_price=run.hour_price,
+        stopped_hours=run.stopped_hours,
         battery_cycles=spent_kwh / store.energy_kwh if spent_kwh else 0.0,
         charges=bill.charges,
         **bill._asdict(),
@@ -100,7 +111,9 @@ def stretch_outcomes(
     """Play a site's adjoining months, and give the outcomes of those at the `scored` positions."""
     months = [month for _, month, _ in stretch]
     is_random = bool(mixture_of(policy, months[0].cycle.terms))
-    if is_random and not carries(policy) and not any(ratchet.sources for *_, ratchet in stretch):
+    policy = permitted(policy, stretch, seed)
+    is_carried = carries(policy) or isinstance(policy, Permit)
+    if is_random and not is_carried and not any(ratchet.sources for *_, ratchet in stretch):
         cycles = [month.cycle for month in months]
         return [
             expected_outcome(policy, month, [seed, position], cycles[:count])
@@ -121,7 +134,7 @@ def _mean(outcomes: Sequence[Outcome], weights: Sequence[float]) -> Outcome:
     def mean(values: Sequence[float]) -> float:
         return math.fsum(np.multiply(values, weights))
 
-    *columns, charges = zip(*(vars(outcome).values() for outcome in outcomes), strict=True)
-    items = (zip(*same, strict=True) for same in zip(*charges, strict=True))
+    columns = {key: [vars(outcome)[key] for outcome in outcomes] for key in vars(outcomes[0])}
+    items = (zip(*same, strict=True) for same in zip(*columns.pop("charges"), strict=True))
     billed = tuple(BilledCharge(names[0], mean(kw), mean(cost)) for names, kw, cost in items)
-    return Outcome(*map(mean, columns), charges=billed)  # type: ignore[misc, arg-type]
+    return Outcome(**{key: mean(values) for key, values in columns.items()}, charges=billed)

@@ -16,6 +16,7 @@ from paed_gym.data.catalogue import as_suite
 from paed_gym.data.suite import Suite
 from paed_gym.model.cycle import BillingCycle
 from paed_gym.model.forecast_error import checked_error
+from paed_gym.model.optimum import is_exact
 from paed_gym.model.terms import Terms
 from paed_gym.policies.registry import default_policies
 from paed_gym.scoring import adversary
@@ -28,6 +29,10 @@ from paed_gym.scoring.workers import Workers
 RATCHET_NOTE = (
     "Under the ratchet each policy carries its own peaks into later months. Its ratio is measured "
     "month by month from its own floor, and `offline` is best for each month, not for the year."
+)
+INEXACT_NOTE = (
+    "With an engine beside a battery, `offline` is the best plan found, and is not known to be the "
+    "least bill. Another policy may beat it."
 )
 FORECAST_NOTE = "The forecast track is shown later demands that err by {:g} %."
 LEAK_NOTE = (
@@ -133,6 +138,7 @@ def rank(
     if baseline and isinstance(base, Setback) and played.get(baseline.name) != baseline:
         failed.append(_omission(baseline.name, base))
     rows, notes = [], [*suite.notes, *([RATCHET_NOTE] if suite.ratchets else [])]
+    notes += [INEXACT_NOTE] * (not all(is_exact(cycle.terms) for cycle in suite))
     notes += ["Each site's first month is played, but not scored."] * suite.warm_up
     for entrant, result in zip(entrants, results[len(references) :], strict=True):
         if isinstance(result, Setback):

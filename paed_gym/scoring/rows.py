@@ -39,6 +39,10 @@ class CycleResult(Section):
     low_load_hours: float | None = None
     wear_cost: float = 0.0
     battery_cycles: float = 0.0
+    no_load_cost: float = 0.0
+    start_cost: float = 0.0
+    hour_price: float = 0.0
+    stopped_hours: float = 0.0
     charges: tuple[ChargeResult, ...] = ()
 
 
@@ -55,6 +59,8 @@ class Row(Section):
         difference_from_baseline: The same for the leaderboard's baseline, if it has one.
         undefined_ratios: The number of cycles left out of the means.
         attack_ratio: The highest ratio that the adversary found, if it was asked.
+        hour_price: Under a permit, the price on a running hour that keeps the policy within it.
+        stopped_hours: For how long the permit's limit overruled the policy.
     """
 
     policy: str
@@ -82,6 +88,10 @@ class Row(Section):
     battery_cycles: float = 0.0
     difference_from_baseline: float | None = None
     baseline_interval: Interval | None = None
+    no_load_cost: float = 0.0
+    start_cost: float = 0.0
+    hour_price: float = 0.0
+    stopped_hours: float = 0.0
     cycles: tuple[CycleResult, ...]
 
     def __getitem__(self, key: str) -> Any:

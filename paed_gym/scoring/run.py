@@ -10,6 +10,7 @@ import numpy as np
 from paed_gym.common.files import PathLike
 from paed_gym.control.guard import Guard
 from paed_gym.control.loop import Seed, play
+from paed_gym.control.permit import Permit, allowed_hours, hour_price
 from paed_gym.control.protocol import Policy
 from paed_gym.control.rules.offline import Offline
 from paed_gym.data.catalogue import as_suite
@@ -32,6 +33,8 @@ class Run:
         interventions: In how many slots a guard changed the output, or `None` without a guard.
         tiers: Where a site's tariff is not linear, what gave `bill`.
         battery_kw: The battery's power, positive when it discharges; zeros without one.
+        hour_price: Under a permit, the price that the policy was told for each running hour.
+        stopped_hours: For how long a permit's limit overruled the policy.
     """
 
     cycle: BillingCycle
@@ -40,6 +43,8 @@ class Run:
     interventions: int | None = None
     tiers: "TieredCycle | None" = None
     battery_kw: Floats = field(default_factory=lambda: np.empty(0))
+    hour_price: float = 0.0
+    stopped_hours: float = 0.0
 
     def __post_init__(self) -> None:
         if not len(self.battery_kw):
@@ -85,16 +90,32 @@ def run_site(policy: Any, cycles: Iterable[BillingCycle] | PathLike, seed: int =
     """Run a policy on one site's cycles, which are taken to follow each other without a gap.
 
     A policy with memory is shown the earlier cycles, and a carried guard keeps what they left.
-    Given a site's `suite`, bills are exact under tiers, and a ratchet follows the policy's peaks.
+    Given a site's `suite`, bills are exact under tiers, a ratchet follows the policy's peaks, and
+    the generator keeps to any permit.
     """
     stretch = as_suite(cycles).stretch()
-    return list(run_stretch(afresh(resolve_policy(policy)), stretch, [seed], copied=False))
+    policy = permitted(afresh(resolve_policy(policy)), stretch, seed)
+    return list(run_stretch(policy, stretch, [seed], copied=False))
+
+
+def permitted(policy: Policy, stretch: Stretch, seed: int, price: float | None = None) -> Policy:
+    """The policy under its site's permit, if there is one, at the price that keeps it within."""
+    if (max_run_hours := stretch[0][1].max_run_hours) is None:
+        return policy
+    cycles = [month.cycle for _, month, _ in stretch]
+    hours = allowed_hours(max_run_hours, cycles)
+
+    def outputs_kw(priced: Policy) -> list[Floats]:
+        return [run.generator_kw for run in run_stretch(priced, stretch, [seed])]
+
+    price = hour_price(policy, hours, cycles, outputs_kw) if price is None else price
+    return Permit(policy, hours, price)
 
 
 def run_stretch(
     policy: Policy, stretch: Stretch, seed: list[int], copied: bool = True
 ) -> Iterator[Run]:
-    """Adjoining months in order. Each gets the past, and any floor and credit that they left.
+    """Adjoining months in order. Each gets the past, and any floor, credit and run hours.
 
     If `copied`, each is played by a shallow copy of the policy.
     """
@@ -110,7 +131,7 @@ def run_stretch(
         yield run
         earlier.append(run.cycle)
         drawn_kw.append(float(run.grid_kw.max()))
-        if isinstance(policy, Guard):
+        if isinstance(policy, Guard | Permit):
             policy = policy.after(run.cycle, run.generator_kw)
 
 
@@ -133,5 +154,6 @@ def run_month(
         return Run(month.cycle, best.generator_kw, best.bill, None, month.tiers, best.battery_kw)
     done = play(policy, month.cycle, seed, earlier, month.forecast_kw)
     interventions = policy.interventions if isinstance(policy, Guard) else None
-    bill = month.bill(*done)
-    return Run(month.cycle, done.generator_kw, bill, interventions, month.tiers, done.battery_kw)
+    permit = (policy.hour_price, policy.stopped_hours) if isinstance(policy, Permit) else ()
+    output_kw, bill = done.generator_kw, month.bill(*done)
+    return Run(month.cycle, output_kw, bill, interventions, month.tiers, done.battery_kw, *permit)

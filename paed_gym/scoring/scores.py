@@ -55,7 +55,7 @@ def _score(
     """
     parts: list[list[Any]] = [[None] for _ in entrants]
     scored = suite.scored
-    if not suite.ratchets:
+    if not suite.is_chained:
         tasks = [(entrants, suite.months[i], seed, i) for i in scored]
         optima, scores = zip(*workers.map(_score_month, tasks), strict=True)
         parts = [list(own) for own in zip(*scores, strict=True)]
@@ -106,10 +106,12 @@ def _watched(entrant: Entrant, score: Callable[[Policy], Any], month: Month) -> 
 def _scores(
     policy: Policy, positions: Sequence[int], months: Sequence[Month], outcomes: list[Outcome]
 ) -> Scores:
-    # A bound is on the bill at marginal rates, which is not the bill of a month with tiers.
+    # A bound is on the bill at marginal rates, and a permit may overrule the policy.
     bounds = [
-        None if tiers else bound_of(policy, cycle.terms, float(cycle.demand_kw.max()))
-        for cycle, tiers, _ in months
+        None
+        if tiers or max_run_hours is not None
+        else bound_of(policy, cycle.terms, float(cycle.demand_kw.max()))
+        for cycle, tiers, _, max_run_hours in months
     ]
     return Scores(track_of(policy), carries(policy), note_of(policy), positions, outcomes, bounds)
 

@@ -14,8 +14,11 @@ from paed_gym.model.cycle import BillingCycle
 from paed_gym.model.optimum import hindsight_peaks, limits_under
 from paed_gym.scoring.board import Omission
 from paed_gym.scoring.entrants import entrants_of
+from paed_gym.scoring.evaluation import typical_engine_bill
+from paed_gym.scoring.run import run_site
 from paed_gym.scoring.sweep import BATTERY_POLICIES, Line, even_sizes, sizes_above_zero, sweep
 from paed_gym.scoring.sweep import HOURS_A_YEAR as HOURS_A_YEAR
+from paed_gym.scoring.table_format import REAL_TRACKS
 from paed_gym.scoring.workers import Workers
 
 if TYPE_CHECKING:
@@ -40,12 +43,21 @@ class Curve(Section):
     best_capacity_kw: float
 
 
+class TypicalEngine(Section):
+    """`recall` with a typical diesel's terms, at the best size of a policy that could run."""
+
+    capacity_kw: float
+    net_yearly_saving: float
+    without_ramp_limits: bool
+
+
 class Sizing(Section):
     """A sweep of generator capacity.
 
     Attributes:
         critical_capacity_kw: The highest of the months' critical capacities.
         bed_worsens_kw: The spans of capacity over which more of it raises BED's bill.
+        typical_engine: Where the generator has no engine's terms, what they would leave.
     """
 
     site: str
@@ -60,6 +72,7 @@ class Sizing(Section):
     skipped: list[Omission]
     failed: list[Omission]
     notes: list[str]
+    typical_engine: TypicalEngine | None = None
 
 
 def critical_capacity(cycle: BillingCycle) -> float:
@@ -118,9 +131,26 @@ def size_generator(
         )
     if site.battery:
         notes.append("The critical capacity is that of the site without its battery.")
+    if site.generator.engine_terms or site.generator.engine:
+        notes.append("The engine's minimum output, no-load cost and start cost grow with its size.")
+    if sites[-1].engine:
+        notes.append("The critical capacity is that of a generator without an engine's terms.")
     notes += (sites[-1] if site.battery else unlimited).suite.notes
     if cost_per_kw_year is not None:
         notes += found.scaling_notes()
+    rows = [_curve(line, capacities, cost_per_kw_year) for line in found.lines.values()]
+    typical = None
+    if (best := best_curve(rows)) and (size_kw := best.best_capacity_kw):
+        sized = sites[capacities.index(size_kw)]
+        if (bill := typical_engine_bill(sized)) is not None:
+            saving = (
+                math.fsum(run.cost for run in run_site("recall", without.suite)) - bill
+            ) / found.years
+            typical = TypicalEngine(
+                capacity_kw=size_kw,
+                net_yearly_saving=saving - (cost_per_kw_year or 0.0) * size_kw,
+                without_ramp_limits=sized.suite[0].terms.is_slow,
+            )
     return Sizing(
         site=site.name,
         peak_kw=peak_kw,
@@ -129,12 +159,19 @@ def size_generator(
         critical_capacity_kw=max(critical.values()),
         critical_capacity_by_month_kw=critical,
         capacities_kw=capacities,
-        rows=[_curve(line, capacities, cost_per_kw_year) for line in found.lines.values()],
+        rows=rows,
+        typical_engine=typical,
         bed_worsens_kw=_rising_spans(capacities, [each.bed_bill for each in found.rankings]),
         skipped=found.skipped,
         failed=found.failed,
         notes=notes,
     )
+
+
+def best_curve(rows: Sequence[Curve]) -> Curve | None:
+    """Of the policies that could really run, the one that gains most at its best size."""
+    real = [row for row in rows if row.track in REAL_TRACKS]
+    return max(real, key=lambda row: max(row.net_yearly_saving or [-min(row.bill)]), default=None)
 
 
 def _curve(line: Line, capacities: list[float], cost: float | None) -> Curve:

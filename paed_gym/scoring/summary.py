@@ -15,6 +15,11 @@ from paed_gym.scoring.outcome import Outcome
 from paed_gym.scoring.scores import Scores
 from paed_gym.scoring.statistics import site_interval
 
+_SUMMED = (
+    *("fuel_cost", "no_load_cost", "start_cost", "wear_cost", "battery_cycles"),
+    *("generator_hours", "starts", "low_load_hours", "stopped_hours"),
+)
+
 
 def row_of(name: str, scores: Scores, suite: Suite, grid_only: Scores, bed: Any, base: Any) -> Row:
     """The row, beside the scores of `grid-only`, and any of BED and of a baseline."""
@@ -42,12 +47,8 @@ def row_of(name: str, scores: Scores, suite: Suite, grid_only: Scores, bed: Any,
         baseline_interval=site_interval(from_base, sites),
         undefined_ratios=int(np.isnan(ratios).sum()),
         peak_kw=max(outcome.peak_kw for outcome in outcomes),
-        fuel_cost=math.fsum(outcome.fuel_cost for outcome in outcomes),
-        generator_hours=math.fsum(outcome.generator_hours for outcome in outcomes),
-        starts=math.fsum(outcome.starts for outcome in outcomes),
-        low_load_hours=math.fsum(outcome.low_load_hours for outcome in outcomes),
-        wear_cost=math.fsum(outcome.wear_cost for outcome in outcomes),
-        battery_cycles=math.fsum(outcome.battery_cycles for outcome in outcomes),
+        **{key: math.fsum(getattr(outcome, key) for outcome in outcomes) for key in _SUMMED},
+        hour_price=outcomes[0].hour_price,
         intervention_share=float(
             np.average([o.intervention_share for o in outcomes], weights=[c.slots for c in cycles])
         ),

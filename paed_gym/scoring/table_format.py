@@ -66,10 +66,16 @@ _OF_BATTERY = ("share", "battery_cycles", "wear_cost")
 
 
 def columns_in_use(rows: Iterable[Any], columns: Iterable[Column]) -> list[Column]:
-    """A battery's columns only if some row uses one, and then a generator's on the same terms."""
+    """A battery's columns only if some row uses one, and then a generator's on the same terms.
+
+    The share is also shown for an engine, and a running hour's price only where there is one.
+    """
     hidden: tuple[str, ...] = _OF_BATTERY
     if any(row.battery_cycles for row in rows):
         hidden = () if any(row.generator_hours for row in rows) else _OF_GENERATOR
+    if any(row.no_load_cost or row.start_cost for row in rows):
+        hidden = tuple(field for field in hidden if field != "share")
+    hidden += () if any(row.hour_price for row in rows) else ("hour_price",)
     return [column for column in columns if column.field not in hidden]
 
 
@@ -138,6 +144,11 @@ def footnotes(board: Board) -> list[str]:
         f"The guard changed {row.policy}'s output in {row.intervention_share:.1%} of slots."
         for row in board
         if row.intervention_share
+    ]
+    notes += [
+        f"{row.policy} was told a price of {row.hour_price:,.2f} on each running hour."
+        for row in board
+        if row.hour_price
     ]
     notes += omission_notes(board.skipped, board.failed)
     if any(omitted.traceback for omitted in board.failed):
