@@ -19,6 +19,7 @@ from paed_gym.data.tariffs import load_tariff
 from paed_gym.data.tariffs.model import Monthly
 from paed_gym.model.battery import Battery
 from paed_gym.model.cycle import BillingCycle
+from paed_gym.model.engine import Engine
 
 
 class SiteDefinition(Section):
@@ -57,7 +58,7 @@ def _sites_of(value: Any) -> Any:
 class SuiteDefinition(Document):
     """A suite's file. Shares are of the year's highest net demand, and of capacity a slot.
 
-    `sites` may name the suite whose sites it has.
+    `sites` may name the suite whose sites it has. `engine` is for each kW of capacity.
     """
 
     tariff: str
@@ -65,6 +66,7 @@ class SuiteDefinition(Document):
     generator_cost: Monthly
     other_generators: tuple[GeneratorDefinition, ...] = ()
     battery: BatteryDefinition | None = None
+    engine: Engine = Engine()
     slot_minutes: Literal[15, 60] = 15
     load_kw: float = 0.0
     load_gwh: float | None = None
@@ -126,6 +128,7 @@ def _cycles(definition: SuiteDefinition, demands_kw: dict[str, pd.Series]) -> li
             generator_cost=definition.generator_cost,
             ramp_up_kw=ramp_kw,
             ramp_down_kw=ramp_kw,
+            **{key: share * capacity_kw for key, share in definition.engine._asdict().items()},
         )
         others = [
             Unit(capacity_kw=g.capacity_share * demand_kw.max(), generator_cost=g.generator_cost)

@@ -23,7 +23,7 @@ def test_the_table_and_the_json_agree(paed):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["leaderboard", "--suite", "tset"], "campus, test, train, validation, fleet"),
+        (["leaderboard", "--suite", "tset"], "campus, test, train, validation, engine"),
         (["leaderboard", "--policies", "bde"], "offline, grid-only"),
         (["leaderboard", "--policies", ","], "at least one"),
         (["leaderboard", "--jobs", "0"], "jobs must be at least 1"),

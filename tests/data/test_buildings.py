@@ -145,7 +145,7 @@ def test_the_list_splits_the_buildings_apart():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("suite", ["tou@buildings", "storage@buildings"])
+@pytest.mark.parametrize("suite", ["tou@buildings", "storage@buildings", "engine@buildings"])
 def test_every_bill_agrees_with_a_separate_implementation(suite, outside, tmp_path, monkeypatch):
     monkeypatch.setitem(os.environ, "PAED_DATA", str(tmp_path))
     download.fetch_buildings(outside / "cambridge")

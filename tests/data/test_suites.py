@@ -51,6 +51,14 @@ def test_so_does_every_bill_with_a_battery(suite, part):
         assert [c.bill for c in row.cycles] == pytest.approx(list(expected[row.policy]), rel=2e-4)
 
 
+def test_so_does_every_bill_with_an_engine():
+    expected = pd.read_csv(SAMPLES / "engine-bills.csv")
+    for row in (board := leaderboard(["offline", "grid-only", "recall"], "engine")):
+        if row.policy in expected:
+            assert [c.bill for c in row.cycles] == pytest.approx(list(expected[row.policy]), 2e-4)
+    assert len(board) == 3 and board["recall"].share > 0.78
+
+
 def test_a_bucket_that_is_exactly_full_is_bought():
     cycle, slot = load_suite("fleet")[12], 2750
     level = run_policy("bed", cycle).grid_kw[slot]
