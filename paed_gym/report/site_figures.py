@@ -90,8 +90,9 @@ def _day_figure(month: BillingMonth, run: Run, slots: np.ndarray) -> Figure:
     grid_kw, tree = run.grid_kw[slots], cycle.terms.charges
     supplied_kw = grid_kw + run.generator_kw[slots]
     draw_supply(panel, cycle, edges, grid_kw, run.generator_kw[slots], run.battery_kw[slots])
-    for below in strip:
+    if cycle.battery or cycle.min_output_kw:  # with which the supply can pass the demand
         panel.stairs(cycle.demand_kw[slots], edges, baseline=None, color="k", lw=0.8)
+    for below in strip:
         stored_kwh = np.r_[cycle.terms.store.energy_kwh, run.stored_kwh]
         draw_stored(below, cycle, edges, stored_kwh[slots[0] : slots[0] + len(edges)])
     panel.axhline(run.bill.peak_kw, color="k", ls="--", lw=1.2, label="Billed peak")

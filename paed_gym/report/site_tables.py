@@ -3,10 +3,17 @@
 from typing import TYPE_CHECKING, Any
 
 from paed_gym.report.terminal import print_notes, print_table
-from paed_gym.report.verdict import month_label, sentences, short_table, verdict_of
+from paed_gym.report.verdict import (
+    ENGINE_FLAGS,
+    month_label,
+    sentences,
+    short_table,
+    typical_engine,
+    verdict_of,
+)
+from paed_gym.scoring.sizing import best_curve
 from paed_gym.scoring.table_format import (
     MONTH_COLUMNS,
-    REAL_TRACKS,
     columns_in_use,
     footnotes,
     formatted,
@@ -71,21 +78,28 @@ def fixed_charges_note(amount: float) -> str:
 
 def sizing_sentences(sizing: "Sizing") -> list[str]:
     """Which size pays best, for the best policy that could really run."""
-    real = [row for row in sizing.rows if row.track in REAL_TRACKS]
-    if sizing.cost_per_kw_year is None:
-        return ["To see the net saving by size, pass a kW's yearly cost as --cost-per-kw-year."]
-    if not real:
-        return []
-    best = max(real, key=lambda row: max(row.net_yearly_saving or [0.0]))
-    cost = f"At {sizing.cost_per_kw_year:g} a kW a year"
-    if not best.best_capacity_kw:
-        return [f"{cost}, no size pays under a policy that could really run."]
-    return [
-        f"{cost}, the size that pays best is {best.best_capacity_kw:,.0f} kW, run by "
-        f"{best.policy}. It saves {max(best.net_yearly_saving or [0.0]):,.0f} a year, net of that "
-        "cost and of fuel.",
-        "That is an upper estimate, because starts and light running cost nothing here.",
-    ]
+    best, cost = best_curve(sizing.rows), sizing.cost_per_kw_year
+    if cost is None:
+        lines = ["To see the net saving by size, pass a kW's yearly cost as --cost-per-kw-year."]
+    elif best is None:
+        lines = []
+    elif not best.best_capacity_kw:
+        lines = [f"At {cost:g} a kW a year, no size pays under a policy that could really run."]
+    else:
+        lines = [
+            f"At {cost:g} a kW a year, the size that pays best is {best.best_capacity_kw:,.0f} kW, "
+            f"run by {best.policy}. It saves {max(best.net_yearly_saving or [0.0]):,.0f} a year, "
+            "net of that cost and of fuel."
+        ]
+    if typical := sizing.typical_engine:
+        net = typical.net_yearly_saving
+        lines.append(
+            "Each saving is an upper estimate, because starts and light running cost nothing here. "
+            f"With {typical_engine(typical.without_ramp_limits)}, {typical.capacity_kw:,.0f} kW "
+            f"under recall would {'save' if net > -0.5 else 'lose'} {abs(net):,.0f} a year"
+            f"{', net' * (cost is not None)}. {ENGINE_FLAGS}"
+        )
+    return lines
 
 
 def sizing_tables(sizing: "Sizing") -> list[tuple[str, list[list[str]]]]:

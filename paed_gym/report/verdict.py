@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING, NamedTuple
 
+from paed_gym.control.permit import allowed_hours
+from paed_gym.model.optimum import is_exact
 from paed_gym.scoring.board import Row
 from paed_gym.scoring.outcome import LOW_LOAD
 from paed_gym.scoring.table_format import REAL_TRACKS, Column, columns_in_use, formatted
@@ -17,10 +19,16 @@ _COLUMNS = (
     Column("Hours run", "generator_hours", ",.0f"),
     Column(f"Hours under {LOW_LOAD:.0%}", "low_load_hours", ",.0f"),
     Column("Starts", "starts", ",.0f"),
+    Column("Hour price", "hour_price", ",.2f"),
     Column("Full cycles", "battery_cycles", ",.0f"),
     Column("Wear", "wear_cost", ",.0f"),
     Column("Bound", "bound", ".2f"),
     Column("Track", "track", ""),
+)
+
+ENGINE_FLAGS = (
+    "To count those, pass --engine diesel or --engine gas, or your own --min-output-kw, "
+    "--no-load-cost and --start-cost."
 )
 
 
@@ -81,11 +89,7 @@ def sentences(evaluation: "Evaluation", verdict: Verdict) -> list[str]:
     def saved(row: Row) -> str:
         amount = without.bill - row.bill
         share = f" ({abs(amount) / without.bill:.1%})" if without.bill > 0 else ""
-        return (
-            f"would have saved {amount:,.0f}{share}"
-            if amount > -0.5
-            else f"would have cost {-amount:,.0f} more{share}"
-        )
+        return _saved(amount) + share
 
     lines = [
         f"Without a {equipment}, the bill for {' to '.join(ends)} on the tariff "
@@ -109,28 +113,78 @@ def sentences(evaluation: "Evaluation", verdict: Verdict) -> list[str]:
         )
     elif best:
         lines.append("None of these policies has a guarantee here.")
-    is_known = not any(m.tiers and m.tiers.plan.doubt for m in site.suite.months)
-    most = (
-        ", which is the most that any policy could" if is_known and not site.suite.ratchets else ""
+    is_known = all(
+        is_exact(month.cycle.terms) and not (month.tiers and month.tiers.plan.doubt)
+        for month in site.suite.months
     )
+    most = ", which is the most that any policy could" * (is_known and not site.suite.is_chained)
     lines.append(f"Perfect hindsight {saved(hindsight)}{most}.")
-    if best and best.starts:
-        months = sum(month.coverage for month in site.months)
-        which = (
-            "the generator" if len(site.generators) < 2 else "the plant, taken as one generator,"
-        )
-        lines.append(
-            f"Savings count fuel, but are upper estimates: starts and light running cost "
-            f"nothing here. Under {best.policy} {which} starts about "
-            f"{best.starts / months:,.0f} times a month, and runs under {LOW_LOAD:.0%} of "
-            f"capacity for {best.low_load_hours or 0:,.0f} of {best.generator_hours:,.0f} hours."
-        )
+    lines += _of_the_generator(evaluation, best or hindsight, without)
     if best and best.battery_cycles:
         lines.append(
             f"Under {best.policy} the battery makes {best.battery_cycles:,.0f} full cycles. "
             f"Savings count its losses and its wear of {best.wear_cost:,.0f}, but not its price."
         )
+    if savings := evaluation.savings_with_a_past:
+        fixed_limits, adds = savings["last-month"], savings["recall"] - savings["last-month"]
+        lines.append(
+            "From the second month on, holding the limits that were best in the month before "
+            f"(last-month) {_saved(fixed_limits)}. "
+            + (
+                f"recall adds {adds:z,.0f} to that."
+                if adds > -0.5
+                else f"recall is {-adds:,.0f} behind."
+            )
+        )
     return lines
+
+
+def _saved(amount: float) -> str:
+    if amount > -0.5:
+        return f"would have saved {amount:z,.0f}"
+    return f"would have cost {-amount:,.0f} more"
+
+
+def _of_the_generator(evaluation: "Evaluation", row: Row, without: Row) -> list[str]:
+    """How a policy runs the generator, what that leaves out, and what a permit does to it."""
+    site, lines = evaluation.site, []
+    if not site.has_generator:
+        return []
+    starts = (row.starts or 0) / sum(month.coverage for month in site.months)
+    which = "the generator" if len(site.generators) < 2 else "the plant, taken as one generator,"
+    runs = f"Under {row.policy} {which} starts about {starts:,.0f} times a month, and runs"
+    if (typical := evaluation.typical_engine_bill) is None:
+        lines.append(
+            f"{runs} for {row.generator_hours:,.0f} hours in all. Savings count all its fuel, "
+            f"including {row.no_load_cost:,.0f} with no load, and {row.start_cost:,.0f} for starts."
+        )
+    else:
+        lines += [
+            "Savings count fuel, but are upper estimates: starts and light running cost nothing "
+            f"here. {runs} under {LOW_LOAD:.0%} of capacity for {row.low_load_hours or 0:,.0f} of "
+            f"{row.generator_hours:,.0f} hours.",
+            f"With {typical_engine(site.months[0].cycle.terms.is_slow)}, recall "
+            f"{_saved(without.bill - typical)}. {ENGINE_FLAGS}",
+        ]
+    if (hours := site.generator.max_run_hours) is not None:
+        hours = allowed_hours(hours, site.suite)
+        limit = f"the permit's limit of {hours:,.0f} hours"
+        lines.append(
+            f"{row.policy} keeps within {limit} at a price of {row.hour_price:,.2f} on each "
+            "running hour. That price was found after the fact, so the saving is optimistic."
+            if row.hour_price
+            else f"{row.policy} heeds no price on a running hour, so it was stopped at {limit}, "
+            f"and wanted {row.stopped_hours:,.0f} more."
+            if row.stopped_hours
+            else f"{row.policy} keeps within {limit} with no price on a running hour."
+        )
+    return lines
+
+
+def typical_engine(is_slow: bool) -> str:
+    """What stands in for a generator that has no engine's terms."""
+    but = ", which cannot have ramp limits" * is_slow
+    return f"the minimum output, no-load fuel and starts of a typical diesel engine{but}"
 
 
 def short_table(rows: list[Row], without: Row) -> list[list[str]]:
