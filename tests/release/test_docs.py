@@ -107,7 +107,9 @@ def test_every_link_leads_somewhere():
             assert target.exists(), (page.name, file)
             if anchor:
                 headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
-                assert anchor in [h.lower().replace(" ", "-").replace("`", "") for h in headings], (
+                assert anchor in [
+                    re.sub("[`']", "", h.lower().replace(" ", "-")) for h in headings
+                ], (
                     page.name,
                     anchor,
                 )

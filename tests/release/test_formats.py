@@ -5,7 +5,7 @@ import shutil
 import tomllib
 
 import pytest
-from support import SAMPLES, SITE, STORAGE
+from support import ENGINE, SAMPLES, SITE, STORAGE
 
 from paed_gym import Leaderboard, Tariff, leaderboard, load_suite
 from paed_gym.common import files
@@ -36,6 +36,7 @@ def holds(whole, part):
         (Recipe, "added-keys/storage-agent/recipe.toml"),
         (Leaderboard, "added-keys/slow-results.json"),
         (Recipe, "added-keys/reserve-agent/recipe.toml"),
+        (Leaderboard, "added-keys/engine-results.json"),
     ],
 )
 def test_a_version_1_document_opens_whole(kind, name):
@@ -66,6 +67,14 @@ def test_version_1_files_with_a_reserve_a_baseline_and_forecast_errors_score_wha
     board = leaderboard(policies, ADDED / "slow-site.toml", baseline="reserve", forecast_error=0.05)
     assert board.comparable_with(saved)
     assert [row.bill for row in board] == pytest.approx([row.bill for row in saved], rel=1e-5)
+
+
+def test_version_1_files_with_an_engine_and_a_permit_score_what_they_did():
+    saved = Leaderboard.load(ADDED / "engine-results.json")
+    board = leaderboard([ADDED / "engine-agent", "recall", "offline"], ADDED / "engine-site.toml")
+    assert board.comparable_with(saved)
+    assert [row.bill for row in board] == pytest.approx([row.bill for row in saved], rel=1e-5)
+    assert list(load_suite(ADDED / "engine-cycles.json")) == [ENGINE]
 
 
 def test_a_version_1_agent_that_records_what_it_controls():

@@ -112,6 +112,9 @@ def test_every_help_has_an_example(paed, command):
 
 def test_each_suites_fingerprint():
     assert {name: paed_gym.load_suite(name).fingerprint for name in suite_names()} == {
+        "engine": "1a94787f89715275",
+        "engine-train": "c73fbdd5a85702d2",
+        "engine-validation": "dbff11804a848b85",
         "tou": "3cbf1edec461c0df",
         "tou-train": "b0cc549b7b6f35aa",
         "tou-validation": "c294e7af43e23e18",
