@@ -136,8 +136,22 @@ def offline() -> Rows:
 def programme() -> Rows:
     """The optimum with a battery, which each cycle's first episode pays for."""
     month = load_suite("storage")[6]
-    (seconds,) = best_seconds(lambda: optimum(month.replace()))
+    (seconds,) = best_seconds(partial(_solve_afresh, month))
     yield "`offline` on a month of `storage`", "", f"{seconds:.2f} s"
+
+
+def engine() -> Rows:
+    """The minimum cut, beside the programme of a month with a battery."""
+    month, stored = (load_suite(suite)[6] for suite in ("engine", "storage"))
+    jobs = (partial(_solve_afresh, cycle) for cycle in (month, stored, _ten_times(month)))
+    ours, theirs, longer = best_seconds(*jobs)
+    measure = "`offline` on a month of `engine`, over one of `storage`"
+    yield measure, "at most 3", f"{ours / theirs:.2f} ({1e3 * ours:.0f} ms)"
+    yield "The cut's time for ten times the slots, over that", "at most 60", f"{longer / ours:.0f}"
+
+
+def _solve_afresh(cycle: Any) -> None:
+    optimum(cycle.replace())
 
 
 def training() -> Rows:
@@ -296,7 +310,7 @@ def meters() -> Rows:
 
 
 if __name__ == "__main__":
-    steps = (single, vector, video, offline, programme, training, release)
+    steps = (single, vector, video, offline, programme, engine, training, release)
     every = (*steps, commands, imports, scaling, tiers, meters)
     measures = {measure.__name__: measure for measure in every}
     chosen = [name for name in sys.argv[1:] if name != "--write"]

@@ -9,9 +9,10 @@ from doc_inputs import seeds_of
 
 from paed_gym import InputError, leaderboard, load_suite
 from paed_gym.policies import CapPolicy
+from paed_gym.policies.registry import default_policies
 from paed_gym.report.text_tables import board_markdown, to_markdown
 from paed_gym.scoring.statistics import site_interval
-from paed_gym.scoring.table_format import formatted
+from paed_gym.scoring.table_format import RANKING_COLUMNS, formatted
 
 # An agent, the rule that it adjusts, and a suite.
 RESIDUALS = (
@@ -23,6 +24,11 @@ RESIDUALS = (
     ("ppo-storage", "recall", "storage@buildings"),
 )
 FORECASTS = {"test": ("rhc", "bed-lookahead"), "slow": ("rhc", "bed-ramp"), "storage": ("rhc",)}
+_WITHOUT_BED = tuple(
+    own
+    for own in RANKING_COLUMNS
+    if own.field not in ("difference_from_bed", "difference_interval")
+)
 ERRORS = (0.0, 0.05, 0.1)
 
 
@@ -40,6 +46,16 @@ def buildings() -> None:
         board = leaderboard(cycles="tou@buildings", jobs=-1, baseline="recall")
         shown = board.model_copy(update={"skipped": ()})
         write_block("docs/results.md", "buildings", board_markdown(shown))
+
+
+def engines() -> None:
+    """The leaderboards with an engine, with `last-month`."""
+    policies = [*default_policies(), "last-month"]
+    policies.remove("bed-ramp")
+    for suite in ("engine", "engine@buildings")[: 1 + _has_buildings()]:
+        board = leaderboard(policies, suite, jobs=-1, baseline="recall")
+        shown = board.model_copy(update={"skipped": ()})
+        write_block("docs/results.md", suite, board_markdown(shown, _WITHOUT_BED))
 
 
 def residuals() -> None:
