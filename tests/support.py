@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import strategies as st
 from scipy.optimize import linprog
@@ -20,6 +21,10 @@ EVENING = PeriodCharge(4.0, [0, 0, 0, 1, 1, 1, 0, 0, 0], name="evening")
 SITE = PAPER.replace(period_charges=[EVENING], cost_steps=[(2.0, 6.0)])
 STORAGE = SITE.replace(battery=Battery(2, 3))
 ENGINE = SITE.replace(min_output_kw=1.5, no_load_cost=1, start_cost=3)
+SOLAR = STORAGE.replace(
+    demand_kw=[1, 5, 3, 0, 0, 0, 1, 2, 3], surplus_kw=[0, 0, 0, 1, 4, 2, 0, 0, 0],
+    export_price=0.5, export_limit_kw=3, import_limit_kw=4,
+)  # fmt: skip
 MONDAY = datetime(2024, 1, 1)
 ONLINE = ["grid-only", "peak-oblivious", "bed", "red", "pace"]
 RULES = ["offline", *ONLINE, "rhc", "bed-lookahead", "bed-ramp"]
@@ -94,6 +99,46 @@ def engine_cycles(draw, max_slots=8, **kinds):
     )
 
 
+@st.composite
+def with_surplus(draw, kinds):
+    """Cycles in which some slots have a surplus, with any export price and connection limits."""
+    cycle = draw(kinds)
+    sunny, earns = (
+        np.array(draw(st.lists(own, min_size=cycle.slots, max_size=cycle.slots)))
+        for own in (st.booleans(), grid_of(-1, 7))
+    )
+    return cycle.replace(
+        demand_kw=cycle.demand_kw * ~sunny,
+        surplus_kw=cycle.demand_kw * sunny,
+        export_price=earns,
+        export_limit_kw=draw(st.none() | grid_of(0, 6)),
+        import_limit_kw=draw(st.none() | grid_of(0, 9)),
+    )
+
+
+def plain_solar_bill(cycle, outputs, powers):
+    """The bill with a surplus, for powers within the battery's limits."""
+    short = cycle.demand_kw - cycle.surplus_kw - np.array(powers)
+    limit = math.inf if cycle.export_limit_kw is None else cycle.export_limit_kw
+    slots = zip(short - outputs, cycle.surplus_kw, cycle.export_price, strict=True)
+    earned = sum(max(price, 0) * min(max(-f, 0), s, limit) for f, s, price in slots)
+    as_load = cycle.replace(surplus_kw=None, battery=cycle.battery or Battery(0, 0))
+    bill = plain_battery_bill(as_load, outputs, powers, np.maximum(short, 0))
+    return bill - cycle.slot_hours * earned
+
+
+def pvwatts(watts, size=4):
+    """A file of PVWatts's hourly results, with a function of each hour's start as its output."""
+    hours = pd.date_range("2001", periods=8760, freq="h")
+    lines = [
+        '"PVWatts: Hourly PV Performance Data"', f'"DC System Size (kW):","{size}"', '"",""',
+        '"Month","Day","Hour","DC Array Output (W)","AC System Output (W)"',
+        *(f'"{t.month}","{t.day}","{t.hour}","1","{watts(t)}"' for t in hours),
+        '"Totals"," "," ","8760","0"',
+    ]  # fmt: skip
+    return "\n".join(lines)
+
+
 def in_turn(cycles, site="a", start=MONDAY):
     """The cycles as one site's, each starting where the last ends."""
     dated = []
@@ -157,12 +202,13 @@ def brute_force_bill(cycle):
     )
 
 
-def plain_battery_bill(cycle, outputs, powers):
+def plain_battery_bill(cycle, outputs, powers, left=None):
     """The same with a battery, whose powers are within its limits."""
     battery, hours = cycle.battery, cycle.slot_hours
     given, taken = (hours * sum(max(sign * kw, 0) for kw in powers) for sign in (1, -1))
     refill = given / battery.efficiency - taken
-    rest = plain_bill(cycle.replace(demand_kw=np.maximum(cycle.demand_kw - powers, 0)), outputs)
+    left = np.maximum(cycle.demand_kw - powers, 0) if left is None else left
+    rest = plain_bill(cycle.replace(demand_kw=left), outputs)
     return rest + battery.wear_cost * given + cycle.price[-1] * refill
 
 

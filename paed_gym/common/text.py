@@ -60,3 +60,8 @@ def _code_page(sample: bytes) -> str:
 
     guess = from_bytes(sample[: sample.rfind(b"\n") + 1] or sample).best()
     return guess.encoding if guess else "cp1252"
+
+
+def is_about_format(note: str) -> bool:
+    """Whether a reader's note only says how a file is written, which a report keeps aside."""
+    return note.removeprefix("Spot prices: ").startswith(("Text in ", "Dates have the "))

@@ -90,7 +90,7 @@ def allow(terms: TermArrays, budget: Budget, slot: SlotView, wanted_kw: float) -
 
 @compiled
 def _cost(terms: TermArrays, slot: SlotView, output_kw: float) -> float:
-    return slot_cost(terms, slot.demand_kw, slot.price, output_kw, 0.0)
+    return slot_cost(terms, slot.demand_kw, slot.price, output_kw, 0.0, 0.0)
 
 
 @compiled

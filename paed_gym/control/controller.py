@@ -26,6 +26,7 @@ class ControllerState(NamedTuple):
     Attributes:
         demand_kw, price: The past and then the cycle, whose slot `t` is at `lead + t`. A rule
             takes them through `readings`, which holds no later slot.
+        export_price: The same for a rule that sees a surplus, which is then a negative demand.
         interval: The least number of slots between two decisions.
         levels_kw: The level of each charge, which holds until the next decision.
         own: What else the rule keeps.
@@ -33,6 +34,7 @@ class ControllerState(NamedTuple):
 
     demand_kw: Floats
     price: Floats
+    export_price: Floats
     lead: int
     interval: int
     levels_kw: Floats
@@ -51,6 +53,7 @@ class Rule(NamedTuple):
         tuning, own: The rule's constants, and what makes the rest of its state.
         interval: The slots in `decision_hours`.
         is_compiled: Whether Python is too slow for `propose` and `plan`, even for one site.
+        sees_surplus: If not, it takes a slot with a surplus for one with no demand.
     """
 
     is_due: Callable[[TermArrays, SlotView, ControllerState], bool]
@@ -61,23 +64,32 @@ class Rule(NamedTuple):
     interval: Callable[[TermArrays, float], int] = slots_in
     history_days: int = HISTORY_DAYS
     is_compiled: bool = False
+    sees_surplus: bool = False
 
     def open(self, terms: TermArrays, past: Past, hours: float, first: int = 0) -> ControllerState:
         """The state before the slot `first`, at which the past ends."""
         past = past if self.history_days else NO_PAST
         demand_kw, price = (np.concatenate((own, np.zeros(terms.slots - first))) for own in past)
+        export_price = np.zeros(len(price) * self.sees_surplus)
         return ControllerState(
-            demand_kw, price, len(past.price) - first, self.interval(terms, hours),
-            np.zeros(len(terms.rates)), np.zeros(2), self.tuning, self.own and self.own(terms),
+            demand_kw, price, export_price, len(past.price) - first,
+            self.interval(terms, hours), np.zeros(len(terms.rates)), np.zeros(2), self.tuning,
+            self.own and self.own(terms),
         )  # fmt: skip
 
 
 @allocating
 def readings(terms: TermArrays, slot: SlotView, state: ControllerState) -> tuple[Floats, Floats]:
     """The demands and prices in memory, up to and with this slot's."""
-    end = state.lead + slot.index + 1
-    first = max(end - slots_in(terms, 24.0 * HISTORY_DAYS), 0)
+    first, end = in_memory(terms, slot, state)
     return state.demand_kw[first:end], state.price[first:end]
+
+
+@compiled
+def in_memory(terms: TermArrays, slot: SlotView, state: ControllerState) -> tuple[int, int]:
+    """Where those start and end in the state's series."""
+    end = state.lead + slot.index + 1
+    return max(end - slots_in(terms, 24.0 * HISTORY_DAYS), 0), end
 
 
 @compiled
@@ -106,8 +118,13 @@ class RuleController:
             past = Past(slot.past_demand_kw, slot.past_price)
             self._state = rule.open(terms.arrays, past, self._decision_hours, slot.index)
         state, at = self._state, self._state.lead + slot.index
-        state.demand_kw[at], state.price[at] = slot.demand_kw, slot.price
-        self._slot = view_of(slot, terms)
+        self._slot = view_of(slot, terms, rule.sees_surplus)
+        state.demand_kw[at], state.price[at] = self._slot.demand_kw, slot.price
+        if rule.sees_surplus:
+            state.export_price[at] = slot.export_price
+            if is_first and (known := len(slot.past_surplus_kw)):
+                state.demand_kw[at - known : at] -= slot.past_surplus_kw
+                state.export_price[at - known : at] = slot.past_export_price
         if not (is_first or rule.is_due(terms.lists, self._slot, state)):
             return False
         state.marks[DECIDED], self.features = slot.index, np.empty_like(self.features)

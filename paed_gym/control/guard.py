@@ -89,8 +89,9 @@ class Guard(PolicyWrapper):
         later = copy.copy(self)
         if self.carry:
             ratio = promised_ratio(cycle.terms, self.ratio) - MARGIN
-            allowance = ratio * optimum(cycle).bill.total
-            left = self._credit + allowance - itemise(cycle, generator_kw).total
+            bills = optimum(cycle).bill, itemise(cycle, generator_kw)
+            least, paid = (bill.total + bill.export_credit for bill in bills)  # before export
+            left = self._credit + ratio * least - paid
             later._credit = max(left, 0.0)
         return later
 

@@ -12,7 +12,7 @@ from paed_gym.control.rules.offline import Offline
 from paed_gym.model.bill import Dispatch
 from paed_gym.model.cycle import BillingCycle, Floats
 from paed_gym.model.optimum import optimum
-from paed_gym.model.past import past_of
+from paed_gym.model.past import readings_before, series_of
 from paed_gym.model.step import INDEX, OUTPUT, PEAKS, STORED, initial_state, step
 from paed_gym.model.terms import Terms
 
@@ -23,17 +23,17 @@ class History:
     """Shows each slot the readings before it. It holds none that a policy may not yet see."""
 
     def __init__(self, earlier: Sequence[BillingCycle], cycle: BillingCycle, days: float) -> None:
-        past = past_of(earlier, cycle, days)
-        self._cycle, self._span = cycle, cycle.terms.slots_in(24 * days)
-        self._last_cycle = earlier[-1] if len(past.price) else None
-        self._lead = self._filled = len(past.price)
-        self._readings = np.hstack([past, np.zeros((2, cycle.slots))])
+        past = readings_before(earlier, cycle, days)
+        self._series, self._span = np.array(series_of(cycle)), cycle.terms.slots_in(24 * days)
+        self._last_cycle = earlier[-1] if past.size else None
+        self._lead = self._filled = past.shape[1]
+        self._readings = np.hstack([past, np.zeros_like(self._series)])
         self._share()
 
     def _share(self) -> None:
         shown = self._readings.view()
         shown.flags.writeable = False
-        self._demand_kw, self._price = shown
+        self._demand_kw, self._price, self._surplus_kw, self._export_price = shown
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -43,10 +43,11 @@ class History:
         """Give a slot that has just been made its past."""
         end = self._lead + slot.index
         for at in range(self._filled, end):
-            self._readings[0, at] = self._cycle.demand_kw[at - self._lead]
-            self._readings[1, at] = self._cycle.price[at - self._lead]
+            self._readings[:, at] = self._series[:, at - self._lead]
         self._filled, first = end, max(end - self._span, 0)
         slot.past_demand_kw, slot.past_price = self._demand_kw[first:end], self._price[first:end]
+        slot.past_surplus_kw = self._surplus_kw[first:end]
+        slot.past_export_price = self._export_price[first:end]
         slot.last_cycle = self._last_cycle
         return slot
 
@@ -60,7 +61,7 @@ def play_slots(
 ) -> Dispatch:
     """The dispatch when `policy` is asked for one slot at a time, after the `earlier` cycles.
 
-    A policy on the forecast track is shown `forecast_kw`, if given, for the later demands.
+    A policy on the forecast track is shown `forecast_kw`, if given, for the later `net_kw`.
     """
     terms, lists = cycle.terms, cycle.terms.lists
     policy.reset(terms, np.random.default_rng(seed))
@@ -68,14 +69,16 @@ def play_slots(
     forecast_kw = forecast_kw if track_of(policy) == "forecast" else None
     history = History(earlier, cycle, days) if days else None
     outputs, powers, state = list[float](), list[float](), initial_state(lists)
-    slots = zip(cycle.demand_kw.tolist(), cycle.price.tolist(), lists.innermost, strict=True)
-    for index, (demand_kw, price, charge) in enumerate(slots):
+    slots = zip(*(own.tolist() for own in series_of(cycle)), lists.innermost, strict=True)
+    for index, (demand_kw, price, surplus_kw, export_price, charge) in enumerate(slots):
         if ahead:
             slot = slot_of(cycle, state, ahead, forecast_kw)
         else:
             slot = Slot(index, demand_kw, price, state[PEAKS], state[OUTPUT])
             if len(state) > PEAKS + 1 or state[STORED]:
                 _add_attributes(slot, terms, state)
+            if surplus_kw or export_price:
+                slot.surplus_kw, slot.export_price = surplus_kw, export_price
         if history:
             history.show(slot)
         try:
@@ -86,7 +89,10 @@ def play_slots(
             error.add_note(f"in slot {index}")
             raise
         output_kw, battery_kw = checked_act(wanted, terms, index)
-        powers.append(step(lists, state, charge, demand_kw, price, output_kw, battery_kw)[1])
+        net_kw = demand_kw - surplus_kw
+        powers.append(
+            step(lists, state, charge, net_kw, price, output_kw, battery_kw, export_price)[1]
+        )
         outputs.append(state[OUTPUT])
     return Dispatch(np.array(outputs), np.array(powers))
 
@@ -121,12 +127,21 @@ def slot_of(
     cycle: BillingCycle, state: list[Any], ahead: int = 0, forecast_kw: Floats | None = None
 ) -> Slot:
     """The next slot after a state of `step`, as shown to a policy that looks `ahead` further."""
-    index, demand, price = state[INDEX], cycle.demand_kw, cycle.price
+    index = state[INDEX]
+    demand_kw, price, surplus_kw, export_price = (own.item(index) for own in series_of(cycle))
     later = slice(index + 1, index + 1 + ahead)
-    slot = Slot(
-        index, demand.item(index), price.item(index), state[PEAKS], state[OUTPUT],
-        (demand if forecast_kw is None else forecast_kw)[later], price[later],
-    )  # fmt: skip
+    later_kw, later_surplus_kw = cycle.demand_kw[later], cycle.surplus_kw[later]
+    if forecast_kw is not None:
+        later_kw, later_surplus_kw = (
+            np.maximum(sign * forecast_kw[later], 0.0) for sign in (1, -1)
+        )
+    slot = Slot(index, demand_kw, price, state[PEAKS], state[OUTPUT], later_kw, cycle.price[later])
+    slot.surplus_kw, slot.export_price = surplus_kw, export_price
+    if ahead:
+        slot.future_surplus_kw, slot.future_export_price = (
+            later_surplus_kw,
+            cycle.export_price[later],
+        )
     return _add_attributes(slot, cycle.terms, state)
 
 

@@ -20,6 +20,7 @@ class SlotView(NamedTuple):
 
     Attributes:
         charge: Its innermost charge.
+        demand_kw: For a rule that sees a surplus, minus that where there is one.
         previous_kw: The output in the slot before, or NaN in the first.
         owed_kw: The peak owed on each charge.
     """
@@ -33,9 +34,10 @@ class SlotView(NamedTuple):
     owed_kw: Any
 
 
-def view_of(slot: Slot, terms: Terms) -> SlotView:
+def view_of(slot: Slot, terms: Terms, sees_surplus: bool = False) -> SlotView:
     """A slot's view, for functions that Python runs."""
     index, demand_kw, price, _, previous_kw, _, _ = slot
+    demand_kw = demand_kw - slot.surplus_kw if sees_surplus else demand_kw
     now = index, terms.lists.innermost[index], demand_kw, price, previous_kw if index else math.nan
     return tuple.__new__(SlotView, (*now, slot.stored_kwh, slot.peaks_under(terms)))  # for speed
 
@@ -50,6 +52,7 @@ class Order(NamedTuple):
             it idle.
         kept_kwh: Against the limit the battery goes before the generator, but keeps this energy
             for what the generator cannot cover.
+        surplus_kwh: Surplus is stored up to this energy. What cannot be exported always is.
         may_start: Whether a high price alone may start an engine.
     """
 
@@ -58,6 +61,7 @@ class Order(NamedTuple):
     low_kwh: float
     high_kwh: float
     kept_kwh: float
+    surplus_kwh: float
     may_start: bool
 
     @property
@@ -69,7 +73,7 @@ class Order(NamedTuple):
 @compiled
 def generator_order(limit_kw: float, may_start: bool = True) -> Order:
     """An order that leaves a battery idle."""
-    return Order(float(limit_kw), 0.0, math.nan, math.nan, 0.0, may_start)
+    return Order(float(limit_kw), 0.0, math.nan, math.nan, 0.0, 0.0, may_start)
 
 
 @compiled
@@ -111,6 +115,9 @@ def _battery_power(terms: TermArrays, order: Order, slot: SlotView, base_kw: flo
     store, stored_kwh, net_kw = terms.store, slot.stored_kwh, slot.demand_kw - base_kw
     uncovered_kw = slot.demand_kw - reachable(terms, terms.capacity_kw, slot.previous_kw)
     banded_kw = power_for(store, min(max(stored_kwh, order.low_kwh), order.high_kwh) - stored_kwh)
+    if slot.demand_kw < 0.0:
+        wanted_kw = max(power_for(store, max(order.surplus_kwh - stored_kwh, 0.0)), slot.demand_kw)
+        banded_kw = min(banded_kw, wanted_kw, slot.demand_kw + terms.export_limit_kw)
     spare_kw = power_for(store, min(order.kept_kwh - stored_kwh, 0.0))
     needed_kw = max(min(net_kw - order.limit_kw, spare_kw), uncovered_kw - order.limit_kw)
     return exchange(store, stored_kwh, max(min(banded_kw, max(net_kw, 0.0)), needed_kw))[0]

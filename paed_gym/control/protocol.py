@@ -41,7 +41,10 @@ class Slot(Extensible, _Seen):
         period_peaks_kw: The peak owed on each of `terms.period_charges`.
         past_demand_kw, past_price: The site's readings up to the slot before this one, from earlier
             cycles too. They are empty unless the policy declares `history_days`.
-        last_cycle: For such a policy, the site's whole cycle before this one, if there is one.
+        surplus_kw, export_price: Those of this slot.
+        future_surplus_kw, future_export_price: Those of the later slots in view.
+        past_surplus_kw, past_export_price: Those of the past.
+        last_cycle: For a policy with a past, the site's whole cycle before this one, if any.
         stored_kwh: The energy in the battery before this slot.
 
     These are not in the tuple.
@@ -49,11 +52,17 @@ class Slot(Extensible, _Seen):
 
     past_demand_kw: Floats = _NOTHING
     past_price: Floats = _NOTHING
+    surplus_kw: float = 0.0
+    export_price: float = 0.0
+    future_surplus_kw: Floats = _NOTHING
+    future_export_price: Floats = _NOTHING
+    past_surplus_kw: Floats = _NOTHING
+    past_export_price: Floats = _NOTHING
     last_cycle: BillingCycle | None = None
     period_peaks_kw: tuple[float, ...] = ()
     stored_kwh: float = 0.0
     _charges: tuple[int, ...] = (0,)
-    _compared = ("period_peaks_kw", "stored_kwh")
+    _compared = ("period_peaks_kw", "stored_kwh", "surplus_kw", "export_price")
 
     @property
     def peaks_kw(self) -> tuple[float, ...]:

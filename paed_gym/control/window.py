@@ -7,6 +7,7 @@ import numpy as np
 from paed_gym.common.checks import number, whole_number
 from paed_gym.control.protocol import Slot
 from paed_gym.model.cycle import Floats
+from paed_gym.model.span import Span
 from paed_gym.model.terms import Terms
 
 
@@ -30,6 +31,18 @@ def window(slot: Slot) -> tuple[Floats, Floats]:
         np.concatenate(((slot.demand_kw,), slot.future_demand_kw)),
         np.concatenate(((slot.price,), slot.future_price)),
     )
+
+
+def span_in_view(slot: Slot, terms: Terms) -> Span:
+    """The same slots as a solver takes them. One made by hand may have no later surplus."""
+    demand_kw, price = window(slot)
+    surplus_kw, export_price = np.zeros((2, len(price)))
+    known = 1 + len(slot.future_surplus_kw)
+    surplus_kw[:known] = slot.surplus_kw, *slot.future_surplus_kw
+    export_price[:known] = slot.export_price, *slot.future_export_price
+    previous_kw = slot.previous_output_kw if slot.index else None
+    standing = slot.peaks_under(terms), slot.stored_kwh, previous_kw, slot.index
+    return Span(terms, demand_kw - surplus_kw, price, export_price, *standing)
 
 
 def newly_seen(slot: Slot, seen: int) -> Iterator[tuple[float, float]]:

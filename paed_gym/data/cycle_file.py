@@ -45,8 +45,12 @@ class _StoredCycle(Section):
     min_output_kw: float = 0.0
     no_load_cost: float = 0.0
     start_cost: float = 0.0
+    export_limit_kw: float | None = None
+    import_limit_kw: float | None = None
     demand_kw: list[float]
     price: list[float] | float
+    surplus_kw: list[float] | float = 0.0
+    export_price: list[float] | float = 0.0
 
 
 class _CycleFile(Document):
@@ -59,6 +63,7 @@ def save_cycles(path: PathLike, cycles: Iterable[BillingCycle]) -> None:
         _values(cycle, _StoredCycle)
         | {"period_charges": [_values(charge, _StoredCharge) for charge in cycle.period_charges]}
         | {"battery": None if cycle.battery is None else _values(cycle.battery, _StoredBattery)}
+        | {key: 0.0 for key in ("surplus_kw", "export_price") if not getattr(cycle, key).any()}
         for cycle in cycles
     ]
     _CycleFile.parse({"cycles": stored}, path).save(path)

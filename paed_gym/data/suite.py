@@ -24,7 +24,7 @@ class Month(NamedTuple):
     """A cycle as policies see it, and its exact bill if it has only the marginal rates of that.
 
     Attributes:
-        forecast_kw: The later demands that a policy is shown, if those are not the true ones.
+        forecast_kw: The later `net_kw` that a policy is shown, if that is not the true one.
         max_run_hours: The yearly limit of its site's permit.
     """
 
@@ -64,7 +64,7 @@ Stretch = list[tuple[int, Month, Ratchet]]
 
 
 class Parts(NamedTuple):
-    """A site's load and wind over all its cycles, from which its net demand was made."""
+    """A site's load and renewable output over all its cycles, which make its net demand."""
 
     load_kw: Floats
     wind_kw: Floats
@@ -82,6 +82,7 @@ class Suite(Sequence[BillingCycle]):
         months: Each cycle with its exact bill, which a leaderboard reports.
         warm_up: Whether a leaderboard plays each site's first month without scoring it.
         max_run_hours: For one site, a permit's yearly limit. An environment's episodes ignore it.
+        assumptions: For one site, its equipment and tariff in words.
     """
 
     def __init__(
@@ -95,7 +96,9 @@ class Suite(Sequence[BillingCycle]):
         tiers: Sequence["TieredCycle | None"] = (),
         warm_up: bool = False,
         max_run_hours: float | None = None,
+        assumptions: Sequence[str] = (),
     ) -> None:
+        self.assumptions = tuple(assumptions)
         self.name, self.warm_up, self.max_run_hours = name, warm_up, max_run_hours
         self._cycles = tuple(checked_cycles(cycles))
         self.ratchets = tuple(ratchets) if any(r.sources for r in ratchets) else ()
@@ -127,7 +130,7 @@ class Suite(Sequence[BillingCycle]):
             factors = error_factors(
                 month.cycle.terms, forecast_error, np.random.default_rng(stream)
             )
-            forecast_kw = month.cycle.demand_kw * factors
+            forecast_kw = month.cycle.net_kw * factors
             forecast_kw.flags.writeable = False
             months[position] = month._replace(forecast_kw=forecast_kw)
         played.warm_up, played.months = warm_up, tuple(months)

@@ -18,7 +18,7 @@ from paed_gym.data.suite import Parts
 from paed_gym.model.battery import Battery
 from paed_gym.model.charges import PeriodCharge
 from paed_gym.model.cycle import BillingCycle, Floats
-from paed_gym.model.past import Episode, Past
+from paed_gym.model.past import Episode, Past, series_of
 
 
 def _ordered(bounds: tuple[float, float]) -> tuple[float, float]:
@@ -85,6 +85,7 @@ class _Site(NamedTuple):
 
     parts: Parts
     price: Floats
+    export_price: Floats | None  # without a surplus, none
     cycles: list[BillingCycle]
     ends: Floats
     highest_load_kw: float
@@ -115,11 +116,11 @@ class VariedCycles(Sequence[BillingCycle]):
         suite, self._sites = as_suite(suite), []
         for name in dict.fromkeys(cycle.site for cycle in suite):
             cycles = [cycle for cycle in suite if cycle.site == name]
-            demand_kw = np.concatenate([cycle.demand_kw for cycle in cycles])
-            parts = suite.parts.get(name, Parts(demand_kw, np.zeros_like(demand_kw)))
-            price = np.concatenate([cycle.price for cycle in cycles])
+            demand_kw, price, surplus_kw, export_price = np.hstack([*map(series_of, cycles)])
+            parts = suite.parts.get(name, Parts(demand_kw, surplus_kw))
+            earns = export_price if surplus_kw.any() else None
             ends = np.cumsum([cycle.slots for cycle in cycles], dtype=float)
-            self._sites.append(_Site(parts, price, cycles, ends, float(parts.load_kw.max())))
+            self._sites.append(_Site(parts, price, earns, cycles, ends, float(parts.load_kw.max())))
         self._alike: dict[float, list[_Site]] = {}  # only sites of one slot length can be mixed
         for site in self._sites:
             self._alike.setdefault(site.cycles[0].slot_hours, []).append(site)
@@ -158,8 +159,10 @@ class VariedCycles(Sequence[BillingCycle]):
         if self._history_days and rng.random() >= self._variation.no_past:
             lead = min(first, self._history_days * per_day)
         span = slice(first - lead, first + slots)
-        demand_kw, scale = self._demand(rng, vary, site, span, per_day, lead)
-        price = site.price[span]
+        net_kw, scale = self._demand(rng, vary, site, span, per_day, lead)
+        price, earns = site.price[span], site.export_price
+        net_kw = np.maximum(net_kw, 0.0) if earns is None else net_kw
+        earns = np.zeros(len(price)) if earns is None else earns[span]
 
         own_terms = rng.random() < vary.own_terms
         merged = round((0.5, 1.0, 1.0, 1.0)[rng.integers(4)] / hours)
@@ -170,9 +173,10 @@ class VariedCycles(Sequence[BillingCycle]):
         ):
             skip, lead = lead % merged, lead // merged
             slots, hours = slots // merged, hours * merged
-            parts = [demand_kw[skip + i :: merged][: lead + slots] for i in range(merged)]
-            demand_kw, price = np.mean(parts, axis=0), price[skip::merged][: lead + slots]
-            masks = masks[:, ::merged][:, :slots]
+            parts = [net_kw[skip + i :: merged][: lead + slots] for i in range(merged)]
+            price, earns = (series[skip::merged][: lead + slots] for series in (price, earns))
+            net_kw, masks = np.mean(parts, axis=0), masks[:, ::merged][:, :slots]
+        demand_kw = np.maximum(net_kw, 0.0)
 
         cost, charge, capacity_kw = own.generator_cost, own.demand_charge, own.capacity_kw * scale
         owed_kw, battery = 0.0, own.battery
@@ -192,6 +196,7 @@ class VariedCycles(Sequence[BillingCycle]):
             if rng.random() < vary.other_prices:
                 opens = start and start - timedelta(hours=lead * hours)
                 price = cost * relative_prices(rng, lead + slots, hours, opens)
+                earns = np.minimum(earns, price)
             if rng.random() < vary.initial_peak:
                 owed_kw = rng.uniform(0.0, 0.8) * demand_kw.max()
         capacity_kw = capacity_kw or own.capacity_kw
@@ -233,6 +238,10 @@ class VariedCycles(Sequence[BillingCycle]):
             start=None if rng.random() < vary.undated else start,
             site=own.site,
             battery=battery,
+            surplus_kw=(demand_kw - net_kw)[lead:],
+            export_price=earns[lead:],
+            export_limit_kw=own.export_limit_kw and own.export_limit_kw * scale,
+            import_limit_kw=own.import_limit_kw and own.import_limit_kw * scale,
             min_output_kw=min(own.min_output_kw * larger, steps[0][0] if steps else capacity_kw),
             no_load_cost=own.no_load_cost * larger * costlier,
             start_cost=own.start_cost * larger * costlier,
@@ -256,7 +265,7 @@ class VariedCycles(Sequence[BillingCycle]):
         per_day: int,
         lead: int,
     ) -> tuple[Floats, float]:
-        """Net demand, and the factor by which the site has grown."""
+        """Demand less surplus, and the factor by which the site has grown."""
         load_kw, unit_kw, scale = site.parts.load_kw[span], site.highest_load_kw, 1.0
         slots = len(load_kw)
         days, length = np.arange(slots) / per_day, 33 + lead // per_day
@@ -294,4 +303,4 @@ class VariedCycles(Sequence[BillingCycle]):
             sun = np.maximum(-np.cos(2 * math.pi * days) - rng.uniform(-0.3, 0.4), 0.0)
             clear = np.interp(days, np.arange(length) + 0.5, rng.uniform(0.1, 1.0, length))
             load_kw = load_kw - rng.uniform(0.1, 0.6) * unit_kw * sun * clear
-        return np.maximum(load_kw, 0.0), scale
+        return load_kw, scale

@@ -24,6 +24,7 @@ from paed_gym.envs.rewards import (
     ScaledReward,
 )
 from paed_gym.envs.site_env import PAEDSiteEnv
+from paed_gym.envs.surplus_features import SurplusFeatures
 from paed_gym.envs.time_features import TimeFeatures
 
 if TYPE_CHECKING:
@@ -73,6 +74,7 @@ __all__ = [
     "StorageAction",
     "StorageFeatures",
     "StorageVectorEnv",
+    "SurplusFeatures",
     "TimeFeatures",
     "play_episode",
 ]

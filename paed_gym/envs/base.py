@@ -23,6 +23,7 @@ from paed_gym.envs.episodes import (
     choose_cycles,
     cycle_index,
     final_info,
+    least_bill,
 )
 from paed_gym.interop.wrapper_snapshot import UnreadableError, WrapperSnapshot, snapshot_from_inside
 from paed_gym.learned.observation import (
@@ -32,7 +33,6 @@ from paed_gym.learned.observation import (
 from paed_gym.model.bill import Dispatch, itemise
 from paed_gym.model.cycle import BillingCycle, Floats
 from paed_gym.model.forecast_error import checked_error, error_factors
-from paed_gym.model.optimum import optimum
 from paed_gym.model.past import earlier_cycles
 from paed_gym.model.step import INDEX, OUTPUT, PEAKS, initial_state, step
 
@@ -88,10 +88,13 @@ class DispatchEnv(gym.Env[Observation, Any], FixedLookahead):
         # Python floats are several times faster than NumPy's scalars in `step`.
         self._demand_kw = [*cycle.demand_kw.tolist(), 0.0]
         self._price = [*cycle.price.tolist(), 0.0]
-        self._forecast_kw = cycle.demand_kw
+        self._net_kw, self._export_price = self._demand_kw, [0.0] * cycle.slots
+        if cycle.has_surplus:
+            self._net_kw, self._export_price = cycle.net_kw.tolist(), cycle.export_price.tolist()
+        self._forecast_kw = cycle.net_kw
         if self.forecast_error:
             factors = error_factors(cycle.terms, self.forecast_error, self.np_random)
-            self._forecast_kw = cycle.demand_kw * factors
+            self._forecast_kw = cycle.net_kw * factors
         self._begin(cycle)
         return self._observe(0.0)
 
@@ -100,14 +103,10 @@ class DispatchEnv(gym.Env[Observation, Any], FixedLookahead):
         if (index := state[INDEX]) >= self._slots:
             raise EpisodeOverError(NOT_RUNNING)
         output_kw, battery_kw = self.controls.read(action, self._terms, index)
-        charge, demand_kw, price = (
-            self._lists.innermost[index],
-            self._demand_kw[index],
-            self._price[index],
-        )
         cost, battery_kw, grid_kw = step(
-            self._lists, state, charge, demand_kw, price, output_kw, battery_kw, self._free_kw
-        )
+            self._lists, state, self._lists.innermost[index], self._net_kw[index],
+            self._price[index], output_kw, battery_kw, self._export_price[index], self._free_kw,
+        )  # fmt: skip
         self._outputs_kw.append(state[OUTPUT])
         self._battery_kw.append(battery_kw)
 
@@ -115,7 +114,7 @@ class DispatchEnv(gym.Env[Observation, Any], FixedLookahead):
         if index + 1 < self._slots:
             return observation, -cost, False, False, info
         bill = itemise(self.cycle, *self._played())
-        info |= final_info(bill, optimum(self.cycle).bill.total, self._has_battery)
+        info |= final_info(bill, *least_bill(self.cycle), self._has_battery)
         return observation, -cost - bill.peak_cost, True, False, info
 
     def slot(self, lookahead: float = 0, history_days: float = 0) -> Slot:

@@ -122,15 +122,16 @@ class BatchedEnv(VectorEnv):
         self,
         info: dict[str, Any],
         terminated: Mask,
-        endings: list[tuple[Bill, float]],
+        endings: list[tuple[Bill, float, float]],
         with_wear: bool = False,
     ) -> None:
-        """Add each finished copy's bill and least bill, with Gymnasium's masks."""
+        """Add each finished copy's bill, least bill and gap, with Gymnasium's masks."""
         finals = [final_info(*ending, with_wear) for ending in endings]
         copies = terminated.nonzero()[0]
-        values = np.zeros((len(finals[0]), self.num_envs))
-        values[:, copies] = np.array([list(final.values()) for final in finals]).T
-        for key, row in zip(finals[0], values, strict=True):
+        keys = max(finals, key=len)  # only some may have a gap
+        values = np.zeros((len(keys), self.num_envs))
+        values[:, copies] = np.array([[final.get(key, 0.0) for key in keys] for final in finals]).T
+        for key, row in zip(keys, values, strict=True):
             info[key], info[f"_{key}"] = row, terminated.copy()
 
 

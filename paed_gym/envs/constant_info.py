@@ -9,6 +9,7 @@ from gymnasium.utils import RecordConstructorArgs
 from paed_gym.envs.driver import core_of
 from paed_gym.envs.episodes import final_info
 from paed_gym.model.bill import Bill
+from paed_gym.model.optimum import may_have_gap
 
 
 class ConstantInfo(gym.Wrapper, RecordConstructorArgs):
@@ -17,7 +18,9 @@ class ConstantInfo(gym.Wrapper, RecordConstructorArgs):
     def __init__(self, env: gym.Env) -> None:
         RecordConstructorArgs.__init__(self)
         super().__init__(env)
-        keys = final_info(Bill(0.0, 0.0, 0.0, 0.0), 0.0, core_of(env).controls.battery)
+        core = core_of(env)
+        gap = float(any(map(may_have_gap, getattr(core, "cycles", ()))))
+        keys = final_info(Bill(0.0, 0.0, 0.0, 0.0), 0.0, gap, core.controls.battery)
         self._unknown = dict.fromkeys(keys, math.nan)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:

@@ -4,11 +4,12 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from paed_gym.common.text import literal
-from paed_gym.model.bill import grid_draw, running_peaks
+from paed_gym.model.bill import exported, grid_draw, running_peaks
 from paed_gym.model.cycle import BillingCycle, Floats
 
 # From the Okabe-Ito palette, which stays distinct in colour-blind vision.
 GRID_COLOUR, GENERATOR_COLOUR, BATTERY_COLOUR = "#56B4E9", "#E69F00", "#F0E442"
+EXPORT_COLOUR, SURPLUS_COLOUR = "#3D9970", "#BFE3CF"
 CHARGE_COLOURS = ("#D55E00", "#009E73", "#CC79A7", "#0072B2")
 
 
@@ -33,6 +34,7 @@ def draw_dispatch(
     peaks_kw = running_peaks(cycle, grid_kw)
     _draw_periods(axes, cycle, peaks_kw, step)
     draw_supply(axes, cycle, edges, grid_kw, generator_kw, battery_kw)
+    draw_surplus(axes, edges, cycle.surplus_kw[:played], exported(cycle, generator_kw, battery_kw))
     axes.stairs(cycle.demand_kw[:played], edges, color="0.3", lw=0.4, label="Demand")
     axes.stairs(peaks_kw[0], edges, baseline=None, color="k", ls="--", lw=1.3, label="Running peak")
     axes.set(xlim=(0, cycle.slots * step), xlabel="Days" if in_days else "Hours", ylabel="kW")
@@ -50,10 +52,17 @@ def draw_supply(
     if cycle.battery:
         supplied_kw = grid_kw + generator_kw + np.maximum(battery_kw, 0.0)
         axes.stairs(supplied_kw, edges, fill=True, color=BATTERY_COLOUR, label="Battery")
-    if cycle.capacity_kw or not cycle.battery:
+    if cycle.capacity_kw:
         supplied_kw = grid_kw + generator_kw
         axes.stairs(supplied_kw, edges, fill=True, color=GENERATOR_COLOUR, label="Generator")
     axes.stairs(grid_kw, edges, fill=True, color=GRID_COLOUR, label="Grid")
+
+
+def draw_surplus(axes: Axes, edges: Floats, surplus_kw: Floats, export_kw: Floats) -> None:
+    """Draw any surplus below the axis: what is exported, and the rest, which is stored or lost."""
+    if surplus_kw.any():
+        axes.stairs(-surplus_kw, edges, fill=True, color=SURPLUS_COLOUR, label="Stored or lost")
+        axes.stairs(-export_kw, edges, fill=True, color=EXPORT_COLOUR, label="Export")
 
 
 def draw_stored(axes: Axes, cycle: BillingCycle, edges: Floats, stored_kwh: Floats) -> None:

@@ -59,8 +59,8 @@ class PAEDEnv(DispatchEnv):
 
     `suite` is a suite's name or a site's file (`train` by default); or pass `cycles`. `reset`
     draws a cycle from its seed, or takes `options={"cycle": index}`. A cycle with period charges,
-    cost steps, an engine or a battery is refused: `PAEDSite-v0` takes those. With `forecast_error`,
-    such as 0.05, the demands in view err by that much, as the seed draws it.
+    cost steps, an engine or a battery is refused: `PAEDSite-v0` takes those. Surplus is ignored.
+    With `forecast_error`, such as 0.05, the demands in view err by that much, as the seed draws it.
     """
 
     problem = PAPER_PROBLEM

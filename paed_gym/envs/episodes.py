@@ -12,6 +12,7 @@ from paed_gym.learned.observation import check_observable, observation_space
 from paed_gym.learned.site_observation import site_space
 from paed_gym.model.bill import Bill, competitive_ratio
 from paed_gym.model.cycle import BillingCycle
+from paed_gym.model.optimum import optimum
 from paed_gym.model.terms import Terms
 
 NOT_RUNNING = "The episode has ended, or has not begun. Call reset before step."
@@ -23,12 +24,17 @@ class Problem(NamedTuple):
     env_id: str
     default_suite: str
     space: Callable[[int, bool], Any]  # from the look-ahead, and whether it shows an engine
-    check: Callable[[BillingCycle], None] = lambda cycle: None
+    take: Callable[[BillingCycle], BillingCycle] = lambda cycle: cycle
     controls: Callable[[list[Terms]], Controls] = lambda terms: Controls()
 
 
+def _as_in_the_paper(cycle: BillingCycle) -> BillingCycle:
+    check_observable(cycle)
+    return cycle.replace(surplus_kw=None) if cycle.has_surplus else cycle
+
+
 PAPER_PROBLEM = Problem(
-    "PAED-v0", "train", lambda lookahead, _: observation_space(lookahead), check_observable
+    "PAED-v0", "train", lambda lookahead, _: observation_space(lookahead), _as_in_the_paper
 )
 SITE_PROBLEM = Problem("PAEDSite-v0", "tou-train", site_space, controls=Controls.of)
 
@@ -59,10 +65,7 @@ def choose_cycles(
     if suite is not None and cycles is not None:
         raise InputError("Give either suite or cycles, not both.")
     source = suite if cycles is None else cycles
-    chosen = list(as_suite(problem.default_suite if source is None else source))
-    for cycle in chosen:
-        problem.check(cycle)
-    return chosen
+    return [*map(problem.take, as_suite(problem.default_suite if source is None else source))]
 
 
 def check_options(options: dict[str, Any] | None, *known: str) -> dict[str, Any]:
@@ -80,13 +83,25 @@ def cycle_index(value: Any, count: int) -> int:
     return index
 
 
-def final_info(bill: Bill, optimal_cost: float, with_wear: bool = False) -> dict[str, float]:
+def least_bill(cycle: BillingCycle) -> tuple[float, float]:
+    """The optimum's bill and its gap."""
+    best = optimum(cycle)
+    return best.bill.total, best.gap
+
+
+def final_info(
+    bill: Bill, optimal_cost: float, gap: float = 0.0, with_wear: bool = False
+) -> dict[str, float]:
     """What `info` gains on the last step."""
-    return {
-        "cost": bill.total,
-        "energy_cost": bill.energy_cost,
-        "fuel_cost": bill.fuel_cost,
-        "peak_cost": bill.peak_cost,
-        "optimal_cost": optimal_cost,
-        "competitive_ratio": competitive_ratio(bill.total, optimal_cost),
-    } | ({"wear_cost": bill.wear_cost} if with_wear else {})
+    return (
+        {
+            "cost": bill.total,
+            "energy_cost": bill.energy_cost,
+            "fuel_cost": bill.fuel_cost,
+            "peak_cost": bill.peak_cost,
+            "optimal_cost": optimal_cost,
+            "competitive_ratio": competitive_ratio(bill.total, optimal_cost),
+        }
+        | ({"wear_cost": bill.wear_cost} if with_wear else {})
+        | ({"optimal_gap": gap} if gap else {})
+    )

@@ -14,6 +14,7 @@ from paed_gym.learned.observation import BASE_SIZE, LIMIT, Observation, to_outpu
 from paed_gym.learned.site_observation import SIZE, SiteView, charges_on
 from paed_gym.model.arrays import stacked
 from paed_gym.model.cycle import BillingCycle, Floats
+from paed_gym.model.past import series_of
 from paed_gym.model.step import INDEX, OUTPUT, PEAKS, STORED, cheap_output, initial_state, step
 
 # A copy's row: these, and from STATE on its state. FRESH is 1 until its first observation, and
@@ -29,14 +30,15 @@ END, CHARGE, NEXT_CHARGE, LEFT, COUNT = range(5)
 def pack(cycles: Sequence[BillingCycle], lookahead: int, engine: bool) -> tuple[Any, ...]:
     """The kernel's first three arguments, and each cycle's opening row and fixed observation."""
     terms = stacked([cycle.terms.arrays for cycle in cycles])
-    series = np.zeros((sum(cycle.slots + lookahead + 1 for cycle in cycles), 2))
+    columns = 4 if any(cycle.has_surplus for cycle in cycles) else 2
+    series = np.zeros((sum(cycle.slots + lookahead + 1 for cycle in cycles), columns))
     charges = max(len(cycle.terms.charges) for cycle in cycles)
     openings, fixed = np.zeros((len(cycles), STATE + PEAKS + charges)), []
     periods: list[tuple[Any, ...]] = []
     first = 0
     for position, (cycle, row) in enumerate(zip(cycles, openings, strict=True)):
         view, state = SiteView(cycle.terms, engine), initial_state(cycle.terms.arrays)
-        series[first : first + cycle.slots] = np.column_stack((cycle.demand_kw, cycle.price))
+        series[first : first + cycle.slots] = np.column_stack(series_of(cycle)[:columns])
         row[:STALE_FROM] = 1.0, position, first, *view.units, len(periods)
         row[STATE : STATE + len(state)] = state
         fixed.append(view.table[0].copy())
@@ -74,8 +76,8 @@ def describe(terms: Any, periods: Any, row: Floats, observation: Observation, si
 
 
 @cache
-def stepper(size: int, controls: Controls) -> Callable[..., int]:
-    """The kernel for observations of this size before any look-ahead, and for this action."""
+def stepper(size: int, controls: Controls, has_surplus: bool) -> Callable[..., int]:
+    """The kernel for observations of this size before any look-ahead, and this action."""
     (has_generator, has_battery), width, is_site = controls, controls.size, size > BASE_SIZE
 
     def advance(
@@ -119,13 +121,12 @@ def stepper(size: int, controls: Controls) -> Callable[..., int]:
                 if has_battery:
                     share = np.float64(actions[np.uint64(width * i + width - 1)])
                     battery_kw = min(max(share, -1.0), 1.0) * terms.store.power_kw
-                charge, demand_kw, price = (
-                    int(row[OWN_CHARGE]) if is_site else 0,
-                    series[at, 0],
-                    series[at, 1],
-                )
+                charge = int(row[OWN_CHARGE]) if is_site else 0
+                net_kw, price, earns = series[at, 0], series[at, 1], 0.0
+                if has_surplus:
+                    net_kw, earns = net_kw - series[at, 2], series[at, 3]
                 cost, _, grid_kw = step(
-                    terms, state, charge, demand_kw, price, output_kw, battery_kw, row[FREE]
+                    terms, state, charge, net_kw, price, output_kw, battery_kw, earns, row[FREE]
                 )
                 at, reward = at + np.uint64(1), -cost
             index = state[INDEX]
@@ -161,4 +162,4 @@ def stepper(size: int, controls: Controls) -> Callable[..., int]:
                 observation[size + lookahead + k] = bounded(series[later, 1] / unit_price)
         return ended
 
-    return kernel(advance, f"{size}_{width}_{has_battery}", allocates=False)
+    return kernel(advance, f"{size}_{width}_{has_battery}_{has_surplus}", allocates=False)

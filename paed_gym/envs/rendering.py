@@ -10,13 +10,16 @@ from numpy.typing import NDArray
 
 from paed_gym.envs.drawing import (
     BATTERY_COLOUR,
+    EXPORT_COLOUR,
     GENERATOR_COLOUR,
     GRID_COLOUR,
+    SURPLUS_COLOUR,
     charge_colour,
     draw_dispatch,
     draw_stored,
+    draw_surplus,
 )
-from paed_gym.model.bill import grid_draw, running_peaks, stored_energy
+from paed_gym.model.bill import exported, grid_draw, running_peaks, stored_energy
 from paed_gym.model.cycle import BillingCycle, Floats
 
 Frame = NDArray[np.uint8]
@@ -38,7 +41,7 @@ class Film:
         self._floor = _BOTTOM + (_STRIP + 16) * bool(cycle.battery)
         self._rows = (340 if cycle.period_charges or cycle.battery else 356) - self._floor
         self._firsts = np.arange(_COLUMNS) * cycle.slots // _COLUMNS  # each column's first slot
-        self._top_kw, self._backdrop = math.nan, np.empty(0, np.uint32)
+        self._scale_kw, self._backdrop = (math.nan, 0.0), np.empty(0, np.uint32)
 
     def frame(self, generator_kw: Floats, battery_kw: Floats | None = None) -> Frame:
         """An RGB picture of the slots played so far."""
@@ -49,12 +52,20 @@ class Film:
         supplied_kw = grid_kw + generator_kw + np.maximum(battery_kw, 0.0)
         peaks_kw = running_peaks(cycle, grid_kw)
         known_kw = max(cycle.capacity_kw, self._least_top_kw, *cycle.terms.charges.initial_peaks_kw)
-        top_kw = _round_up(1.02 * supplied_kw.max(initial=known_kw))
-        if top_kw != self._top_kw:
-            self._top_kw, self._backdrop = top_kw, self._draw_backdrop(top_kw)
+        top_kw, surplus_kw = _round_up(1.02 * supplied_kw.max(initial=known_kw)), cycle.surplus_kw
+        depth_kw = surplus_kw[:played].max(initial=0.0) if cycle.has_surplus else 0.0
+        if (scale_kw := (top_kw, depth_kw and _round_up(depth_kw))) != self._scale_kw:
+            self._scale_kw, self._backdrop = scale_kw, self._draw_backdrop(*scale_kw)
+        below = round(self._rows * scale_kw[1] / sum(scale_kw))  # the rows under the axis
         picture = self._backdrop.copy()
         if played:
-            panel = self._panel(picture, played, self._floor, self._rows, top_kw)
+            panel = self._panel(picture, played, self._floor + below, self._rows - below, top_kw)
+            if below:
+                under = self._panel(
+                    picture[::-1], played, _HEIGHT - self._floor - below, below, scale_kw[1]
+                )
+                under.fill(surplus_kw[:played], SURPLUS_COLOUR)
+                under.fill(exported(cycle, generator_kw, battery_kw), EXPORT_COLOUR)
             if cycle.battery:
                 panel.fill(supplied_kw, BATTERY_COLOUR)
                 strip = self._panel(
@@ -78,18 +89,19 @@ class Film:
         pixels = picture[::-1][floor : floor + rows, _LEFT : _LEFT + len(firsts)]
         return _Panel(pixels, firsts, top)
 
-    def _draw_backdrop(self, top_kw: float) -> NDArray[np.uint32]:
+    def _draw_backdrop(self, top_kw: float, depth_kw: float) -> NDArray[np.uint32]:
         cycle, figure = self._cycle, Figure(figsize=(_WIDTH / 100, _HEIGHT / 100), dpi=100)
         size = np.array([_WIDTH, _HEIGHT] * 2)
         axes = figure.add_axes(tuple(np.array([_LEFT, self._floor, _COLUMNS, self._rows]) / size))
         draw_dispatch(axes, cycle, np.empty(0))
-        axes.set(ylim=(0, top_kw))
+        draw_surplus(axes, np.zeros(2), np.array([depth_kw]), np.zeros(1))  # for the legend
+        axes.set(ylim=(-depth_kw, top_kw))
         if cycle.battery:
             box = tuple(np.array([_LEFT, _BOTTOM, _COLUMNS, _STRIP]) / size)
             below = figure.add_axes(box, sharex=axes, xlabel=axes.get_xlabel())
             draw_stored(below, cycle, np.empty(0), np.empty(0))
             axes.xaxis.set_visible(False)
-        figure.legend(loc="upper center", ncols=4, frameon=False)
+        figure.legend(loc="upper center", ncols=5 if depth_kw else 4, frameon=False)
         canvas = FigureCanvasAgg(figure)
         canvas.draw()
         return np.array(canvas.buffer_rgba()).view(np.uint32)[..., 0]

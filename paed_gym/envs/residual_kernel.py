@@ -27,12 +27,18 @@ FRESH, DECIDING, ENDED = range(3)
 
 
 class Copy(NamedTuple):
-    """Everything about one copy. `budget` is None without a guard."""
+    """Everything about one copy.
+
+    Attributes:
+        exports: A row of surpluses and one of export prices, or nothing. Only the step sees them.
+        budget: None without a guard.
+    """
 
     terms: TermArrays
     state: Floats
     controller: ControllerState
     hindsight: Hindsight
+    exports: Floats
     budget: Any
 
 
@@ -108,7 +114,7 @@ def _kernels_of(name: str, kind: Any) -> tuple[Callable[..., None], ...]:
     @compiled
     def play(copy: Copy, action: float) -> float:
         """Adjust a decision, play the slots until the next, and return the reward."""
-        terms, state, controller, hindsight, budget = copy
+        terms, state, controller, hindsight, exports, budget = copy
         adjust(controller, offset_kw(controller, reach, action))
         slot, cost = next_slot(terms, state, hindsight), 0.0
         first, lacking_kwh = slot.index, refill_kwh(terms.store, slot.stored_kwh)
@@ -116,8 +122,10 @@ def _kernels_of(name: str, kind: Any) -> tuple[Callable[..., None], ...]:
             output_kw, battery_kw = follow(terms, plan(terms, slot, controller), slot)
             if guarded:
                 output_kw = allow(terms, budget, slot, output_kw)
-            charge, demand_kw, price = slot.charge, slot.demand_kw, slot.price
-            cost += step(terms, state, charge, demand_kw, price, output_kw, battery_kw, 0.0)[0]
+            charge, net_kw, price, earns = slot.charge, slot.demand_kw, slot.price, 0.0
+            if exports.size:
+                net_kw, earns = net_kw - exports[0, slot.index], exports[1, slot.index]
+            cost += step(terms, state, charge, net_kw, price, output_kw, battery_kw, earns, 0.0)[0]
             if slot.index + 1 == terms.slots:
                 break
             slot = next_slot(terms, state, hindsight)
@@ -131,7 +139,7 @@ def _kernels_of(name: str, kind: Any) -> tuple[Callable[..., None], ...]:
     @compiled
     def decide(copy: Copy, features: Any) -> int:
         """Make the next decision if a slot is left, and return the copy's stage."""
-        terms, state, controller, hindsight, _ = copy
+        terms, state, controller, hindsight, _, _ = copy
         if state[INDEX] == terms.slots:
             return ENDED
         slot, controller.marks[DECIDED] = next_slot(terms, state, hindsight), state[INDEX]

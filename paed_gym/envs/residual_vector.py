@@ -15,6 +15,7 @@ from paed_gym.control.guard import Guard
 from paed_gym.control.protocol import Policy
 from paed_gym.data.catalogue import load_suite
 from paed_gym.envs.batch import BatchedEnv, BatchStep, Indices, nan_action
+from paed_gym.envs.episodes import least_bill
 from paed_gym.envs.residual_kernel import DECIDING, ENDED, FRESH, Copy, CopyTable, next_slot
 from paed_gym.learned.observation import Observation
 from paed_gym.learned.regret import Hindsight, hindsight_of
@@ -26,7 +27,6 @@ from paed_gym.learned.residual import (
 )
 from paed_gym.model.bill import Bill, bill_after
 from paed_gym.model.cycle import BillingCycle, Floats
-from paed_gym.model.optimum import optimum
 from paed_gym.model.past import Episode, episodes_of
 from paed_gym.model.step import INDEX, initial_state
 from paed_gym.model.support import Trait
@@ -102,7 +102,7 @@ class ResidualVectorEnv(BatchedEnv, OnAction):
     def imitation_label(self, copy: int) -> tuple[float, float, float] | None:
         """`hindsight_action`, and then the `excess` of the teacher's advice."""
         cycle = self._playing[copy]
-        terms, state, controller, hindsight, _ = self._table.copies[copy]
+        terms, state, controller, hindsight, *_ = self._table.copies[copy]
         if self._stages[copy] == ENDED or not (teacher := self.action_entry.teacher):
             return None
         offset_kw, rates, excess = teacher.advise(cycle, next_slot(terms, state, cycle), controller)
@@ -154,9 +154,10 @@ class ResidualVectorEnv(BatchedEnv, OnAction):
             slot = next_slot(terms, state, cycle)
             peaks_kw = entry.teacher.peaks_kw(cycle, slot)
         hindsight = Hindsight(demand_kw, price, *hindsight_of(cycle, peaks_kw)[2:])
-        return Copy(terms, state, controller, hindsight, budget)
+        exports = np.array([cycle.surplus_kw, cycle.export_price] * cycle.has_surplus, ndmin=2)
+        return Copy(terms, state, controller, hindsight, exports, budget)
 
-    def _bills(self, copy: int) -> tuple[Bill, float]:
+    def _bills(self, copy: int) -> tuple[Bill, float, float]:
         cycle, own, teacher = (
             self._playing[copy],
             self._table.copies[copy],
@@ -164,9 +165,9 @@ class ResidualVectorEnv(BatchedEnv, OnAction):
         )
         bill = bill_after(cycle.terms, own.state.tolist())
         if not cycle.terms.needs_programme:
-            return bill, own.hindsight.bill
+            return bill, own.hindsight.bill, 0.0
         is_too_slow = self._autoreset and teacher and teacher.peaks_kw
-        return bill, math.nan if is_too_slow else optimum(cycle).bill.total
+        return (bill, math.nan, 0.0) if is_too_slow else (bill, *least_bill(cycle))
 
 
 def _as_sequence(cycles: Cycles) -> Any:

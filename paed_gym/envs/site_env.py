@@ -41,7 +41,7 @@ class PAEDSiteEnv(DispatchEnv):
 
     As in `PAED-v0`, with the battery's wear and an engine's no-load fuel and starts. The last step
     also carries minus every demand charge and the battery's refill, so an episode sums to minus
-    the bill.
+    the bill. Rewards count what export earns, and `SurplusFeatures` shows the surplus.
 
     ## Observation
 
@@ -105,7 +105,7 @@ class PAEDSiteEnv(DispatchEnv):
     def _begin(self, cycle: BillingCycle) -> None:
         self._view = view = SiteView(cycle.terms, self.shows_engine)
         view.table[:, CHEAP_OUTPUT] = view.cheap_outputs(np.append(cycle.price, 0.0))
-        series = np.array([cycle.demand_kw, cycle.price, self._forecast_kw])
+        series = np.array([cycle.demand_kw, cycle.price, np.maximum(self._forecast_kw, 0.0)])
         series /= [[view.units.kw], [view.units.price], [view.units.kw]]
         self._table = with_series(view.table, series.clip(-LIMIT, LIMIT), self.lookahead)
         self._unit_kwh = cycle.terms.store.energy_kwh or 1.0

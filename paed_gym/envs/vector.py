@@ -17,6 +17,7 @@ from paed_gym.envs.episodes import (
     FixedLookahead,
     Problem,
     choose_cycles,
+    least_bill,
 )
 from paed_gym.envs.native_kernel import STATE, pack, stepper
 from paed_gym.learned.functions import bare_policy
@@ -24,7 +25,6 @@ from paed_gym.learned.observation import BASE_SIZE, Observation
 from paed_gym.model.bill import Bill, bill_after
 from paed_gym.model.cycle import BillingCycle, Floats
 from paed_gym.model.forecast_error import checked_error, error_factors
-from paed_gym.model.optimum import optimum
 from paed_gym.model.step import INDEX, PEAKS
 
 
@@ -85,7 +85,7 @@ class NativeVectorEnv(BatchedEnv, FixedLookahead):
         self._errors = np.ones((self.num_envs * bool(self.forecast_error), longest), np.float32)
         self._ended: Indices | None = None
         self._before_reset: Position | None = None
-        self._least_bills: dict[int, float] = {}
+        self._least_bills: dict[int, tuple[float, float]] = {}
         self.cycle_indices = np.zeros(self.num_envs, np.int64)
 
     def step(self, actions: Any) -> BatchStep:
@@ -147,7 +147,7 @@ class NativeVectorEnv(BatchedEnv, FixedLookahead):
     def _run(self, actions: Any, moving: bool) -> BatchStep:
         values, flags = np.empty(self._shape), np.empty(self._shape, np.bool_)
         terms, series, periods = self._tables
-        ended = stepper(self._size, self.controls)(
+        ended = stepper(self._size, self.controls, series.shape[1] > 2)(
             terms,
             series,
             periods,
@@ -174,12 +174,12 @@ class NativeVectorEnv(BatchedEnv, FixedLookahead):
                 self._add_final_info(info, flags[0], endings, self.controls.battery)
         return self._observations.copy(), values[0], flags[0], flags[1], info
 
-    def _bills(self, copy: int) -> tuple[Bill, float]:
+    def _bills(self, copy: int) -> tuple[Bill, float, float]:
         index = self.cycle_indices.item(copy)
         cycle = self.cycles[index]
         if index not in self._least_bills:
-            self._least_bills[index] = optimum(cycle).bill.total
-        return bill_after(cycle.terms, self._rows[copy, STATE:].tolist()), self._least_bills[index]
+            self._least_bills[index] = least_bill(cycle)
+        return bill_after(cycle.terms, self._rows[copy, STATE:].tolist()), *self._least_bills[index]
 
 
 class PAEDVectorEnv(NativeVectorEnv):

@@ -28,7 +28,7 @@ class _KnownCycle:
         self.terms = terms
 
     def __getattr__(self, name: str) -> Any:
-        if name in ("demand_kw", "price"):
+        if name in ("demand_kw", "price", "surplus_kw", "export_price", "net_kw"):
             raise InputError(
                 f"A wrapper reads the whole cycle's {name}, which no policy may see. Read the "
                 "observation, info or slot() instead, with a lookahead if need be."
@@ -80,9 +80,11 @@ class ProxyEnv(gym.Env):
         if lookahead < len(slot.future_price):
             later = slot.future_demand_kw[:lookahead], slot.future_price[:lookahead]
             slot = Slot(*slot[:5], *later).having(**vars(slot))
+            slot.future_surplus_kw = slot.future_surplus_kw[:lookahead]
+            slot.future_export_price = slot.future_export_price[:lookahead]
         if 0 < history_days < self._snapshot.history_days:
             kept = slice(-terms.slots_in(24 * history_days), None)
-            past = {key: getattr(slot, key)[kept] for key in ("past_demand_kw", "past_price")}
+            past = {key: own[kept] for key, own in vars(slot).items() if key.startswith("past_")}
             slot = Slot(*slot).having(**vars(slot) | past)
         return slot
 
@@ -98,7 +100,8 @@ class ProxyEnv(gym.Env):
         slot = self.current
         battery_kw = power_for(terms.store, slot.stored_kwh - before.stored_kwh)
         powers_kw = slot.previous_output_kw, battery_kw
-        cost = slot_cost(terms.lists, before.demand_kw, before.price, *powers_kw)
+        net_kw = before.demand_kw - before.surplus_kw
+        cost = slot_cost(terms.lists, net_kw, before.price, *powers_kw, before.export_price)
         cost += start_cost(terms.lists, slot.previous_output_kw, before.previous_output_kw)
         return self._bare.observe(slot), -cost, False, False, self._info()
 
@@ -128,6 +131,8 @@ class WrappedPolicy:
 
     def act(self, slot: Slot) -> Act:
         core, coroutine = self._episode
+        if slot.surplus_kw and self._snapshot.env_id == "PAED-v0":  # whose rewards ignore it
+            slot = Slot(*slot).having(**vars(slot) | {"surplus_kw": 0.0})
         core.current, coroutine.parent = slot, getcurrent()
         if slot.index + 1 == core.cycle.slots:
             self._episode = None

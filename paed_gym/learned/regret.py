@@ -89,7 +89,7 @@ def _plan_again(terms: TermArrays, plan: Hindsight, first: int) -> float:
             demand_kw, price = demands_kw[t], plan.price[t]
             limit_kw = free_draw(terms, plan.peaks_kw, innermost[t])
             output_kw = follow_limit(terms, limit_kw, demand_kw, price)
-            cost = slot_cost(terms, demand_kw, price, output_kw, 0.0)
+            cost = slot_cost(terms, demand_kw, price, output_kw, 0.0, 0.0)
             change, plan.costs[t] = change + cost - plan.costs[t], cost
     for k in range(len(limits_kw)):
         limits_kw[k] = free_draw(terms, plan.peaks_kw, k)

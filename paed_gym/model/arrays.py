@@ -18,8 +18,8 @@ class TermArrays(NamedTuple):
 
     Attributes:
         week_start: The cycle's start in hours from Monday 00:00, or -1 if it is unknown.
-        ramp_up_kw, ramp_down_kw: Infinite where there is no limit.
-        has_engine: 1 with any of an engine's terms, else 0. Numba cannot store a bool by pointer.
+        ramp_up_kw, ramp_down_kw, export_limit_kw, import_limit_kw: Infinite where there is none.
+        has_engine: 1 with an engine's terms, else 0. Numba cannot store a bool by pointer.
         steps: How many costs the generator has.
         starts_kw, costs: The output at which each starts, and the cost per kWh.
         rates, initial_peaks_kw, parents: For each charge, as in `ChargeTree`.
@@ -34,6 +34,8 @@ class TermArrays(NamedTuple):
     ramp_up_kw: float
     ramp_down_kw: float
     wear_cost: float
+    export_limit_kw: float
+    import_limit_kw: float
     min_output_kw: float
     no_load_cost: float
     start_cost: float

@@ -17,11 +17,19 @@ from paed_gym.model.step import ENERGY, FUEL, PEAKS, WEAR
 from paed_gym.model.terms import Terms
 
 
-class Dispatch(NamedTuple):
-    """The generators' total output in each slot, and the battery's power, positive to discharge."""
-
+class _Powers(NamedTuple):
     generator_kw: Floats
     battery_kw: Floats
+
+
+class Dispatch(Extensible, _Powers):
+    """The generators' total output in each slot, and the battery's power, positive to discharge.
+
+    Attributes:
+        gap: For a solver's plan, the most by which another could be cheaper. Not in the tuple.
+    """
+
+    gap: float = 0.0
 
 
 class BilledCharge(NamedTuple):
@@ -43,18 +51,21 @@ class Bill(Extensible, _Parts):
     """A cycle's bill in its parts, and the whole cycle's peak.
 
     Attributes:
-        energy_cost: All that is bought from the grid, with a battery's refill at the end.
+        energy_cost: All that is bought from the grid, with a battery's refill at the end, less
+            what export earns.
         fuel_cost: All that the generators cost, with an engine's no-load fuel and starts.
         peak_cost: All the demand charges together.
         charges: Each of them: the whole cycle's, then the period charges. It is not in the tuple.
         wear_cost: A battery's wear. Nor is this.
         no_load_cost, start_cost: Those two parts of `fuel_cost`. Nor are these.
+        export_credit: What export earns, which is already off `energy_cost`. Nor is this.
     """
 
     charges: tuple[BilledCharge, ...] = ()
     wear_cost: float = 0.0
     no_load_cost: float = 0.0
     start_cost: float = 0.0
+    export_credit: float = 0.0
     _compared = ("wear_cost",)
 
     @property
@@ -74,7 +85,7 @@ def bill_of(
 
 
 def bill_after(terms: Terms, state: Sequence[float]) -> Bill:
-    """The bill that a state of `step` has run up, without `charges` or the fuel's parts."""
+    """The bill that a state of `step` has run up, without `charges` or the parts of a cost."""
     peak_cost = sum(map(operator.mul, terms.charges.rates, state[PEAKS:]))
     return Bill(state[ENERGY], state[FUEL], peak_cost, state[PEAKS]).having(wear_cost=state[WEAR])
 
@@ -82,9 +93,19 @@ def bill_after(terms: Terms, state: Sequence[float]) -> Bill:
 def grid_draw(
     cycle: BillingCycle, generator_kw: Floats, battery_kw: Floats | float | None = None
 ) -> Floats:
-    """What the grid supplies in the first slots. Surplus power is lost."""
-    net_kw = cycle.demand_kw[: len(generator_kw)] - generator_kw
-    return np.maximum(net_kw if battery_kw is None else net_kw - battery_kw, 0.0)
+    """What the grid supplies in the first slots."""
+    short_kw = cycle.net_kw[: len(generator_kw)] - generator_kw
+    return np.maximum(short_kw if battery_kw is None else short_kw - battery_kw, 0.0)
+
+
+def exported(
+    cycle: BillingCycle, generator_kw: Floats, battery_kw: Floats | float | None = None
+) -> Floats:
+    """The surplus that is exported in the first slots. Any other spare power is lost."""
+    played = len(generator_kw)
+    spare_kw = generator_kw + (0.0 if battery_kw is None else battery_kw) - cycle.net_kw[:played]
+    most_kw = np.minimum(cycle.surplus_kw[:played], cycle.terms.connection_kw[0])
+    return np.clip(spare_kw, 0.0, most_kw) * (cycle.export_price[:played] >= 0.0)
 
 
 def stored_energy(cycle: BillingCycle, battery_kw: Floats) -> Floats:
@@ -126,6 +147,8 @@ def slot_costs(
 ) -> Floats:
     """The cost of energy, fuel, starts and wear in each slot. The last has the refill too."""
     costs = cycle.price * grid_draw(cycle, generator_kw, battery_kw)
+    if cycle.has_surplus:
+        costs -= cycle.export_price * exported(cycle, generator_kw, battery_kw)
     costs += fuel_costs(cycle, generator_kw)
     if battery_kw is not None:
         costs += cycle.terms.wear_cost * np.maximum(battery_kw, 0.0)
@@ -145,10 +168,14 @@ def itemise(cycle: BillingCycle, generator_kw: Floats, battery_kw: Floats | None
     peaks_kw = map(max, map(float, drawn_kw), tree.initial_peaks_kw)
     if battery_kw is not None:
         wear_cost = terms.wear_cost * hours * float(np.maximum(battery_kw, 0.0).sum())
+    credit = 0.0
+    if cycle.has_surplus:
+        credit = hours * float(cycle.export_price @ exported(cycle, generator_kw, battery_kw))
     start_cost = terms.start_cost and terms.start_cost * int(starts_of(generator_kw).sum())
     return bill_of(
         hours * float((cycle.price * grid_kw).sum())
-        + cycle.price.item(-1) * final_refill_kwh(cycle, battery_kw),
+        + cycle.price.item(-1) * final_refill_kwh(cycle, battery_kw)
+        - credit,
         hours * float(fuel_costs(cycle, generator_kw).sum()) + start_cost,
         [
             BilledCharge(name, peak_kw, rate * peak_kw)
@@ -157,6 +184,7 @@ def itemise(cycle: BillingCycle, generator_kw: Floats, battery_kw: Floats | None
         wear_cost=wear_cost,
         no_load_cost=terms.no_load_cost * hours * int(np.count_nonzero(generator_kw > 0.0)),
         start_cost=start_cost,
+        export_credit=credit,
     )
 
 
@@ -183,6 +211,9 @@ def compute_bill(
     used, slack = -gain_kwh(store, power).cumsum(), 1e-9 * store.energy_kwh
     refuse_slots("battery_kw", power, used > store.energy_kwh + slack, "the battery is empty")
     refuse_slots("battery_kw", power, used < -slack, "the battery is full")
+    limit_kw, slack = cycle.terms.connection_kw[1], 1e-9 * store.power_kw
+    too_high = (power < -slack) & (grid_draw(cycle, output, power) > limit_kw * (1 + 1e-9) + slack)
+    refuse_slots("battery_kw", power, too_high, f"import_limit_kw is {limit_kw:g}")
     return itemise(cycle, output, power)
 
 

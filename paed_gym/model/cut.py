@@ -4,7 +4,6 @@ There is a node for each layer of each charge, and one for each slot. Those on t
 the layers that are bought, and the slots in which the engine is off.
 """
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,23 +12,17 @@ from paed_gym.model.buckets import pours_of
 from paed_gym.model.charges import Mask
 from paed_gym.model.cycle import Floats
 from paed_gym.model.engine import base_load
-from paed_gym.model.terms import Terms
+from paed_gym.model.span import Span
 
 _UNLIMITED = 2**30 - 1  # SciPy's capacities have 32 bits, and an edge's adds to its reverse's flow
 # A bought layer needs all beneath it, so edges that skip some change no cut. They save time.
 _STRIDES = (1, 8, 64, 512, 4096)
 
 
-def least_cut(
-    terms: Terms,
-    demand_kw: Floats,
-    price: Floats,
-    owed_kw: Sequence[float],
-    was_running: bool = False,
-    first: int = 0,
-) -> tuple[Floats, float]:
-    """The best outputs in the slots from `first` on, and the bill that they leave."""
-    tree, slots = terms.charges, len(demand_kw)
+def least_cut(span: Span) -> Floats:
+    """The best outputs, with any battery idle."""
+    terms, price, owed_kw, first = span.terms, span.price, span.owed_kw, span.first
+    tree, slots, demand_kw = terms.charges, len(price), np.maximum(span.net_kw, 0.0)
     innermost = tree.innermost[first : first + slots]
     base_kw, hourly = base_load(terms.lists, demand_kw, price)
     pours_kw, premiums = pours_of(terms, demand_kw, price)
@@ -48,7 +41,7 @@ def least_cut(
     rates = np.array(tree.rates)[:, None] * (heights_kw[:-1] >= np.array(owed_kw)[:, None])
     layer_costs = np.diff(heights_kw) * (rates - spared)
     on_costs = terms.slot_hours * hourly
-    on_costs[0] += 0.0 if was_running else terms.start_cost
+    on_costs[0] += 0.0 if span.previous_kw else terms.start_cost
 
     layer = np.arange(len(tree) * layers).reshape(len(tree), layers)
     slot, top = layer.size + np.arange(slots), heights_kw.searchsorted(demand_kw) - 1
@@ -63,12 +56,8 @@ def least_cut(
         (slot[:-1], slot[1:], terms.start_cost),
     )
 
-    bought, on = chosen[layer], ~chosen[slot]
-    caps_kw = heights_kw[bought.sum(axis=1)][innermost]
-    output_kw = on * np.minimum(np.maximum(demand_kw - caps_kw, base_kw), terms.capacity_kw)
-    cost = terms.slot_hours * price @ demand_kw + np.dot(tree.rates, owed_kw) + on_costs @ on
-    cost += layer_costs[bought].sum() + (premiums * np.maximum(pours_kw, 0.0)).sum()
-    return output_kw, float(cost + terms.start_cost * np.count_nonzero(on[1:] & ~on[:-1]))
+    caps_kw = heights_kw[chosen[layer].sum(axis=1)][innermost]
+    return ~chosen[slot] * np.minimum(np.maximum(demand_kw - caps_kw, base_kw), terms.capacity_kw)
 
 
 def _source_side(

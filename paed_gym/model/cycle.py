@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable, Sized
 from dataclasses import astuple, dataclass, fields
 from datetime import datetime
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import pairwise
 from operator import attrgetter
 from typing import Any
@@ -23,6 +23,7 @@ from paed_gym.model.terms import Terms
 Floats = NDArray[np.float64]
 
 _MOST_CYCLES = 10**7
+_FIRST_TERMS = 10  # every fingerprint has so many. A later term counts only where it is used
 _terms_of = attrgetter(*(field.name for field in fields(Terms)))
 
 
@@ -49,6 +50,11 @@ class BillingCycle:
         min_output_kw: The generator is off, as before the first slot, or gives at least this.
         no_load_cost, start_cost: For each hour that it runs, and for each start. With several
             generators, these three belong to the cheapest.
+        surplus_kw: Renewable output beyond the load, in slots that have no demand. A battery stores
+            it before it draws, and the rest is exported.
+        export_price: One for each kWh exported, or one a slot. Under a negative one, none is.
+        export_limit_kw: The most that is exported.
+        import_limit_kw: Charging never takes the draw above this.
     """
 
     demand_kw: Floats
@@ -70,6 +76,10 @@ class BillingCycle:
     min_output_kw: float
     no_load_cost: float
     start_cost: float
+    surplus_kw: Floats
+    export_price: Floats
+    export_limit_kw: float | None
+    import_limit_kw: float | None
 
     def __init__(
         self,
@@ -93,9 +103,13 @@ class BillingCycle:
         min_output_kw: float = 0.0,
         no_load_cost: float = 0.0,
         start_cost: float = 0.0,
+        surplus_kw: ArrayLike | None = None,
+        export_price: ArrayLike = 0.0,
+        export_limit_kw: float | None = None,
+        import_limit_kw: float | None = None,
     ) -> None:
         demand = _demand(demand_kw)
-        prices = _prices(price, len(demand))
+        prices = _series("price", price, len(demand))
         if start is not None and not isinstance(start, datetime):
             raise InputError(f"start must be a datetime, not {start!r}.")
         vars(self).update(
@@ -105,8 +119,8 @@ class BillingCycle:
             demand_charge=number("demand_charge", demand_charge),
             capacity_kw=number("capacity_kw", capacity_kw),
             slot_hours=number("slot_hours", slot_hours, strict=True),
-            ramp_up_kw=_ramp("ramp_up_kw", ramp_up_kw),
-            ramp_down_kw=_ramp("ramp_down_kw", ramp_down_kw),
+            ramp_up_kw=_limit("ramp_up_kw", ramp_up_kw),
+            ramp_down_kw=_limit("ramp_down_kw", ramp_down_kw),
             initial_peak_kw=number("initial_peak_kw", initial_peak_kw),
             start=start,
             name=str(name),
@@ -114,6 +128,10 @@ class BillingCycle:
             site=str(site),
             period_charges=checked_charges(period_charges, len(demand)),
             battery=checked_battery(battery),
+            surplus_kw=_surplus(surplus_kw, demand),
+            export_price=_series("export_price", export_price, len(demand)),
+            export_limit_kw=_limit("export_limit_kw", export_limit_kw),
+            import_limit_kw=_limit("import_limit_kw", import_limit_kw),
         )
         vars(self)["cost_steps"] = _steps(cost_steps, self.generator_cost, self.capacity_kw)
         first_kw = self.cost_steps[0][0] if self.cost_steps else self.capacity_kw
@@ -123,10 +141,12 @@ class BillingCycle:
             _ = self.terms.charges  # which refuses a crossing pair
 
     @classmethod
-    def on(cls, terms: Terms, demand_kw: ArrayLike, price: ArrayLike) -> "BillingCycle":
-        """The cycle with these terms, demands and prices. Its `min_price` is its lowest price."""
+    def on(
+        cls, terms: Terms, demand_kw: ArrayLike, price: ArrayLike, **series: Any
+    ) -> "BillingCycle":
+        """The cycle with these terms and series. Its `min_price` is its lowest price."""
         names = {field.name for field in fields(Terms)} - {"slots", "min_price"}
-        return cls(demand_kw, price, **{name: getattr(terms, name) for name in names})
+        return cls(demand_kw, price, **series, **{name: getattr(terms, name) for name in names})
 
     @property
     def slots(self) -> int:
@@ -144,6 +164,16 @@ class BillingCycle:
         return Terms(*_terms_of(self))
 
     @cached_property
+    def has_surplus(self) -> bool:
+        """Whether any slot has one. That is no term, since it tells of later slots."""
+        return bool(self.surplus_kw.any())
+
+    @cached_property
+    def net_kw(self) -> Floats:
+        """The demand less the surplus."""
+        return _frozen(self.demand_kw - self.surplus_kw) if self.has_surplus else self.demand_kw
+
+    @cached_property
     def premium(self) -> Floats:
         """What the first kW of generation costs above the grid in each slot."""
         return _frozen(premiums(self.price, self.terms))
@@ -152,7 +182,10 @@ class BillingCycle:
         """A copy with some arguments changed. New prices bring their own `min_price`."""
         if "price" in changes:
             changes.setdefault("min_price", None)
-        return BillingCycle(**self._arguments() | changes)
+        # So that a cycle with no surplus and one export price can be given another length.
+        uniform = {key: getattr(self, key) for key in ("surplus_kw", "export_price")}
+        uniform = {key: own[0] for key, own in uniform.items() if (own == own[0]).all()}
+        return BillingCycle(**self._arguments() | uniform | changes)
 
     def _arguments(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
@@ -200,15 +233,17 @@ def fingerprint(cycles: Iterable[BillingCycle], extra: str = "") -> str:
     """A digest of all that decides the bills on these cycles. Their names play no part."""
     digest = hashlib.sha256(extra.encode())
     for cycle in cycles:
-        *terms, period_charges, cost_steps, battery = _terms_of(cycle)[: -len(Engine._fields)]
-        terms += [*cost_steps, *(astuple(battery) if battery else ())]
+        terms = [*_terms_of(cycle)[:_FIRST_TERMS], *cycle.cost_steps]
+        terms += astuple(cycle.battery) if cycle.battery else ()
         terms += [tuple(cycle.terms.engine)] if cycle.terms.engine else []
+        if any(limit < math.inf for limit in cycle.terms.connection_kw):
+            terms.append(cycle.terms.connection_kw)
         digest.update(" ".join(map(str, terms)).encode())
-        for charge in period_charges:
+        for charge in cycle.period_charges:
             digest.update(f"{charge.rate} {charge.initial_peak_kw}".encode())
             digest.update(charge.slots.tobytes())
-        digest.update(cycle.demand_kw.astype("<f8").tobytes())
-        digest.update(cycle.price.astype("<f8").tobytes())
+        for series in (cycle.net_kw, cycle.price, *[cycle.export_price] * cycle.has_surplus):
+            digest.update(series.astype("<f8").tobytes())
     return digest.hexdigest()[:16]
 
 
@@ -244,16 +279,31 @@ def _demand(values: ArrayLike) -> Floats:
     return _frozen(demand)
 
 
-def _prices(values: ArrayLike, slots: int) -> Floats:
-    prices = finite_array("price", values)
-    if prices.ndim == 0:
-        prices = np.full(slots, prices)
-    if len(prices) != slots:
-        raise InputError(f"price has a length of {len(prices)}, but demand_kw has {slots} slots.")
-    return _frozen(prices)
+def _series(name: str, values: ArrayLike, slots: int) -> Floats:
+    series = finite_array(name, values)
+    if series.ndim == 0:
+        series = np.full(slots, series) if series else _zeros(slots)
+    if len(series) != slots:
+        raise InputError(f"{name} has a length of {len(series)}, but demand_kw has {slots} slots.")
+    return _frozen(series)
 
 
-def _ramp(name: str, value: float | None) -> float | None:
+@lru_cache(32)
+def _zeros(slots: int) -> Floats:
+    """Shared, since most cycles have no surplus and no export price."""
+    return _frozen(np.zeros(slots))
+
+
+def _surplus(values: ArrayLike | None, demand_kw: Floats) -> Floats:
+    surplus = _series("surplus_kw", 0.0 if values is None else values, len(demand_kw))
+    if surplus.any():
+        refuse_slots("surplus_kw", surplus, surplus < 0, "it cannot be negative")
+        rule = "demand_kw is above 0 there too. A slot has one or the other, so net them"
+        refuse_slots("surplus_kw", surplus, (surplus > 0) & (demand_kw > 0), rule)
+    return surplus
+
+
+def _limit(name: str, value: float | None) -> float | None:
     return None if value is None or value == math.inf else number(name, value)
 
 

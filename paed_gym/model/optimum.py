@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -19,6 +18,7 @@ from paed_gym.model.engine import Engine
 from paed_gym.model.level import break_even_level
 from paed_gym.model.limit import follow_all, free_draw
 from paed_gym.model.programme import best_dispatch
+from paed_gym.model.span import Span
 from paed_gym.model.terms import Terms
 
 # An engine beside a battery: up to so many slots HiGHS solves it whole. Beyond that, the cut and
@@ -36,19 +36,23 @@ class Optimum(Extensible, _Best):
 
     Attributes:
         battery_kw: The battery's power, or zeros. It is not in the tuple.
+        gap: The most by which the least bill may be lower, where the solver stopped. Nor is this.
     """
 
     battery_kw: Floats
+    gap: float = 0.0
 
     @classmethod
     def of(cls, dispatch: Dispatch, bill: Bill) -> "Optimum":
         """A dispatch with its bill."""
-        return cls(dispatch.generator_kw, bill).having(battery_kw=dispatch.battery_kw)
+        return cls(dispatch.generator_kw, bill).having(
+            battery_kw=dispatch.battery_kw, gap=dispatch.gap
+        )
 
     @property
     def dispatch(self) -> Dispatch:
         """A copy of both schedules."""
-        return Dispatch(self.generator_kw.copy(), self.battery_kw.copy())
+        return Dispatch(self.generator_kw.copy(), self.battery_kw.copy()).having(gap=self.gap)
 
 
 def hindsight_peaks(
@@ -89,68 +93,60 @@ def follow_peaks(cycle: BillingCycle, peaks_kw: Sequence[float] | Floats) -> Flo
 
 
 def optimum(cycle: BillingCycle) -> Optimum:
-    """The least bill, unless `is_exact` says that it is only the best found."""
+    """The least bill, unless it has a `gap`, or `is_exact` says that it is only the best found."""
     known: Optimum | None = vars(cycle).get("_optimum")
     if known is None:
-        terms, slots = cycle.terms, (cycle.demand_kw, cycle.price)
-        owed_kw = terms.charges.initial_peaks_kw
+        terms, owed_kw = cycle.terms, cycle.terms.charges.initial_peaks_kw
         if terms.needs_programme:
-            best = best_plan(terms, *slots, owed_kw)
+            best = best_plan(Span.of(cycle))
         else:
-            output_kw = follow_peaks(cycle, hindsight_peaks(terms, *slots, owed_kw))
-            best = Dispatch(output_kw, np.zeros(cycle.slots))
+            peaks_kw = hindsight_peaks(terms, cycle.demand_kw, cycle.price, owed_kw)
+            best = Dispatch(follow_peaks(cycle, peaks_kw), np.zeros(cycle.slots))
         keep_optimum(cycle, known := Optimum.of(best, itemise(cycle, *best)))
     return Optimum.of(known.dispatch, known.bill)
 
 
 def is_exact(terms: Terms) -> bool:
-    """Whether `optimum` is known to be the least bill."""
+    """Whether `optimum` is known to be the least bill, but for any `gap`."""
     return not (terms.engine and terms.battery) or terms.slots <= _FEW_SLOTS
 
 
-def best_plan(
-    terms: Terms,
-    demand_kw: Floats,
-    price: Floats,
-    owed_kw: Sequence[float],
-    previous_kw: float | None = None,
-    stored_kwh: float | None = None,
-    first: int = 0,
-) -> Dispatch:
+def may_have_gap(cycle: BillingCycle) -> bool:
+    """Whether its programme may have binaries, with which HiGHS can stop short of a proof."""
+    terms, earned = cycle.terms, np.maximum(cycle.export_price, 0.0) * (cycle.surplus_kw > 0.0)
+    is_torn = (cycle.price < earned).any() or terms.import_limit_kw is not None
+    return terms.needs_programme and bool(is_torn or (terms.engine and terms.battery))
+
+
+def best_plan(span: Span) -> Dispatch:
     """The best dispatch that the buckets cannot give: by the linear programme, the cut, or both."""
-    programme = partial(
-        best_dispatch, demand_kw=demand_kw, price=price, owed_kw=owed_kw, previous_kw=previous_kw,
-        stored_kwh=stored_kwh, first=first,
-    )  # fmt: skip
+    terms = span.terms
     if not terms.engine or (terms.battery and terms.slots <= _FEW_SLOTS):
-        return programme(terms)
+        return best_dispatch(span)
+    idle_kw = np.zeros(len(span.price))
+    if not terms.battery:
+        return Dispatch(least_cut(span), idle_kw)
 
-    def cut(battery_kw: Floats) -> tuple[float, Dispatch]:
-        """The best output beside a battery's powers, and the bill but for a constant."""
-        net_kw = np.maximum(demand_kw - battery_kw, 0.0)
-        output_kw, cost = least_cut(terms, net_kw, price, owed_kw, bool(previous_kw), first)
-        cost += terms.slot_hours * terms.wear_cost * np.maximum(battery_kw, 0.0).sum()
-        cost -= price[-1] * gain_kwh(terms.store, battery_kw).sum() / terms.store.root
-        return cost, Dispatch(output_kw, battery_kw)
+    def cut_beside(battery_kw: Floats) -> tuple[float, Dispatch]:
+        output_kw = least_cut(span._replace(net_kw=span.net_kw - battery_kw))
+        return span.follow(output_kw, span.stored_kwh + gain_kwh(terms.store, battery_kw).cumsum())
 
-    plans = [cut(np.zeros(len(price)))]
-    if terms.battery:
-        # Also start from the battery's plan without the engine, and beside one at its mean cost.
-        rise = terms.no_load_cost / (terms.capacity_kw or 1.0)
-        plain = replace(
-            terms, generator_cost=terms.generator_cost + rise, **Engine()._asdict(),
-            cost_steps=tuple((kw, cost + rise) for kw, cost in terms.cost_steps),
-        )  # fmt: skip
-        alone = replace(plain, capacity_kw=0.0, cost_steps=())
-        plans += [cut(programme(own).battery_kw) for own in (plain, alone)]
-        tried: set[bytes] = set()
-        for _, plan in list(plans):
-            for _ in range(_MOST_TURNS):
-                if (running := plan.generator_kw > 0.0).tobytes() in tried:
-                    break
-                tried.add(running.tobytes())
-                plans.append(cut(programme(terms, running=running).battery_kw))
-                plan = plans[-1][1]
+    # Start from an idle battery, from its plan beside an engine at its mean cost, and from its own.
+    rise = terms.no_load_cost / (terms.capacity_kw or 1.0)
+    plain = replace(
+        terms, generator_cost=terms.generator_cost + rise, **Engine()._asdict(),
+        cost_steps=tuple((kw, cost + rise) for kw, cost in terms.cost_steps),
+    )  # fmt: skip
+    others = plain, replace(plain, capacity_kw=0.0, cost_steps=())
+    firsts_kw = idle_kw, *(best_dispatch(span._replace(terms=own)).battery_kw for own in others)
+    plans, tried = [*map(cut_beside, firsts_kw)], set[bytes]()
+    for _, plan in list(plans):
+        for _ in range(_MOST_TURNS):
+            if (running := plan.generator_kw > 0.0).tobytes() in tried:
+                break
+            tried.add(running.tobytes())
+            plans.append(cut_beside(best_dispatch(span, running=running).battery_kw))
+            plan = plans[-1][1]
     return min(plans, key=itemgetter(0))[1]
 
 

@@ -29,16 +29,23 @@ class Episode(NamedTuple):
 
 
 def past_of(earlier: Sequence[BillingCycle], cycle: BillingCycle, days: float) -> Past:
-    """The last days of the cycles that lead up to one. Another slot length ends the past."""
+    """The demands and prices of `readings_before`."""
+    return Past(*readings_before(earlier, cycle, days)[:2])
+
+
+def series_of(cycle: BillingCycle) -> tuple[Floats, ...]:
+    """A cycle's demands, prices, surpluses and export prices."""
+    return cycle.demand_kw, cycle.price, cycle.surplus_kw, cycle.export_price
+
+
+def readings_before(earlier: Sequence[BillingCycle], cycle: BillingCycle, days: float) -> Floats:
+    """`series_of` the last days of the cycles that lead up to one, at its slot length."""
     wanted, kept = cycle.terms.slots_in(24 * days), list[BillingCycle]()
     for before in reversed(earlier):
         if sum(c.slots for c in kept) >= wanted or before.slot_hours != cycle.slot_hours:
             break
         kept.insert(0, before)
-    if not kept:
-        return NO_PAST
-    demand_kw, price = np.hstack([(c.demand_kw, c.price) for c in kept])[:, -wanted:]
-    return Past(demand_kw, price)
+    return np.hstack([np.empty((4, 0)), *map(series_of, kept)])[:, -wanted:]
 
 
 def adjoining(cycles: Sequence[BillingCycle]) -> list[list[int]]:

@@ -26,24 +26,27 @@ def step(
     terms: TermArrays,
     state: Any,
     charge: int,
-    demand_kw: float,
+    net_kw: float,
     price: float,
     output_kw: float,
     battery_kw: float,
+    export_price: float = 0.0,
     free_kw: float = 0.0,
 ) -> tuple[float, float, float]:
     """Play a slot under its innermost `charge`, as nearly as asked, and update the state.
 
-    Returns its cost, the battery's real power and the grid draw. The cost has no demand charge. In
-    the last slot it has the battery's refill. A caller that knows a draw which raises no peak may
-    save time by giving it as `free_kw`.
+    `net_kw` is the demand less the surplus. Returns the slot's cost, the battery's real power and
+    the grid draw. The cost has no demand charge. In the last slot it has the battery's refill. A
+    caller that knows a draw which raises no peak may save time by giving it as `free_kw`.
     """
     index, hours = state[INDEX], terms.slot_hours
     output_kw = reachable(terms, output_kw, state[OUTPUT] if index else math.nan)
     start = start_cost(terms, output_kw, state[OUTPUT]) if terms.start_cost else 0.0
     if battery_kw:
+        if battery_kw < 0.0 and net_kw - output_kw - battery_kw > terms.import_limit_kw:
+            battery_kw = min(net_kw - output_kw - terms.import_limit_kw, 0.0)
         battery_kw, state[STORED] = exchange(terms.store, state[STORED], battery_kw)
-    grid_kw, energy, fuel, wear = flows(terms, demand_kw, price, output_kw, battery_kw)
+    grid_kw, energy, fuel, wear = flows(terms, net_kw, price, output_kw, battery_kw, export_price)
     while grid_kw > free_kw and charge >= 0:
         if grid_kw > state[PEAKS + charge]:
             state[PEAKS + charge] = grid_kw
@@ -70,21 +73,34 @@ def reachable(terms: TermArrays, output_kw: float, previous_kw: float) -> float:
 
 @compiled
 def flows(
-    terms: TermArrays, demand_kw: float, price: float, output_kw: float, battery_kw: float
+    terms: TermArrays,
+    net_kw: float,
+    price: float,
+    output_kw: float,
+    battery_kw: float,
+    export_price: float,
 ) -> tuple[float, float, float, float]:
     """The grid draw at these powers, and an hour's cost of energy, of fuel and of wear."""
-    grid_kw = demand_kw - output_kw - battery_kw
-    grid_kw = grid_kw if grid_kw > 0.0 else 0.0
+    short_kw = net_kw - output_kw - battery_kw
+    grid_kw = short_kw if short_kw > 0.0 else 0.0
+    energy = price * grid_kw
+    if export_price > 0.0 and net_kw < 0.0:  # only surplus is sold
+        energy -= export_price * min(grid_kw - short_kw, -net_kw, terms.export_limit_kw)
     wear = terms.wear_cost * (battery_kw if battery_kw > 0.0 else 0.0)
-    return grid_kw, price * grid_kw, fuel_per_hour(terms, output_kw), wear
+    return grid_kw, energy, fuel_per_hour(terms, output_kw), wear
 
 
 @compiled
 def slot_cost(
-    terms: TermArrays, demand_kw: float, price: float, output_kw: float, battery_kw: float
+    terms: TermArrays,
+    net_kw: float,
+    price: float,
+    output_kw: float,
+    battery_kw: float,
+    export_price: float,
 ) -> float:
     """What a slot would cost at powers that the equipment can give, but for a start."""
-    _, energy, fuel, wear = flows(terms, demand_kw, price, output_kw, battery_kw)
+    _, energy, fuel, wear = flows(terms, net_kw, price, output_kw, battery_kw, export_price)
     return terms.slot_hours * (energy + fuel + wear)
 
 

@@ -22,7 +22,7 @@ Pours = list[tuple[float, float]]  # each a height in kW, and a premium
 class Terms:
     """The tariff's and the equipment's fixed terms, as `BillingCycle` describes them.
 
-    A ramp limit of `None` means no limit.
+    A limit of `None` means no limit.
     """
 
     generator_cost: float
@@ -41,6 +41,8 @@ class Terms:
     min_output_kw: float = 0.0
     no_load_cost: float = 0.0
     start_cost: float = 0.0
+    export_limit_kw: float | None = None
+    import_limit_kw: float | None = None
 
     @property
     def engine(self) -> Engine:
@@ -60,12 +62,8 @@ class Terms:
         scalars = self.slot_hours, week_start, self.capacity_kw, *self.ramps_kw, self.wear_cost
         columns = *zip(*self.segments, strict=True), tree.rates, tree.initial_peaks_kw
         positions = tree.parents, tree.outside_in[::-1], tree.innermost
-        fields: list[Any] = [
-            self.slots,
-            *map(float, (*scalars, *self.engine)),
-            int(bool(self.engine)),
-        ]
-        fields += [self.store, len(self.segments)]
+        fields: list[Any] = [self.slots, *map(float, (*scalars, *self.connection_kw, *self.engine))]
+        fields += [int(bool(self.engine)), self.store, len(self.segments)]
         fields += [np.array(column, float) for column in columns]
         return TermArrays._make(fields + [np.array(column, np.int32) for column in positions])
 
@@ -128,8 +126,12 @@ class Terms:
     @property
     def ramps_kw(self) -> tuple[float, float]:
         """The ramp limits up and down, infinite where there is none."""
-        up, down = self.ramp_up_kw, self.ramp_down_kw
-        return math.inf if up is None else up, math.inf if down is None else down
+        return _or_infinite(self.ramp_up_kw), _or_infinite(self.ramp_down_kw)
+
+    @property
+    def connection_kw(self) -> tuple[float, float]:
+        """The limits on export and on import, infinite where there is none."""
+        return _or_infinite(self.export_limit_kw), _or_infinite(self.import_limit_kw)
 
     @property
     def is_slow(self) -> bool:
@@ -171,3 +173,7 @@ class Terms:
         return step.reachable(
             self.lists, output_kw, math.nan if previous_kw is None else previous_kw
         )
+
+
+def _or_infinite(limit: float | None) -> float:
+    return math.inf if limit is None else limit

@@ -2,6 +2,7 @@
 
 from paed_gym.common.lazy import lazy_exports
 from paed_gym.control.battery.tuning import BatteryTuning as Habits
+from paed_gym.control.battery.tuning import SurplusTuning
 from paed_gym.control.engine import EngineTuning
 from paed_gym.control.guard import Guard
 from paed_gym.control.protocol import Policy, Slot
@@ -49,6 +50,7 @@ __all__ = [
     "SitePolicy",
     "Slot",
     "StoragePolicy",
+    "SurplusTuning",
     "as_policy",
     "resolve_policy",
 ]

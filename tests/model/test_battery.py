@@ -99,15 +99,6 @@ def test_a_negative_price_pays_for_no_energy_that_is_burnt_within_a_slot():
     assert optimum(cycle).bill.total == pytest.approx(-10)
 
 
-def test_too_many_binaries_meet_a_time_limit_and_not_a_near_optimum(monkeypatch):
-    month = load_suite("storage-validation")[0]
-    price = np.random.default_rng(0).normal(-0.2, 0.1, month.slots)
-    cycle = month.replace(price=price, min_price=None)
-    monkeypatch.setenv("PAED_SOLVER_SECONDS", "0.2")
-    with pytest.raises(InputError, match=r"within 0\.2 seconds.*PAED_SOLVER_SECONDS"):
-        optimum(cycle)
-
-
 @settings(max_examples=25)
 @given(site_cycles(), st.sampled_from([Battery(0, 0), Battery(3, 0), Battery(0, 3)]))
 def test_a_battery_of_size_zero_changes_no_bill(cycle, battery):

@@ -35,14 +35,13 @@ from paed_gym.model.bill import slot_costs
 from paed_gym.model.cut import least_cut
 from paed_gym.model.cycle import fingerprint
 from paed_gym.model.programme import best_dispatch
+from paed_gym.model.span import Span
 
 SEEDS = st.integers(0, 2**32)
 
 
 def by_highs(cycle):
-    owed = cycle.terms.charges.initial_peaks_kw
-    plan = best_dispatch(cycle.terms, cycle.demand_kw, cycle.price, owed)
-    return compute_bill(cycle, *plan).total
+    return compute_bill(cycle, *best_dispatch(Span.of(cycle))).total
 
 
 def test_a_request_stops_the_engine_or_is_raised_to_its_minimum_and_all_is_billed():
@@ -77,9 +76,6 @@ def test_the_cut_equals_a_brute_force(seed):
 @settings(max_examples=250)
 @given(engine_cycles(12, negative=True))
 def test_the_cut_equals_highs(cycle):
-    owed = cycle.terms.charges.initial_peaks_kw
-    output_kw, cost = least_cut(cycle.terms, cycle.demand_kw, cycle.price, owed)
-    assert cost == pytest.approx(plain_bill(cycle, output_kw), abs=1e-9)
     assert optimum(cycle).bill.total == pytest.approx(by_highs(cycle), rel=1e-6, abs=1e-4)
 
 
@@ -118,8 +114,7 @@ def test_bed_on_whole_arrays_is_bed_slot_by_slot(cycle):
 def test_with_all_three_at_zero_nothing_changes(cycle):
     zero = cycle.replace(min_output_kw=0, no_load_cost=0, start_cost=0)
     assert fingerprint([zero]) == fingerprint([cycle]) and zero.terms.has == cycle.terms.has
-    owed = cycle.terms.charges.initial_peaks_kw
-    _, cost = least_cut(zero.terms, zero.demand_kw, zero.price, owed)
+    cost = plain_bill(zero, least_cut(Span.of(zero)))
     assert cost == pytest.approx(optimum(cycle).bill.total, abs=1e-6)
 
 

@@ -1,5 +1,6 @@
 """`recall` with a battery, slot by slot: when it plans, decides and reviews its reserves."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,9 +8,18 @@ import numpy as np
 from paed_gym.common.compiling import allocating, compiled
 from paed_gym.control.battery.scenarios import Scenarios, hours_ahead, week_ahead
 from paed_gym.control.battery.search import Stakes, best_levels, caps_of
+from paed_gym.control.battery.surplus import typical_day
 from paed_gym.control.battery.trading import ALONE, HELPED, find_reserves, trading_band
-from paed_gym.control.battery.tuning import TUNING
-from paed_gym.control.controller import DECIDED, UNIT_KW, ControllerState, Rule, is_stale, readings
+from paed_gym.control.battery.tuning import SURPLUS_TUNING, TUNING, BatteryTuning, SurplusTuning
+from paed_gym.control.controller import (
+    DECIDED,
+    UNIT_KW,
+    ControllerState,
+    Rule,
+    in_memory,
+    is_stale,
+    readings,
+)
 from paed_gym.control.engine import is_worth_a_start
 from paed_gym.control.forecast import ROUNDING, prices_ahead, slots_in
 from paed_gym.control.order import Order, SlotView
@@ -18,15 +28,16 @@ from paed_gym.model.cycle import Floats
 from paed_gym.model.limit import free_draw, limit_of
 from paed_gym.model.step import cheap_output
 
-PLANNED, REVIEWED = range(2)
-_NEVER = -(2**40)
+PLANNED, REVIEWED, COMPARED, DAYS_BACK = range(4)
+_NEVER, _NO_SURPLUS = -(2**40), -1
 
 
 class BatteryState(NamedTuple):
     """What the rule keeps, besides its levels.
 
     Attributes:
-        slots: Those of the latest daily plan, and of the latest review of the reserves.
+        slots: Those of the latest daily plan, review of the reserves, and choice of a typical day
+            for the surplus; and how many days back that is.
         week_kw: The levels of the daily plan.
         reserves_kwh: The energy to keep after each slot, from the latest review on.
         holdable_kw: For an agent: the mean, lowest and highest level that the plan's weeks allow.
@@ -36,11 +47,13 @@ class BatteryState(NamedTuple):
     week_kw: Floats
     reserves_kwh: Floats
     holdable_kw: Floats
+    tuning: SurplusTuning
 
 
-def _opening(terms: TermArrays) -> BatteryState:
+def _opening(terms: TermArrays, tuning: SurplusTuning = SURPLUS_TUNING) -> BatteryState:
     charges, reserves_kwh = len(terms.rates), np.zeros((2, slots_in(terms, 24.0)))
-    return BatteryState(np.full(2, _NEVER), np.zeros(charges), reserves_kwh, np.zeros((3, charges)))
+    week_kw, holdable_kw = np.zeros(charges), np.zeros((3, charges))
+    return BatteryState(np.full(4, _NEVER), week_kw, reserves_kwh, holdable_kw, tuning)
 
 
 @compiled
@@ -60,12 +73,20 @@ def is_plan_due(terms: TermArrays, slot: SlotView, state: ControllerState) -> bo
 
 
 @allocating
+def quantiles(state: ControllerState, demand_kw: Floats) -> tuple[float, float]:
+    """The week's and the hours' quantile, for these readings."""
+    if len(state.export_price) and demand_kw.min() < 0.0:
+        return state.own.tuning.week_quantile, state.own.tuning.hours_quantile
+    return state.tuning.week_quantile, state.tuning.hours_quantile
+
+
+@allocating
 def plan_week(terms: TermArrays, slot: SlotView, state: ControllerState) -> Scenarios:
     """Set the levels that the rest of the cycle is likely to need in any case."""
     demand_kw, price = readings(terms, slot, state)
     ahead = week_ahead(terms, demand_kw, price, slot.index)
     weeks = (terms.slots - slot.index) / len(ahead.price)
-    quantile = state.tuning.week_quantile ** (1.0 / weeks)
+    quantile = quantiles(state, demand_kw)[0] ** (1.0 / weeks)
     stakes = Stakes(slot.owed_kw, terms.store.energy_kwh, quantile, weeks)
     best_levels(terms, ahead, stakes, np.zeros(len(terms.rates)), state.own.week_kw)
     power_kw = terms.store.power_kw + terms.capacity_kw
@@ -79,7 +100,7 @@ def plan_hours(terms: TermArrays, slot: SlotView, state: ControllerState) -> Sce
     """Go above those levels as far as the next hours need, with the energy that is stored."""
     demand_kw, price = readings(terms, slot, state)
     ahead = hours_ahead(terms, demand_kw, price, slot.index)
-    stakes = Stakes(slot.owed_kw, slot.stored_kwh, state.tuning.hours_quantile, 1.0)
+    stakes = Stakes(slot.owed_kw, slot.stored_kwh, quantiles(state, demand_kw)[1], 1.0)
     best_levels(terms, ahead, stakes, state.own.week_kw, state.levels_kw)
     state.own.slots[REVIEWED] = _NEVER
     return ahead
@@ -94,18 +115,46 @@ def propose(terms: TermArrays, slot: SlotView, state: ControllerState, features:
 
 
 @allocating
+def surplus_ahead(
+    terms: TermArrays, slot: SlotView, state: ControllerState, slots: int
+) -> tuple[Floats, Floats]:
+    """The net demands and export prices of the next slots, if any surplus is expected."""
+    (first, end), own = in_memory(terms, slot, state), state.own.slots
+    if slot.index - own[COMPARED] >= slots_in(terms, 1.0):
+        own[COMPARED], own[DAYS_BACK] = slot.index, _NO_SURPLUS
+        net_kw = state.demand_kw[first:end]
+        if net_kw.min() < 0.0:
+            own[DAYS_BACK] = typical_day(terms, net_kw, slot.index, state.own.tuning.day_quantile)
+    if own[DAYS_BACK] <= 0:
+        return state.demand_kw[:0], state.export_price[:0]
+    then = end - 1 - own[DAYS_BACK] * slots_in(terms, 24.0)
+    later_kw = state.demand_kw[then : then + slots]
+    return later_kw, prices_ahead(terms, state.export_price[first:end], np.empty(slots))
+
+
+@allocating
 def plan(terms: TermArrays, slot: SlotView, state: ControllerState) -> Order:
     """The limit, and the band of energy that prices and the coming limits call for."""
     index, own, (demand_kw, price) = slot.index, state.own, readings(terms, slot, state)
     limit_kw = limit_of(terms, state.levels_kw, slot.owed_kw, slot.charge)
     net_kw, full_kwh = slot.demand_kw - cheap_output(terms, slot.price), terms.store.energy_kwh
     view = np.empty(min(slots_in(terms, 24.0), terms.slots - index))
-    low_kwh, high_kwh = trading_band(terms, prices_ahead(terms, price, view), net_kw)
+    later_kw, earns = surplus_ahead(terms, slot, state, len(view))
+    prices = prices_ahead(terms, price, view)
+    low_kwh, high_kwh = trading_band(terms, prices, later_kw, earns, prices[0], net_kw)
+    surplus_kwh = 0.0
+    if slot.demand_kw < 0.0:  # it costs what its export would earn, and goes in before any draw
+        forgone = max(state.export_price[state.lead + index], 0.0)
+        surplus_kwh = trading_band(terms, prices, later_kw, earns, forgone, 0.0)[0]
+        low_kwh, high_kwh = min(low_kwh, surplus_kwh), full_kwh
+    if own.slots[DAYS_BACK] != _NO_SURPLUS:
+        floor_kwh = own.tuning.floor * full_kwh
+        low_kwh, high_kwh = max(low_kwh, floor_kwh), max(high_kwh, floor_kwh)
     may_start = is_worth_a_start(terms, slot, price)
     # The reserves matter only to a trade, to putting off a refill, and beside a generator.
     trades = high_kwh < full_kwh or max(low_kwh, slot.stored_kwh) < full_kwh
     if not (trades or (terms.capacity_kw and net_kw > limit_kw)):
-        return Order(limit_kw, 0.0, low_kwh, high_kwh, 0.0, may_start)
+        return Order(limit_kw, 0.0, low_kwh, high_kwh, 0.0, surplus_kwh, may_start)
     if index - own.slots[REVIEWED] >= slots_in(terms, 1.0):
         is_recent = index - state.marks[DECIDED] < state.interval
         caps_kw = caps_of(terms, state.levels_kw if is_recent else own.week_kw, slot.owed_kw)
@@ -115,7 +164,13 @@ def plan(terms: TermArrays, slot: SlotView, state: ControllerState) -> Order:
     since = index - own.slots[REVIEWED]
     reserve_kwh, kept_kwh = own.reserves_kwh[ALONE, since], own.reserves_kwh[HELPED, since]
     low_kwh, high_kwh = max(low_kwh, reserve_kwh), max(high_kwh, reserve_kwh)
-    return Order(limit_kw, 0.0, low_kwh, high_kwh, kept_kwh, may_start)
+    return Order(limit_kw, 0.0, low_kwh, high_kwh, kept_kwh, surplus_kwh, may_start)
 
 
 WITH_BATTERY = Rule(is_due, propose, plan, TUNING, _opening, is_compiled=True)
+
+
+def seeing_surplus(habits: BatteryTuning, tuning: SurplusTuning) -> Rule:
+    """The rule as `recall` plays it. Stored agents adjust the one above, which sees no surplus."""
+    own = partial(_opening, tuning=tuning)
+    return WITH_BATTERY._replace(tuning=habits, own=own, sees_surplus=True)

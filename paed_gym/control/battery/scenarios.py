@@ -65,7 +65,8 @@ def hours_ahead(terms: TermArrays, demand_kw: Floats, price: Floats, index: int)
         likeness[back] = math.exp(-misses_kw[back] / usual_kw) * 0.5 ** (back / HALF_LIFE_DAYS)
         likeness[back] *= same_kind(terms, index, back + 1)
 
-    count = min(days, NEAR_DAYS)
+    count, least_kw = min(days, NEAR_DAYS), min(demand_kw.min(), 0.0)
+    lasting = lasting_shares(demand_kw, day, slots) if least_kw else np.ones(slots)
     rows, weights = np.full((max(count, 1), slots), demand_kw[-1]), np.full(max(count, 1), 1.0)
     for row in range(count):
         back = int(likeness.argmax())
@@ -75,8 +76,27 @@ def hours_ahead(terms: TermArrays, demand_kw: Floats, price: Floats, index: int)
         slow, fast = math.exp(-hours / SLOW_HOURS), math.exp(-hours / FAST_HOURS)
         for t in range(1, slots):
             slow_kw, fast_kw = slow * slow_kw, fast * fast_kw
-            rows[row, t] = max(demand_kw[then + t] + slow_kw + fast_kw, 0.0)
+            rows[row, t] = max(
+                demand_kw[then + t] + lasting[t] * slow_kw + lasting[t] * fast_kw, least_kw
+            )
     return scenarios_of(terms, rows, weights, price, index)
+
+
+@allocating
+def lasting_shares(net_kw: Floats, day: int, slots: int) -> Floats:
+    """How much of the present gap from a past day can last into each slot.
+
+    A cloud's gap ends with the daylight. So this is how far one past day differs from the next at
+    that time, over how far it does at this time. It never rises.
+    """
+    changes_kw = np.full(slots, 1e-9)
+    for then in range(len(net_kw) - 1 - day, day - 1, -day):
+        for t in range(slots):
+            changes_kw[t] += abs(net_kw[then + t] - net_kw[then + t - day])
+    now_kw, share = changes_kw[0], 1.0
+    for t in range(slots):
+        changes_kw[t] = share = min(share, changes_kw[t] / now_kw)
+    return changes_kw
 
 
 @allocating

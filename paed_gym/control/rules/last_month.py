@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from paed_gym.control.order import Order, follow, generator_order, view_of
+from paed_gym.control.order import follow, generator_order, view_of
 from paed_gym.control.protocol import Act, Slot
 from paed_gym.model.charges import Mask, PeriodCharge
 from paed_gym.model.cycle import BillingCycle
@@ -31,13 +31,13 @@ class LastMonth:
         self._levels_kw: list[float] = []
 
     def act(self, slot: Slot) -> Act:
-        terms, view = self._terms.lists, view_of(slot, self._terms)
+        terms, view = self._terms.lists, view_of(slot, self._terms, sees_surplus=True)
         self._levels_kw = self._levels_kw or _best_levels(self._terms, slot.last_cycle)
         order = generator_order(limit_of(terms, self._levels_kw, view.owed_kw, view.charge))
         if not self._terms.battery:
             return follow(terms, order, view)[0]
         full_kwh = terms.store.energy_kwh
-        return follow(terms, Order(order.limit_kw, 0.0, full_kwh, full_kwh, 0.0, True), view)
+        return follow(terms, order._replace(low_kwh=full_kwh, high_kwh=full_kwh), view)
 
 
 def _best_levels(terms: Terms, last: BillingCycle | None) -> list[float]:
@@ -50,7 +50,8 @@ def _best_levels(terms: Terms, last: BillingCycle | None) -> list[float]:
         for k, own in enumerate(terms.period_charges)
     )
     then = replace(terms, demand_charge=share * terms.demand_charge, period_charges=periods)
-    billed = optimum(BillingCycle.on(then, last.demand_kw, last.price)).bill.charges
+    series = {"surplus_kw": last.surplus_kw, "export_price": last.export_price}
+    billed = optimum(BillingCycle.on(then, last.demand_kw, last.price, **series)).bill.charges
     is_seen = [True, *(own.slots.any() for own in periods)]
     return [own.peak_kw if seen else math.inf for own, seen in zip(billed, is_seen, strict=True)]
 

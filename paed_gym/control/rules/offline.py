@@ -6,7 +6,7 @@ import numpy as np
 
 from paed_gym.common.errors import InputError
 from paed_gym.control.protocol import Act, Slot
-from paed_gym.control.window import window
+from paed_gym.control.window import span_in_view, window
 from paed_gym.model.bill import Dispatch
 from paed_gym.model.cycle import BillingCycle
 from paed_gym.model.optimum import is_exact, optimum
@@ -26,7 +26,12 @@ class Offline:
     def act(self, slot: Slot) -> Act:
         terms = self._terms
         if slot.index == 0:
-            self._plan = optimum(BillingCycle.on(terms, *window(slot))).dispatch
+            span = span_in_view(slot, terms)
+            series = {
+                "surplus_kw": np.maximum(-span.net_kw, 0.0),
+                "export_price": span.export_price,
+            }
+            self._plan = optimum(BillingCycle.on(terms, *window(slot), **series)).dispatch
         elif self._plan is None:
             raise InputError(f"offline plans in slot 0, but was first asked in slot {slot.index}.")
         output_kw, battery_kw = (kw.item(slot.index) for kw in self._plan)

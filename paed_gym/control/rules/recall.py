@@ -6,8 +6,8 @@ import numpy as np
 
 from paed_gym.common.checks import number
 from paed_gym.common.compiling import allocating, compiled
-from paed_gym.control.battery.rule import WITH_BATTERY
-from paed_gym.control.battery.tuning import TUNING, BatteryTuning
+from paed_gym.control.battery.rule import seeing_surplus
+from paed_gym.control.battery.tuning import SURPLUS_TUNING, TUNING, BatteryTuning, SurplusTuning
 from paed_gym.control.controller import ControllerState, Rule, RuleController, is_stale, readings
 from paed_gym.control.engine import (
     ENGINE_TUNING,
@@ -110,6 +110,7 @@ class Recall:
         decision_hours: The least time between two forecasts under the same charges.
         habits: With a battery, these take the place of the first three.
         engine: With an engine and no battery, these come on top of them.
+        surplus: With a battery, these apply while there is a surplus in memory.
     """
 
     name = "recall"
@@ -123,9 +124,11 @@ class Recall:
         decision_hours: float = DECISION_HOURS,
         habits: BatteryTuning = TUNING,
         engine: EngineTuning = ENGINE_TUNING,
+        surplus: SurplusTuning = SURPLUS_TUNING,
     ) -> None:
         self.habits = BatteryTuning(*habits).checked()
         self.engine = EngineTuning(*engine).checked()
+        self.surplus = SurplusTuning(*surplus).checked()
         self.caution = number("caution", caution, strict=True)
         self.half_life_days = number("half_life_days", half_life_days, strict=True)
         self.risk = number("risk", risk)
@@ -134,7 +137,7 @@ class Recall:
     def reset(self, terms: Terms, rng: np.random.Generator) -> None:
         rule = WITH_GENERATOR._replace(tuning=(self.caution, self.half_life_days, self.risk))
         rule = WITH_ENGINE._replace(tuning=(*rule.tuning, *self.engine)) if terms.engine else rule
-        rule = WITH_BATTERY._replace(tuning=self.habits) if terms.battery else rule
+        rule = seeing_surplus(self.habits, self.surplus) if terms.battery else rule
         self._controller = RuleController(rule, terms, self.decision_hours)
 
     def act(self, slot: Slot) -> Act:

@@ -97,7 +97,7 @@ def propose(terms: TermArrays, slot: SlotView, state: ControllerState, features:
 def plan(terms: TermArrays, slot: SlotView, state: ControllerState) -> Order:
     """`recall`'s limit, with the reserve as the least output."""
     limit_kw = limit_of(terms, state.levels_kw, slot.owed_kw, slot.charge)
-    return Order(limit_kw, max(state.own[RESERVE_KW], 0.0), math.nan, math.nan, 0.0, True)
+    return Order(limit_kw, max(state.own[RESERVE_KW], 0.0), math.nan, math.nan, 0.0, 0.0, True)
 
 
 def _opening(terms: TermArrays) -> Floats:

@@ -4,7 +4,7 @@ import numpy as np
 
 from paed_gym.common.checks import whole_number
 from paed_gym.control.protocol import Act, Slot
-from paed_gym.control.window import Horizon, window
+from paed_gym.control.window import Horizon, span_in_view, window
 from paed_gym.model.limit import follow_limit
 from paed_gym.model.optimum import best_plan, hindsight_peaks
 from paed_gym.model.terms import Terms
@@ -43,11 +43,7 @@ class Rhc:
         terms, owed_kw = self._terms, slot.peaks_under(self._terms)
         if self._by_programme:
             if not self._steps_left:
-                previous_kw = slot.previous_output_kw if slot.index else None
-                plan = best_plan(
-                    terms, *window(slot), owed_kw, previous_kw, slot.stored_kwh,
-                    first=slot.index,
-                )  # fmt: skip
+                plan = best_plan(span_in_view(slot, terms))
                 self._steps_left = np.transpose(plan)[: self._replan_slots][::-1].tolist()
             output_kw, battery_kw = self._steps_left.pop()
             return (output_kw, battery_kw) if terms.battery else output_kw

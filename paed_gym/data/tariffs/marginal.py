@@ -25,7 +25,8 @@ from paed_gym.model.bill import Dispatch, itemise
 from paed_gym.model.charges import Mask, PeriodCharge
 from paed_gym.model.cycle import BillingCycle, Floats
 from paed_gym.model.optimum import Optimum, optimum
-from paed_gym.model.programme import InfeasibleError, Limit, best_dispatch
+from paed_gym.model.programme import Limit, best_dispatch
+from paed_gym.model.solver import InfeasibleError
 
 MAX_CHOICES = 256
 
