@@ -3,6 +3,7 @@
 python scripts/choose_recall.py            mean ratios with generators
 python scripts/choose_recall.py battery    shares of the optimum's saving with a battery
 python scripts/choose_recall.py engine     the same with an engine; it needs the measured buildings
+python scripts/choose_recall.py solar      the same with a battery and a surplus
 python scripts/choose_recall.py reserve    mean ratios of `reserve` under ramp limits
 """
 
@@ -12,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from paed_gym import BillingCycle, compute_bill, leaderboard, optimum
-from paed_gym.control.battery.tuning import TUNING
+from paed_gym.control.battery.tuning import TUNING, SurplusTuning
 from paed_gym.control.engine import EngineTuning
 from paed_gym.control.forecast import HISTORY_DAYS
 from paed_gym.control.loop import play
@@ -34,6 +35,12 @@ BATTERY_TRIES = {
     "margin": (0.1, 0.5),
 }
 ENGINE_TRIES = {"eagerness": (1.0, 1.2), "spread": (0.0, 0.1), "drift": (0.0, 0.5)}
+SURPLUS_TRIES = {
+    "week_quantile": (0.05,),
+    "hours_quantile": (0.35,),
+    "day_quantile": (0.0, 0.5),
+    "floor": (0.0, 0.4),
+}
 RESERVE_TRIES = {"window_hours": (0.25, 1.0), "margin": (0.0, 0.04)}
 
 
@@ -75,6 +82,12 @@ def with_battery() -> None:
     compare(policies, "share", "storage-validation", "microgrid-validation")
 
 
+def with_solar() -> None:
+    """Print shares on the twins of `solar`."""
+    policies = {str(c): Recall(surplus=SurplusTuning(**c)) for c in changes(SURPLUS_TRIES)}
+    compare(policies, "share", "solar-validation", "solar-train")
+
+
 def with_engine() -> None:
     """Print shares on the twins of `engine`."""
     policies = {str(c): Recall(engine=EngineTuning(**c)) for c in changes(ENGINE_TRIES)}
@@ -89,5 +102,10 @@ def with_ramps() -> None:
 
 
 if __name__ == "__main__":
-    kinds = {"battery": with_battery, "engine": with_engine, "reserve": with_ramps}
+    kinds = {
+        "battery": with_battery,
+        "engine": with_engine,
+        "solar": with_solar,
+        "reserve": with_ramps,
+    }
     kinds.get("".join(sys.argv[1:]), with_generators)()

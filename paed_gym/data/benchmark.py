@@ -16,7 +16,7 @@ from paed_gym.data.billing import billing_months
 from paed_gym.data.generators import Generator, Unit
 from paed_gym.data.suite import Parts, Suite
 from paed_gym.data.tariffs import load_tariff
-from paed_gym.data.tariffs.model import Monthly
+from paed_gym.data.tariffs.model import Export, Monthly
 from paed_gym.model.battery import Battery
 from paed_gym.model.cycle import BillingCycle
 from paed_gym.model.engine import Engine
@@ -58,7 +58,8 @@ def _sites_of(value: Any) -> Any:
 class SuiteDefinition(Document):
     """A suite's file. Shares are of the year's highest net demand, and of capacity a slot.
 
-    `sites` may name the suite whose sites it has. `engine` is for each kW of capacity.
+    `sites` may name the suite whose sites it has. `engine` is for each kW of capacity. The sites
+    take the `solar` profiles in turn, and with those their surplus is kept.
     """
 
     tariff: str
@@ -71,19 +72,25 @@ class SuiteDefinition(Document):
     load_kw: float = 0.0
     load_gwh: float | None = None
     wind_kw: float
+    solar_kw: float = 0.0
+    solar: tuple[str, ...] = ()
+    export_price: float = 0.0
     ramp_share: float | None = None
     sites: Annotated[tuple[SiteDefinition, ...], BeforeValidator(_sites_of)]
 
     def parts(self, site: SiteDefinition) -> Parts:
-        """A site's load and wind in kW, as means over each slot."""
+        """A site's load, and its wind and solar together, in kW, as means over each slot."""
         load, wind = simbench.profile(site.load), np.maximum(simbench.profile(site.wind), 0.0)
         # fsum is exact, so the cycles are the same to the last bit on every machine.
         load_kw = self.load_gwh * 1e6 / (0.25 * math.fsum(load)) if self.load_gwh else self.load_kw
         count = self.slot_minutes // 15
-        load, wind = (
-            np.add.reduce([x[i::count] for i in range(count)]) / count for x in (load, wind)
+        sun = np.zeros(len(load))
+        if self.solar:
+            sun = simbench.profile(self.solar[self.sites.index(site) % len(self.solar)])
+        load, wind, sun = (
+            np.add.reduce([x[i::count] for i in range(count)]) / count for x in (load, wind, sun)
         )
-        return Parts(load_kw * load, self.wind_kw * wind)
+        return Parts(load_kw * load, self.wind_kw * wind + self.solar_kw * np.maximum(sun, 0.0))
 
 
 def suite_definition(name: str) -> SuiteDefinition:
@@ -97,8 +104,9 @@ def benchmark_suite(name: str) -> Suite:
     definition = suite_definition(name)
     starts = simbench.clock()[:: definition.slot_minutes // 15]
     parts = {site.name or site.load: definition.parts(site) for site in definition.sites}
+    least_kw = -np.inf if definition.solar else 0.0
     demands_kw = {
-        site: pd.Series(np.maximum(load_kw - wind_kw, 0.0), starts)
+        site: pd.Series(np.maximum(load_kw - wind_kw, least_kw), starts)
         for site, (load_kw, wind_kw) in parts.items()
     }
     return Suite(name, _cycles(definition, demands_kw), parts=parts)
@@ -117,8 +125,9 @@ def _buildings_suite(name: str, folder: Path) -> Suite:
 
 
 def _cycles(definition: SuiteDefinition, demands_kw: dict[str, pd.Series]) -> list[BillingCycle]:
-    """The months of some sites under a suite's terms, with its equipment sized to each."""
+    """The months of some net demands under a suite's terms, with its equipment sized to each."""
     plan, cycles = load_tariff(definition.tariff), []
+    plan = plan.with_export(Export(price=definition.export_price)) if definition.solar else plan
     for site, demand_kw in demands_kw.items():
         slot = demand_kw.index[1] - demand_kw.index[0]
         capacity_kw = definition.capacity_share * demand_kw.max()

@@ -15,6 +15,7 @@ from paed_gym.model.cycle import BillingCycle
 
 # After a suite's name, this names its terms on measured buildings.
 BUILDINGS = "@buildings"
+_OWN_SITES_ONLY = ("campus", "solar")
 
 
 def suite_names() -> list[str]:
@@ -26,7 +27,7 @@ def suite_names() -> list[str]:
 def is_benchmark(name: PathLike) -> bool:
     """Whether a name is that of a benchmark suite, on its own sites or on the buildings."""
     own = str(name).removesuffix(BUILDINGS)
-    return name in suite_names() or (own != str(name) and own in suite_names() and own != "campus")
+    return own in suite_names() and (own == str(name) or own.split("-")[0] not in _OWN_SITES_ONLY)
 
 
 def load_suite(name: PathLike) -> Suite:
@@ -45,7 +46,7 @@ def load_suite(name: PathLike) -> Suite:
         from paed_gym.data.site_file import load_site
 
         return load_site(path).suite
-    hint = f"Any but campus may end in {BUILDINGS}. Or give a site's TOML file."
+    hint = f"Any but campus and solar may end in {BUILDINGS}. Or give a site's TOML file."
     raise unknown("suite", str(name), suite_names(), hint)
 
 

@@ -52,11 +52,20 @@ def test_so_does_every_bill_with_a_battery(suite, part):
 
 
 def test_so_does_every_bill_with_an_engine():
-    expected = pd.read_csv(SAMPLES / "engine-bills.csv")
+    expected = pd.read_csv(SAMPLES / "plant-bills.csv").query("suite == 'engine'")
     for row in (board := leaderboard(["offline", "grid-only", "recall"], "engine")):
         if row.policy in expected:
             assert [c.bill for c in row.cycles] == pytest.approx(list(expected[row.policy]), 2e-4)
     assert len(board) == 3 and board["recall"].share > 0.78
+
+
+@pytest.mark.slow
+def test_so_does_every_bill_with_solar():
+    expected = pd.read_csv(SAMPLES / "plant-bills.csv").query("suite == 'solar'")
+    board = leaderboard(["offline", "grid-only", "recall"], "solar")
+    for name in ("offline", "grid-only"):
+        assert [c.bill for c in board[name].cycles] == pytest.approx(list(expected[name]), 2e-4)
+    assert board["recall"].share > 0.79
 
 
 def test_a_bucket_that_is_exactly_full_is_bought():

@@ -23,7 +23,7 @@ _LOADS = (
     *("G4-B", "G4-H", "G4-M", "G5-A", "G6-A", "H0-H", "L0-A", "L1-A", "L2-A", "L2-M", "WB-H"),
     *("mv_comm", "APLS_A_11.0", "APLS_B_11.0", "APLS_A_22.0"),
 )
-_RENEWABLES = (*(f"WP{i}" for i in range(1, 13)), "PV1")
+_RENEWABLES = (*(f"WP{i}" for i in range(1, 13)), *(f"PV{i}" for i in range(1, 9)))
 _MILLIONTHS = 1e6
 
 
