@@ -30,7 +30,7 @@ def site_of(load, tariff, **arguments):
     return make_site(load, tariff=tariff, capacity_kw=5, generator_cost=0.15, **arguments)
 
 
-def calculator(rate, demand_kw):
+def calculator(rate, demand_kw, solar_kw=None):
     """NREL PySAM's outputs for a year. Its year starts on a Monday, as 2018 did."""
     model = Utilityrate5.new()
     rates = UtilityRateTools.URDBv8_to_ElectricityRates(json.loads(json.dumps(rate)))  # it edits
@@ -38,6 +38,7 @@ def calculator(rate, demand_kw):
         rates["ur_yearzero_usage_peaks"] = [0] * 12
         # The converter leaves the ratchet off the flat demand charge.
         rates["ur_billing_demand_lookback_percentages"] = [[100 * rate["lookbackpercent"], 1]] * 12
+    solar_kw = np.zeros(len(demand_kw)) if solar_kw is None else solar_kw
     model.assign(
         {
             "ElectricityRates": rates | {"rate_escalation": [0]},
@@ -46,7 +47,7 @@ def calculator(rate, demand_kw):
                 "inflation_rate": 0,
                 "system_use_lifetime_output": 0,
             },
-            "SystemOutput": {"gen": [0] * len(demand_kw), "degradation": [0]},
+            "SystemOutput": {"gen": solar_kw.tolist(), "degradation": [0]},
             "Load": {"load": demand_kw.tolist()},
         }
     )

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -42,20 +42,23 @@ class BillingMonth(Extensible, _Month):
 
 
 def billing_months(
-    demand_kw: pd.Series,
+    net_kw: pd.Series,
     slot: pd.Timedelta,
     plan: RatePlan,
     generator: Generator,
     site: str,
     others: Sequence[Unit] = (),
     battery: Battery | None = None,
+    **limits_kw: Any,
 ) -> list[BillingMonth]:
     """The billing cycles of an even series, whose index holds each slot's local start.
 
     A cycle is named after the month it starts in. Where a demand charge or a generator's cost
-    changes within one, it takes the mean over its slots.
+    changes within one, it takes the mean over its slots. A negative `net_kw` is surplus, and
+    `limits_kw` are those of the connection.
     """
-    starts, demand = demand_kw.index, demand_kw.to_numpy()
+    starts, net = net_kw.index, net_kw.to_numpy()
+    export_prices = plan.export_prices(starts, slot) if (net < 0).any() else np.zeros(len(net))
     local = starts.tz_localize(None)
     days_late = pd.Timedelta(days=plan.at(starts[0]).billing_day - 1)
     periods = (local - days_late).to_numpy().astype("datetime64[M]")
@@ -78,7 +81,7 @@ def billing_months(
         fleet = Fleet.of(units, [*map(slot_mean, costs[:, first:end])])
         ladders, period_charges = cycle_charges(plan, own, coverage * days)
         cycle = BillingCycle(
-            demand[first:end],
+            np.maximum(net[first:end], 0.0),
             prices[first:end],
             demand_charge=ladders[0].rate,
             period_charges=period_charges,
@@ -92,10 +95,15 @@ def billing_months(
             min_price=tariff.min_price,
             site=site,
             battery=battery,
+            surplus_kw=np.maximum(0.0 - net[first:end], 0.0),
+            export_price=export_prices[first:end],
+            **limits_kw,
         )
         # The fixed charges count toward a minimum bill.
         left = minimum - fixed_charge if minimum else -math.inf
-        exact = TieredCycle(cycle, tuple(ladders), plan.energy_groups(own, coverage * days), left)
+        is_net = cycle.has_surplus and bool(tariff.export and tariff.export.net_metering)
+        groups = plan.energy_groups(own, coverage * days)
+        exact = TieredCycle(cycle, tuple(ladders), groups, left, is_net)
         tiers = None if exact.is_linear else exact
         month = BillingMonth(
             label, tiers.plan.cycle if tiers else cycle, own, coverage, fixed_charge,

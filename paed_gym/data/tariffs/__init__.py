@@ -2,10 +2,12 @@
 
 from pathlib import Path
 
+import pandas as pd
+
 from paed_gym.common.errors import unknown
 from paed_gym.common.files import PathLike, bundled_configs
 from paed_gym.common.schema import read_structured
-from paed_gym.data.tariffs.model import Tariff
+from paed_gym.data.tariffs.model import Export, SpotPrices, Tariff
 from paed_gym.data.tariffs.plan import RatePlan, Version
 
 __all__ = ["RatePlan", "Tariff", "load_tariff"]
@@ -30,10 +32,17 @@ def load_tariff(source: PathLike | Tariff | RatePlan) -> RatePlan:
 
 
 def _plan(tariff: Tariff, path: Path) -> RatePlan:
-    spot, notes, files = None, list[str](), [path]
-    if tariff.spot is not None:
+    notes, files, export = list[str](), [path], tariff.export or Export()
+
+    def read(source: SpotPrices) -> pd.Series:
         from paed_gym.data.tariffs.spot import read_spot_prices
 
-        spot = read_spot_prices(tariff.spot, path.parent, notes)
-        files.append(path.parent / tariff.spot.file)
-    return RatePlan(tariff.name or path.stem, (Version(tariff),), spot, tuple(notes), tuple(files))
+        files.append(path.parent / source.file)
+        return read_spot_prices(source, path.parent, notes)
+
+    spot = None if tariff.spot is None else read(tariff.spot)
+    export_spot = spot if export.spot or export.net_metering else None
+    if isinstance(export.spot, SpotPrices):
+        export_spot = read(export.spot)
+    name, versions = tariff.name or path.stem, (Version(tariff),)
+    return RatePlan(name, versions, spot, tuple(notes), tuple(files), export_spot=export_spot)

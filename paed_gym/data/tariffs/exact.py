@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from paed_gym.data.tariffs.ladders import EnergyStep, Ladder
-from paed_gym.model.bill import Bill, bill_of, final_refill_kwh, grid_draw, itemise
+from paed_gym.model.bill import Bill, bill_of, exported, final_refill_kwh, grid_draw, itemise
 from paed_gym.model.charges import Mask
 from paed_gym.model.cycle import BillingCycle, Floats
 
@@ -21,12 +21,14 @@ class Tiers:
         ladders: One for each of its charges.
         energy: The slots that share each set of price steps. Together they cover the cycle.
         minimum: The least that energy and demand charges come to.
+        is_net: Whether export counts against the energy of the tiers, as under net metering.
     """
 
     cycle: BillingCycle
     ladders: tuple[Ladder, ...]
     energy: tuple[EnergyGroup, ...]
     minimum: float = -np.inf
+    is_net: bool = False
 
     @property
     def is_linear(self) -> bool:
@@ -73,6 +75,8 @@ class Tiers:
         """The kWh that the grid supplies, with a battery's refill, and each group's share of it."""
         cycle = self.cycle
         grid_kw = grid_draw(cycle, generator_kw, 0.0 if battery_kw is None else battery_kw)
+        if self.is_net:
+            grid_kw -= exported(cycle, generator_kw, battery_kw)
         grid_kw[-1] += final_refill_kwh(cycle, battery_kw) / cycle.slot_hours
         total_kw = float(grid_kw.sum())
         shares = [float(grid_kw @ slots) / (total_kw or 1.0) for slots, _ in self.energy]
@@ -81,4 +85,4 @@ class Tiers:
     def __str__(self) -> str:
         """All that decides the bill beyond the cycle, for a fingerprint."""
         energy = [(np.packbits(slots).tobytes().hex(), steps) for slots, steps in self.energy]
-        return f"{self.ladders}{energy}{self.minimum}"
+        return f"{self.ladders}{energy}{self.minimum}" + " net" * self.is_net

@@ -27,10 +27,11 @@ from paed_gym.model.cycle import BillingCycle, Floats
 from paed_gym.model.optimum import Optimum, optimum
 from paed_gym.model.programme import Limit, best_dispatch
 from paed_gym.model.solver import InfeasibleError
+from paed_gym.model.span import Span
 
 MAX_CHOICES = 256
 
-Span = tuple[float, float]
+Range = tuple[float, float]
 
 
 class Plan(NamedTuple):
@@ -44,7 +45,7 @@ class Plan(NamedTuple):
 class _Choice(NamedTuple):
     """A span for each charge's peak, and the energy steps that have been passed, and the next."""
 
-    spans_kw: tuple[Span, ...]
+    spans_kw: tuple[Range, ...]
     passed: tuple[EnergyStep, ...]
     coming: EnergyStep | None
 
@@ -96,7 +97,8 @@ class TieredCycle(Tiers):
                     plans += map(priced, self._within(choice, [floored], self.minimum))
         if self.cycle.terms.engine and len(plans) > found:
             doubt = doubt or "it has an engine, and a minimum bill or a tier's limit binds"
-        return Plan(shown, plans[cheapest()], doubt)
+        best, gap = plans[cheapest()], max(plan.gap for plan in plans)
+        return Plan(shown, Optimum.of(best.dispatch.having(gap=gap), best.bill), doubt)
 
     def _cycles_of(self, choice: _Choice) -> tuple[BillingCycle, BillingCycle]:
         """A choice as it is and from its floors. Of two equal plans, the first one's is shown."""
@@ -128,7 +130,9 @@ class TieredCycle(Tiers):
         while True:
             rise = (under.bill - over.bill) / (over.excess_kwh - under.excess_kwh)
             demand_charge = max(base.demand_charge - rise * hours, 0.0)
-            found = point(base.replace(price=base.price + rise, demand_charge=demand_charge))
+            found = point(
+                self._priced(base, base.price + rise).replace(demand_charge=demand_charge)
+            )
             if found.bill + rise * found.excess_kwh >= over.bill + rise * over.excess_kwh - slack:
                 break
             over, under = (found, under) if found.excess_kwh > 0 else (over, found)
@@ -210,11 +214,20 @@ class TieredCycle(Tiers):
                 rates[0] -= step.rise * hours
                 constant -= step.rise * kwh
             price = cycle.price + sum(step.rise for step in choice.passed) + self._tilt(choice)
-            plain = _with_rates(cycle, rates, price, (0.0,) * len(rates))
+            cycle = self._priced(cycle, price)
+            plain = _with_rates(cycle, rates, (0.0,) * len(rates))
             floors_kw = [low_kw for low_kw, _ in choice.spans_kw]
-            floored = _with_rates(cycle, rates, price, floors_kw) if any(floors_kw) else plain
+            floored = _with_rates(cycle, rates, floors_kw) if any(floors_kw) else plain
             self._cycles[choice] = plain, floored, constant
         return self._cycles[choice]
+
+    def _priced(self, cycle: BillingCycle, price: Floats) -> BillingCycle:
+        """A cycle at other prices. Its floor moves with them, and so does net metering's price."""
+        return cycle.replace(
+            price=price,
+            min_price=float(price.min()) - (float(cycle.price.min()) - cycle.min_price),
+            export_price=price if self.is_net else cycle.export_price,
+        )
 
     @cached_property
     def _cycles(self) -> dict[_Choice, tuple[BillingCycle, BillingCycle, float]]:
@@ -249,7 +262,7 @@ class TieredCycle(Tiers):
         for sign, step in ((-1.0, (choice.passed or [None])[-1]), (1.0, choice.coming)):
             if step is not None:
                 kwh, hours = _in_force(step, choice)
-                limits.append(Limit(sign, 0, -sign * hours, sign * kwh))
+                limits.append(Limit(sign, 0, -sign * hours, sign * kwh, self.is_net))
         tries: list[Mask | None] = [None]
         if floored.terms.engine:
             yield Dispatch(*np.zeros((2, floored.slots)))
@@ -257,8 +270,7 @@ class TieredCycle(Tiers):
         for running in tries:
             with suppress(InfeasibleError):
                 yield best_dispatch(
-                    floored.terms, floored.demand_kw, floored.price,
-                    floored.terms.charges.initial_peaks_kw,
+                    Span.of(floored),
                     limits=[limit for limit in limits if limit.most < math.inf],
                     minimum=minimum - constant, running=running,
                 )  # fmt: skip
@@ -273,13 +285,10 @@ def _in_force(step: EnergyStep, choice: _Choice) -> tuple[float, float]:
 def _with_rates(
     cycle: BillingCycle,
     rates: list[float],
-    price: Floats,
     floors_kw: tuple[float, ...] | list[float],
 ) -> BillingCycle:
     periods = zip(cycle.period_charges, rates[1:], floors_kw[1:], strict=True)
     return cycle.replace(
-        price=price,
-        min_price=float(price.min()) - (float(cycle.price.min()) - cycle.min_price),
         demand_charge=max(rates[0], 0.0),
         initial_peak_kw=max(cycle.initial_peak_kw, floors_kw[0]),
         period_charges=[PeriodCharge(rate, c.slots, kw, c.name) for c, rate, kw in periods],

@@ -2,7 +2,7 @@
 
 import re
 from calendar import month_abbr
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import date, time
 from itertools import groupby
 from typing import Annotated, Any, Literal, NamedTuple, Self
@@ -171,6 +171,37 @@ class SpotPrices(ClockOptions):
     in_cents: bool | None = None
 
 
+class ExportPeriod(Window):
+    """What export earns, and when."""
+
+    price: float
+
+
+class Export(Section):
+    """What each kWh of exported surplus earns.
+
+    Attributes:
+        price: Outside the `periods`.
+        spot: Adds the tariff's own spot prices, or those of another file.
+        net_metering: It earns the slot's own price, and counts against the energy of any tiers.
+        sell_all: All the solar is sold and the whole load is billed, which the model cannot hold.
+    """
+
+    price: float = 0.0
+    periods: tuple[ExportPeriod, ...] = ()
+    spot: bool | SpotPrices = False
+    net_metering: bool = False
+    sell_all: bool = False
+
+    @model_validator(mode="after")
+    def _has_one_rule(self) -> Self:
+        if self.net_metering and (self.price or self.periods or self.spot or self.sell_all):
+            raise ValueError(
+                "net_metering pays the tariff's own price, so leave out the other keys"
+            )
+        return self
+
+
 class Tariff(Document):
     """One version of a tariff. docs/tariffs.md describes each key."""
 
@@ -194,6 +225,9 @@ class Tariff(Document):
     fixed_per_day: float = 0.0
     minimum_per_month: float = Field(0.0, ge=0)
     minimum_per_day: float = Field(0.0, ge=0)
+    export: Export | None = None
+    min_peak_kw: float | None = Field(None, ge=0)
+    max_peak_kw: float | None = Field(None, ge=0)
 
     @model_validator(mode="before")
     @classmethod
@@ -207,6 +241,8 @@ class Tariff(Document):
             raise ValueError("it has no energy price; give price, [[periods]] or [spot]")
         if self.tiers and self.price is None:
             raise ValueError("tiers at the top follow price; a period's go under that period")
+        if self.export and self.export.spot is True and self.spot is None:
+            raise ValueError("export.spot needs [spot], or a table [export.spot] with its own file")
         tiers = [*self.demand_tiers, *(tier for rule in self.period_charges for tier in rule.tiers)]
         for season in [w.season for w in self.windows] + [tier.season for tier in tiers]:
             if season is not None and season not in self.seasons:
@@ -230,6 +266,11 @@ class Tariff(Document):
         """Whether the flat charge can bill more than the cycle's own peak."""
         return self.ratchet is not None or self.min_billed_kw > 0
 
+    def range_in_words(self) -> str:
+        """The peaks that the rate is for, or nothing if it does not say."""
+        ends = {"at least": self.min_peak_kw, "at most": self.max_peak_kw}
+        return " and ".join(f"{words} {kw:,g} kW" for words, kw in ends.items() if kw)
+
     @property
     def units(self) -> set[str]:
         """The units of all its demand rates and energy limits."""
@@ -251,7 +292,7 @@ class Tariff(Document):
     def windows(self) -> list[Window]:
         """Every window that a price or a charge names."""
         inner = (window for rule in self.period_charges for window in rule.windows)
-        return [*self.periods, *self.period_charges, *inner]
+        return [*self.periods, *self.period_charges, *inner, *(self.export or Export()).periods]
 
     def months_of(self, window: Window | DemandTier) -> set[int]:
         """The months in which a window or a tier applies."""
@@ -277,10 +318,14 @@ class Tariff(Document):
             weekend |= np.isin(yearly, holidays) | np.isin(10_000 * starts.year + yearly, holidays)
         return Calendar(month, minute, weekend)
 
-    def rule_of(self, calendar: Calendar) -> NDArray[np.intp]:
-        """For each slot, the first of `price_rules` that holds its start, or -1."""
+    def rule_of(
+        self, calendar: Calendar, rules: Sequence[Window] | None = None
+    ) -> NDArray[np.intp]:
+        """For each slot, the first of `rules` or `price_rules` that holds its start, or -1."""
         chosen = np.full(len(calendar.month), -1)
-        for position, period in reversed(list(enumerate(self.price_rules))):
+        for position, period in reversed(
+            [*enumerate(self.price_rules if rules is None else rules)]
+        ):
             chosen[self.covers(period, calendar)] = position
         return chosen
 
@@ -293,3 +338,10 @@ class Tariff(Document):
                 f"{starts[unpriced.argmax()]:%A %Y-%m-%d %H:%M}. Add one, or a default price."
             )
         return np.array([period.price for period in self.price_rules])[chosen]
+
+    def export_prices(self, starts: pd.DatetimeIndex) -> Floats:
+        """The same for export."""
+        if (export := self.export or Export()).net_metering:
+            return self.prices(starts)
+        chosen = self.rule_of(self.calendar(starts), export.periods)
+        return np.array([*(period.price for period in export.periods), export.price])[chosen]

@@ -1,7 +1,7 @@
 """A tariff as it applies over time: its dated versions, and its spot prices."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 from typing import NamedTuple
@@ -14,7 +14,7 @@ from paed_gym.common.errors import InputError
 from paed_gym.common.tuples import Extensible
 from paed_gym.data.tariffs.exact import EnergyGroup
 from paed_gym.data.tariffs.ladders import EnergyStep
-from paed_gym.data.tariffs.model import KW_PER_HP, Tariff, minute_of
+from paed_gym.data.tariffs.model import KW_PER_HP, Export, Tariff, minute_of
 from paed_gym.model.cycle import Floats
 
 
@@ -30,9 +30,11 @@ class Version(Extensible, _Version):
 
     Attributes:
         notes: What was assumed or left out in reading it. They are not in the tuple.
+        export_notes: The same, for a site with a surplus only.
     """
 
     notes: tuple[str, ...] = ()
+    export_notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +44,7 @@ class RatePlan:
     Attributes:
         spot: Prices per kWh by the start of their period, on an even clock.
         power_factor: The site's kW for each kVA.
+        export_spot: The spot prices that export earns, if it does.
     """
 
     name: str
@@ -50,6 +53,19 @@ class RatePlan:
     notes: tuple[str, ...] = ()
     files: tuple[Path, ...] = ()
     power_factor: float = 1.0
+    export_spot: pd.Series | None = None
+
+    def with_export(self, export: Export) -> "RatePlan":
+        """The same, but that every version pays for export in this way."""
+        versions = tuple(
+            own._replace(tariff=own.tariff.model_copy(update={"export": export})).having(
+                export_notes=()
+            )
+            for own in self.versions
+        )
+        return replace(
+            self, versions=versions, export_spot=self.spot if export.net_metering else None
+        )
 
     def in_force(self, starts: pd.DatetimeIndex) -> Iterator[tuple[Version, NDArray[np.bool_]]]:
         """Each version that some slots fall under, and which. Slots before the first take it."""
@@ -59,7 +75,9 @@ class RatePlan:
         for position in np.unique(chosen):
             yield self.versions[position], chosen == position
 
-    def review(self, starts: pd.DatetimeIndex, ignore_unsupported: bool) -> list[str]:
+    def review(
+        self, starts: pd.DatetimeIndex, ignore_unsupported: bool, has_solar: bool = False
+    ) -> list[str]:
         """What a user should know before these slots are billed, or a refusal to bill them."""
         notes = list(self.notes)
         used = list(self.in_force(starts))
@@ -80,7 +98,16 @@ class RatePlan:
                 )
             if last > version.last_day:
                 notes.append(f"The tariff ends on {version.last_day}, and is applied until {last}.")
-        return notes + self.caveats([version for version, _ in used], ignore_unsupported)
+        versions = [version for version, _ in used]
+        if has_solar and any(own.tariff.export and own.tariff.export.sell_all for own in versions):
+            if not ignore_unsupported:
+                raise InputError(
+                    f"The tariff {self.name!r} buys all of a site's solar and bills its whole load "
+                    "(Buy All Sell All), which the model cannot hold. If yours is netted, give "
+                    "`export_price` or `net_metering`."
+                )
+            notes.append("Warning: the tariff is Buy All Sell All, but the solar is netted here.")
+        return notes + self.caveats(versions, ignore_unsupported)
 
     def caveats(self, versions: Sequence[Version], ignore_unsupported: bool) -> list[str]:
         """What some versions assume or leave out, or a refusal of what they cannot hold."""
@@ -113,10 +140,23 @@ class RatePlan:
 
     def prices(self, starts: pd.DatetimeIndex, slot: pd.Timedelta) -> Floats:
         """Each slot's price per kWh, in the first tier."""
+        return self._summed(Tariff.prices, self.spot, starts, slot)
+
+    def export_prices(self, starts: pd.DatetimeIndex, slot: pd.Timedelta) -> Floats:
+        """The same for export."""
+        return self._summed(Tariff.export_prices, self.export_spot, starts, slot)
+
+    def _summed(
+        self,
+        own: Callable[[Tariff, pd.DatetimeIndex], Floats],
+        spot: pd.Series | None,
+        starts: pd.DatetimeIndex,
+        slot: pd.Timedelta,
+    ) -> Floats:
         prices = np.empty(len(starts))
         for version, slots in self.in_force(starts):
-            prices[slots] = version.tariff.prices(starts[slots])
-        return prices if self.spot is None else prices + _spot_prices(self.spot, starts, slot)
+            prices[slots] = own(version.tariff, starts[slots])
+        return prices if spot is None else prices + _spot_prices(spot, starts, slot)
 
     def energy_groups(self, starts: pd.DatetimeIndex, days: float) -> tuple[EnergyGroup, ...]:
         """One cycle's slots, grouped by how their price steps from tier to tier."""

@@ -46,6 +46,7 @@ class _Reading:
         self.seasons: dict[str, list[int]] = {}
         self.notes: list[str] = []
         self.refused: list[str] = []
+        self.export_notes: list[str] = []
 
     def version(self) -> Version:
         record = self.record
@@ -62,11 +63,16 @@ class _Reading:
             "demand_window_minutes": self.window(),
             "ratchet": ratchet,
             **self.by_the_month(),
+            "export": self.export(),
+            "min_peak_kw": record.peakkwcapacitymin or None,
+            "max_peak_kw": record.peakkwcapacitymax or None,
         }
         self.review()
         tariff, refused = Tariff.parse(values, self.source), tuple(dict.fromkeys(self.refused))
         version = Version(tariff, record.startdate, record.enddate, refused)
-        return version.having(notes=tuple(dict.fromkeys(self.notes)))
+        return version.having(
+            notes=tuple(dict.fromkeys(self.notes)), export_notes=tuple(self.export_notes)
+        )
 
     def energy(self) -> dict[str, Any]:
         if not self.record.energyratestructure:
@@ -88,6 +94,30 @@ class _Reading:
         if len(periods) == 1:
             return {key: periods[0][key] for key in ("price", "tiers")}
         return {"periods": periods}
+
+    def export(self) -> dict[str, Any] | None:
+        record, rule = self.record, " ".join(self.record.dgrules.lower().split())
+        if rule == "net metering":
+            return {"net_metering": True}
+        if not rule.startswith(("net billing", "buy all")):
+            said = f"has an unknown rule, {record.dgrules!r}, for" if rule else "does not say"
+            self.export_notes.append(
+                f"The rate {said} how export is credited ({record.own('dgrules')}), so that earns "
+                "its sell rates, if it has any. For net metering, pass --net-metering."
+            )
+        export: dict[str, Any] = {"sell_all": True} if rule.startswith("buy all") else {}
+        structure = record.energyratestructure
+        if not any(tier.sell for tiers in structure for tier in tiers):
+            return export or None
+        if any(tier.sell != tiers[0].sell for tiers in structure for tier in tiers):
+            self.export_notes.append("Warning: all export earns the first tier's sell rate.")
+        months: dict[tuple[float, Span], list[int]] = {}
+        for month, period, span in self.spans("energy"):
+            months.setdefault((structure[period][0].sell, span), []).append(month)
+        if len({price for price, _ in months}) == 1:
+            return export | {"price": next(iter(months))[0]}
+        periods = [{"price": x, **self.when(own, span)} for (x, span), own in months.items()]
+        return export | {"periods": periods}
 
     def demand(self, is_ratcheted: bool) -> dict[str, Any]:
         record = self.record

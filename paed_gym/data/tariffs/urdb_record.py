@@ -18,6 +18,7 @@ _SPELLINGS = (
     (r"^demandreact\w*(charge|chg)$", "demandreactivepowercharge"),
     (r"^demandratchetpct$", "demandratchetpercentage"),
     (r"^(rate|utility)name$", lambda match: {"rate": "name"}.get(match[1], match[1])),
+    (r"^demand(min|max)$", r"peakkwcapacity\1"),
     (r"^effectivedate$", "startdate"),
 )
 _LIKE_A_CHARGE = re.compile(
@@ -55,6 +56,7 @@ class Tier(Section):
 
     rate: float = 0.0
     adj: float = 0.0
+    sell: float = 0.0
     max: float | None = Field(None, ge=0)
     unit: str = "kWh"
 
@@ -114,6 +116,9 @@ class Record(Section):
     minchargeunits: str = "$/month"
     minmonthlycharge: float = 0.0
     annualmincharge: float = 0.0
+    dgrules: str = ""
+    peakkwcapacitymin: float = Field(0.0, ge=0)
+    peakkwcapacitymax: float = Field(0.0, ge=0)
 
     @classmethod
     def read(cls, values: dict[str, Any], source: object) -> Self:

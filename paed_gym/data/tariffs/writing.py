@@ -8,7 +8,7 @@ from typing import Any
 import tomli_w
 
 from paed_gym.common.files import relative_path, write_atomically
-from paed_gym.data.tariffs.model import Tariff
+from paed_gym.data.tariffs.model import SpotPrices, Tariff
 
 _NUMBERS = re.compile(r"= \[\n((?: +[\d.e+-]+,\n)+)\]")  # which tomli-w writes one to a line
 
@@ -18,6 +18,8 @@ def save_tariff(tariff: Tariff, path: Path, folder: Path, comments: Iterable[str
     values = tariff.model_dump(mode="json", exclude_defaults=True)
     if tariff.spot:
         values["spot"]["file"] = relative_path(folder / tariff.spot.file, path)
+    if tariff.export and isinstance(spot := tariff.export.spot, SpotPrices):
+        values["export"]["spot"]["file"] = relative_path(folder / spot.file, path)
     heading = "".join(f"# {''.join(filter(str.isprintable, line))}\n" for line in comments)
     content = tomli_w.dumps({"format_version": tariff.format_version} | _tidied(values))
     content = _NUMBERS.sub(lambda found: f"= [{' '.join(found[1].split()).rstrip(',')}]", content)
