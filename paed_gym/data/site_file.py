@@ -31,11 +31,28 @@ class BatteryTable(Section):
     wear_cost: float = Field(Battery.wear_cost, ge=0)
 
 
-class SiteFile(EngineKeys, Limits, Document):
+class SolarTable(Section):
+    """A planned array: the hourly results of PVWatts or PVGIS, and its rated DC power."""
+
+    file: str
+    kw: float = Field(ge=0)
+
+
+class ExportKeys(Section):
+    """The connection's limits, and what export earns if that is not what the tariff says."""
+
+    export_price: float | None = None
+    net_metering: bool | None = None
+    export_limit_kw: float | None = Field(None, ge=0)
+    import_limit_kw: float | None = Field(None, ge=0)
+
+
+class SiteFile(ExportKeys, EngineKeys, Limits, Document):
     """A site's file. Relative paths in it start from its own folder.
 
     It has one `[generator]`, or `[[generators]]` with any limits on their total at the top. An
-    engine's terms go under the cheapest, or at the top too. With a `[battery]` it may have neither.
+    engine's terms go under the cheapest, or at the top too. With a `[battery]` or `[solar]`
+    it may have neither.
     """
 
     name: str | None = None
@@ -46,13 +63,16 @@ class SiteFile(EngineKeys, Limits, Document):
     generator: Generator | None = None
     generators: tuple[Unit, ...] | None = None
     battery: BatteryTable | None = None
+    solar: SolarTable | None = None
 
     @model_validator(mode="after")
     def _has_one_form(self) -> Self:
         if self.generator and self.generators:
             raise ValueError("give either one [generator], or [[generators]] for each of several")
-        if not (self.generator or self.generators or self.battery):
-            raise ValueError("give one [generator], [[generators]] for several, or a [battery]")
+        if not (self.generator or self.generators or self.battery or self.solar):
+            raise ValueError(
+                "give one [generator], [[generators]] for several, or a [battery] or [solar]"
+            )
         if self.generator and (at_the_top := self.model_dump(include=SHARED, exclude_none=True)):
             what = "the ramp limits go" if "ramp" in min(at_the_top) else f"{min(at_the_top)} goes"
             raise ValueError(f"with one [generator], {what} under it")
@@ -84,6 +104,9 @@ class SiteFile(EngineKeys, Limits, Document):
             power_factor=self.power_factor or 1.0,
             name=self.name,
             battery=self.battery.model_dump() if self.battery else None,
+            solar=self.solar.file if self.solar else None,
+            solar_kw=self.solar.kw if self.solar else None,
+            **self.model_dump(include=set(ExportKeys.model_fields), exclude_none=True),
             **self.equipment(),
             **self.meter.model_dump(exclude={"file"}),
         )
@@ -92,7 +115,8 @@ class SiteFile(EngineKeys, Limits, Document):
         meter = self.meter.model_copy(update={"file": change(self.meter.file)})
         is_file = self.tariff is not None and self.tariff not in bundled_configs("tariffs")
         tariff = change(str(self.tariff)) if is_file else self.tariff
-        return self.model_copy(update={"meter": meter, "tariff": tariff})
+        solar = self.solar and self.solar.model_copy(update={"file": change(self.solar.file)})
+        return self.model_copy(update={"meter": meter, "tariff": tariff, "solar": solar})
 
 
 def load_site(path: PathLike) -> Site:

@@ -73,17 +73,14 @@ def test_a_site_needs_some_equipment():
         make_site(spiky())
 
 
-def test_a_note_says_that_surplus_solar_is_not_stored():
+def test_a_note_says_whether_surplus_can_be_stored():
     def notes(load, **equipment):
         return " ".join(make_site(load, tariff=TARIFF, **equipment).suite.notes)
 
-    assert "surplus solar" in notes(
-        spiky() - 20 * (spiky().index.hour == 12), battery=Battery(5, 5)
-    )
-    assert "surplus solar" not in notes(spiky(), battery=Battery(5, 5))
-    assert "surplus solar" not in notes(
-        spiky() - 20 * (spiky().index.hour == 12), generators=[(5, 1)]
-    )
+    exporting = spiky() - 20 * (spiky().index.hour == 12)
+    assert "the battery can store surplus" in notes(exporting, battery=Battery(5, 5))
+    assert "there is no battery" in notes(exporting, generators=[(5, 1)])
+    assert "surplus" not in notes(spiky(), battery=Battery(5, 5))
 
 
 def test_a_ratchet_follows_the_peak_that_the_battery_left():

@@ -18,8 +18,9 @@ class Meter:
     Attributes:
         demand_kw: Net demand, indexed by each slot's local start.
         stamp: Which end of a slot the file's times mark.
-        exported_kwh: The net export that was counted as zero demand.
+        exported_kwh: The net export, which `demand_kw` counts as zero.
         notes: What was assumed, left out or repaired.
+        surplus_kw: That export in each slot, or `None` if there is none.
     """
 
     name: str
@@ -31,6 +32,12 @@ class Meter:
     clock: str
     exported_kwh: float
     notes: tuple[str, ...]
+    surplus_kw: pd.Series | None = None
+
+    @property
+    def net_kw(self) -> pd.Series:
+        """The demand less the surplus."""
+        return self.demand_kw if self.surplus_kw is None else self.demand_kw - self.surplus_kw
 
     def summary(self) -> dict[str, Any]:
         """What `paed inspect --json` prints."""
@@ -67,17 +74,17 @@ def net_demand(
     options: MeterOptions,
     notes: list[str],
 ) -> Meter:
-    """The load less the export or renewable output in `offsets`, and never below zero."""
+    """The load less the export or renewable output in `offsets`, as demand and surplus."""
     grid = net_kw(loads, offsets, options, notes)
     demand_kw, hours = grid.values, grid.line.step / HOUR
     exported_kwh = float(np.maximum(-demand_kw, 0.0).sum() * hours)
     if exported_kwh:
-        notes.append(f"Net export of {exported_kwh:,.1f} kWh counts as zero demand.")
+        notes.append(f"Net export of {exported_kwh:,.1f} kWh is kept apart as surplus.")
+    net = pd.Series(demand_kw, grid.line.local_times(grid.starts), name=name)
     return Meter(
         name=name,
-        demand_kw=pd.Series(
-            np.maximum(demand_kw, 0.0), grid.line.local_times(grid.starts), name=name
-        ),
+        demand_kw=np.maximum(net, 0.0),
+        surplus_kw=np.maximum(0.0 - net, 0.0) if exported_kwh else None,
         slot=pd.Timedelta(seconds=grid.line.step),
         column=" + ".join(load.label for load in loads),
         unit=loads[0].unit.name,

@@ -1,0 +1,106 @@
+"""A site's load, tariff and equipment, and the billing cycles that they make."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from paed_gym.common.checks import number
+from paed_gym.data.billing import BillingMonth, billing_months
+from paed_gym.data.generators import Generator, Unit, check_generators
+from paed_gym.data.solar import Solar
+from paed_gym.data.tariffs import RatePlan
+from paed_gym.model.battery import Battery
+
+
+@dataclass(frozen=True, eq=False)
+class Premises:
+    """What a `Site` consists of.
+
+    Attributes:
+        demand_kw: Net demand in the slots that are dispatched and billed, each `slot` long.
+        generator: The only generator, or the last, which is the one that `size_generator` sweeps.
+            Its capacity is zero on a site that has none.
+        notes: What was assumed, repaired or left out.
+        exported_kwh: The net export that the meter recorded.
+        surplus_kw: The surplus in each slot, or `None`. It and the demand are after any `solar`.
+    """
+
+    name: str
+    demand_kw: pd.Series
+    slot: pd.Timedelta
+    tariff: RatePlan
+    generator: Generator
+    notes: tuple[str, ...]
+    files: tuple[Path, ...] = ()
+    other_generators: tuple[Unit, ...] = ()
+    battery: Battery | None = None
+    exported_kwh: float = 0.0
+    surplus_kw: pd.Series | None = None
+    solar: Solar | None = None
+    export_limit_kw: float | None = None
+    import_limit_kw: float | None = None
+
+    def __post_init__(self) -> None:
+        check_generators(self.generators, self.generator)
+        for key in ("export_limit_kw", "import_limit_kw"):
+            number(key, getattr(self, key) or 0.0)
+
+    @property
+    def net_kw(self) -> pd.Series:
+        """The demand less the surplus."""
+        return self.demand_kw if self.surplus_kw is None else self.demand_kw - self.surplus_kw
+
+    @property
+    def is_dispatched(self) -> bool:
+        """Whether it has a generator or a battery for a policy to run."""
+        return self.has_generator or bool(self.battery)
+
+    @property
+    def is_solar_alone(self) -> bool:
+        """Whether a planned array is all that it has."""
+        return self.solar is not None and not self.is_dispatched
+
+    @property
+    def fixed_charges(self) -> float:
+        """The charges that no policy can change."""
+        return math.fsum(month.fixed_charge for month in self.months)
+
+    def kwh_of(self, power_kw: Any) -> float:
+        """The energy of a power in each of its slots."""
+        return float(np.sum(power_kw)) * (self.slot / pd.Timedelta(hours=1))
+
+    @property
+    def generators(self) -> tuple[Unit, ...]:
+        """Every generator, in the order given."""
+        return (*self.other_generators, self.generator)
+
+    @property
+    def has_generator(self) -> bool:
+        """Whether any generator has a capacity."""
+        return any(unit.capacity_kw for unit in self.generators)
+
+    @property
+    def engine(self) -> Unit | None:
+        """The generator that has the terms of a real engine, if one has."""
+        return next((unit for unit in self.generators if unit.engine_terms), None)
+
+    @cached_property
+    def months(self) -> list[BillingMonth]:
+        """The billing cycles, each with its times and fixed charge.
+
+        A meter's export is in them only if it can change a bill.
+        """
+        counts = bool(self.battery or (self.solar and self.solar.kw))
+        if self.surplus_kw is not None and not counts:
+            prices = self.tariff.export_prices(self.demand_kw.index, self.slot)
+            counts = bool((prices * self.surplus_kw > 0.0).any())
+        return billing_months(
+            self.net_kw if counts else self.demand_kw, self.slot, self.tariff, self.generator,
+            self.name, self.other_generators, self.battery,
+            export_limit_kw=self.export_limit_kw, import_limit_kw=self.import_limit_kw,
+        )  # fmt: skip

@@ -1,0 +1,161 @@
+"""What a user is told of a site: what to read with its figures, and what was assumed."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from paed_gym.data.premises import Premises
+from paed_gym.data.tariffs.marginal import TieredCycle
+from paed_gym.data.tariffs.model import Export
+from paed_gym.model.bill import exported
+
+TIER_NOTE = (
+    "The tariff has tiers or a minimum. Bills are exact, but each policy is told in advance which "
+    "tiers its month ends in, as an operator knows from past bills. No bound is proven there."
+)
+PERMIT_NOTE = (
+    "The generator may run for {:,g} hours in any twelve months, and data of less than a year gets "
+    "its share of that. A policy that heeds a price on each running hour is told the one that "
+    "keeps it within the limit, found after the fact. Any other is stopped there. Ratios are to "
+    "the least bill without a permit, and no bound holds."
+)
+
+
+def site_notes(site: Premises, tiers: Sequence[TieredCycle | None]) -> Iterator[str]:
+    """Every note. `tiers` are those of its months as they are played."""
+    yield from site.notes
+    yield from filter(None, [outside_range(site)])
+    yield from _export_notes(site)
+    doubts: dict[str, list[str]] = {}
+    for month, exact in zip(site.months, tiers, strict=True):
+        if month.coverage < 1:
+            yield (
+                f"{month.label} is a partial month ({int(100 * month.coverage)}% of it): it "
+                "carries a whole demand charge, so its saving is not typical."
+            )
+        if exact and exact.plan.doubt:
+            doubts.setdefault(exact.plan.doubt, []).append(month.label)
+    if any(tiers):
+        but = "Bills are exact but for that credit, and" if _months_in_credit(site) else None
+        yield TIER_NOTE.replace("Bills are exact, but", but) if but else TIER_NOTE
+    for doubt, labels in doubts.items():
+        yield (
+            f"`offline` is not known to be the least bill in {', '.join(labels)}, because {doubt}. "
+            "Another policy may beat it."
+        )
+    if site.engine:
+        yield site.engine.engine_in_words()
+    if site.generator.max_run_hours is not None:
+        yield PERMIT_NOTE.format(site.generator.max_run_hours)
+
+
+def outside_range(site: Premises) -> str:
+    """A warning if the site's peak is outside the range that its rate is stated for."""
+    tariff, peak_kw = site.tariff.at(site.demand_kw.index[-1]), site.demand_kw.max()
+    if (tariff.min_peak_kw or 0.0) <= peak_kw <= (tariff.max_peak_kw or np.inf):
+        return ""
+    return (
+        f"Warning: {site.tariff.name} is for peaks of {tariff.range_in_words()}, and the site's "
+        f"is {peak_kw:,.1f} kW. It may not be allowed on that rate."
+    )
+
+
+def _export_notes(site: Premises) -> Iterator[str]:
+    if not (surplus_kwh := site.kwh_of(np.maximum(-site.net_kw, 0.0))):
+        return
+    is_net = _export_of(site).net_metering
+    yield (
+        f"The site has {surplus_kwh:,.0f} kWh of surplus. That lowers a bill only where the tariff "
+        f"pays for export, or a battery stores it. Here export earns {_earnings(site)}, and "
+        f"{'the battery can store surplus' if site.battery else 'there is no battery'}. "
+        f"To change what it earns, pass --export-price{' or --net-metering' * (not is_net)}."
+    )
+    versions = (version for version, _ in site.tariff.in_force(site.demand_kw.index))
+    yield from dict.fromkeys(note for version in versions for note in version.export_notes)
+    if labels := _months_in_credit(site):
+        yield (
+            f"Warning: a price period is in credit in {', '.join(labels)}. That is valued in full "
+            "here. Utilities roll it on and often pay less for it, so the real bill may be higher."
+        )
+
+
+def _export_of(site: Premises) -> Export:
+    return site.tariff.at(site.demand_kw.index[-1]).export or Export()
+
+
+def _earnings(site: Premises) -> str:
+    prices = site.tariff.export_prices(site.demand_kw.index, site.slot)
+    if _export_of(site).net_metering:
+        return "each slot's own price, by net metering"
+    return f"{_spread(prices)} a kWh" if (prices > 0).any() else "nothing"
+
+
+def _months_in_credit(site: Premises) -> list[str]:
+    """Under net metering, those in which some price period exports more than it imports."""
+    labels = []
+    for month in site.months:
+        cycle, tariff = month.cycle, site.tariff.at(month.starts[0])
+        if cycle.has_surplus and tariff.export and tariff.export.net_metering:
+            net_kw = pd.Series(cycle.demand_kw - exported(cycle, np.zeros(cycle.slots)))
+            labels += [month.label] * bool(
+                net_kw.groupby(tariff.prices(month.starts)).sum().min() < 0
+            )
+    return labels
+
+
+def _spread(values: Iterable[float]) -> str:
+    least, most = min(values := list(values)), max(values)
+    return " to ".join(dict.fromkeys(f"{value:,.4g}" for value in (least, most)))
+
+
+def assumptions(site: Premises, swept: str = "") -> list[str]:
+    """A line for each piece of equipment, and for the tariff. What is `swept` has no size."""
+    lines, last = [], site.generator
+    for unit in site.generators:
+        is_swept = swept == "generator" and unit is last
+        if unit.capacity_kw or is_swept:
+            size = "each size" if is_swept else f"{unit.capacity_kw:,g} kW"
+            ideal = ", with no minimum output and free starts" * (not site.engine)
+            name = f" {unit.name}" if unit.name else ""
+            lines.append(
+                f"Generator{name}: {size}, at {_spread(unit.generator_cost)} a kWh{ideal}."
+            )
+    lines += [site.engine.engine_in_words()] if site.engine else []
+    if battery := site.battery:
+        size = f"{battery.power_kw:,g} kW and {battery.energy_kwh:,g} kWh"
+        lines.append(
+            f"Battery: {'each size' if swept == 'battery' else size}, {battery.efficiency:.0%} "
+            f"efficient over a round trip, with wear of {battery.wear_cost:g} a kWh delivered."
+        )
+    if site.solar and site.solar.kw:
+        lines.append(
+            f"Solar: {'each size' if swept == 'solar' else f'{site.solar.kw:,g} kW'}, from "
+            f"{site.solar.file.name}. Each kW gives {site.kwh_of(site.solar.per_kw):,.0f} kWh over "
+            "these months."
+        )
+    limits = {
+        "output rises by {:,g} kW a slot": last.ramp_up_kw,
+        "output falls by {:,g} kW a slot": last.ramp_down_kw,
+        "the generator runs for {:,g} hours a year": last.max_run_hours,
+        "export is {:,g} kW": site.export_limit_kw,
+        "the draw is {:,g} kW while the battery charges": site.import_limit_kw,
+    }
+    if said := [words.format(limit) for words, limit in limits.items() if limit is not None]:
+        lines.append(f"Limits: at most, {'; '.join(said)}.")
+    return [*lines, _tariff_in_words(site)]
+
+
+def _tariff_in_words(site: Premises) -> str:
+    cycles = [month.cycle for month in site.months]
+    periods = [charge.rate for cycle in cycles for charge in cycle.period_charges]
+    parts = [
+        f"energy at {_spread(np.concatenate([cycle.price for cycle in cycles]))} a kWh",
+        f"{_spread(cycle.demand_charge for cycle in cycles)} a kW on each month's peak",
+    ]
+    parts += [f"{_spread(periods)} a kW on the peaks of some hours"] if periods else []
+    parts += ["those are the tiers that the months end in"] * any(m.tiers for m in site.months)
+    parts += ["a ratchet"] * any(month.ratchet.sources for month in site.months)
+    parts += [f"fixed charges of {site.fixed_charges:,.0f} in all"] * bool(site.fixed_charges)
+    parts += [f"export earns {_earnings(site)}"] if (site.net_kw < 0).any() else []
+    return f"Tariff {site.tariff.name}: {'; '.join(parts)}."
