@@ -32,12 +32,13 @@ if TYPE_CHECKING:
     from paed_gym.model.terms import Terms
     from paed_gym.policies.registry import make_policy, policy_names
     from paed_gym.scoring.adversary import attack
+    from paed_gym.scoring.appraisal import Purchase
     from paed_gym.scoring.battery_sizing import size_battery
     from paed_gym.scoring.board import Leaderboard
     from paed_gym.scoring.evaluation import evaluate
     from paed_gym.scoring.ranking import leaderboard
     from paed_gym.scoring.run import Run, run_policy, run_site
-    from paed_gym.scoring.sizing import size_generator
+    from paed_gym.scoring.sizing import size_generator, size_solar
 else:
     __getattr__ = lazy_exports(
         __name__,
@@ -66,7 +67,8 @@ else:
             "scoring.evaluation": ["evaluate"],
             "scoring.ranking": ["leaderboard"],
             "scoring.run": ["Run", "run_policy", "run_site"],
-            "scoring.sizing": ["size_generator"],
+            "scoring.sizing": ["size_generator", "size_solar"],
+            "scoring.appraisal": ["Purchase"],
         },
     )
 
@@ -81,6 +83,7 @@ __all__ = [
     "NotApplicableError",
     "PeriodCharge",
     "Policy",
+    "Purchase",
     "Run",
     "Slot",
     "Tariff",
@@ -105,6 +108,7 @@ __all__ = [
     "save_cycles",
     "size_battery",
     "size_generator",
+    "size_solar",
 ]
 
 

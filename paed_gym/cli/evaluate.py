@@ -9,7 +9,13 @@ from typer import Option
 from paed_gym.cli import options
 from paed_gym.cli.exports import Exports, check_outputs
 from paed_gym.cli.output import exit_if_failed, print_json, warn, working
-from paed_gym.cli.site_options import MeterFlags, SiteArgument, SiteFlags, describe_site
+from paed_gym.cli.site_options import (
+    MeterFlags,
+    SiteArgument,
+    SiteFlags,
+    cheapest_first,
+    describe_sites,
+)
 from paed_gym.common.files import write_atomically
 
 
@@ -31,7 +37,7 @@ def evaluate(
     exports: Exports,
     as_json: options.Json = False,
 ) -> None:
-    """Say what a generator or a battery would have saved on your site, and by which policy.
+    """Say what a generator, a battery or solar would have saved on your site, and by which policy.
 
     \b
     Example:
@@ -43,22 +49,29 @@ def evaluate(
     from paed_gym.report.text_tables import schedule_csv
     from paed_gym.scoring.evaluation import evaluate as score
 
-    description = describe_site(file, meter, flags, capacity_kw)
+    descriptions, _ = describe_sites(file, meter, flags, capacity_kw)
     if save_site and save_site.suffix.lower() != ".toml":
         raise InputError(f"--save-site must name a .toml file, not {save_site}.")
     with working("Scoring") as progress:
-        site, outputs = description.site(), [schedule, *asdict(exports).values()]
-        check_outputs(outputs, [file, *site.files])
-        check_outputs([save_site], [*site.files, *outputs])
-        result = score(site, **scoring.arguments(), progress=progress)
-        exports.write(result.replay, result.to_dict(), result)
+        sites, outputs = [own.site() for own in descriptions], [schedule, *asdict(exports).values()]
+        inputs = [path for site in sites for path in site.files]
+        check_outputs(outputs, [file, *inputs])
+        check_outputs([save_site], [*inputs, *outputs])
+        arguments = scoring.arguments()
+        results = [score(site, **arguments, progress=progress) for site in sites]
+        (best, *_), choice = cheapest_first(results, "over these months")
+        result = results[best]
+        values = result.to_dict() | (choice.to_dict() if choice else {})
+        exports.write(result.replay, values, result, choice)
         if schedule:
             write_atomically(schedule, schedule_csv(result.schedule()))
         if save_site:
-            description.save(save_site)
+            descriptions[best].save(save_site)
     if as_json:
         warn(result.board.notes)
-        print_json(result.to_dict())
+        print_json(values)
     else:
+        if choice:
+            choice.print()
         print_evaluation(result, months)
-    exit_if_failed(result.board.failed, traceback)
+    exit_if_failed([omitted for own in results for omitted in own.board.failed], traceback)

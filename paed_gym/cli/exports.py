@@ -13,6 +13,7 @@ from paed_gym.common.errors import InputError
 from paed_gym.common.files import write_atomically
 
 if TYPE_CHECKING:
+    from paed_gym.report.tariff_choice import TariffChoice
     from paed_gym.scoring.evaluation import Evaluation, Replay
 
 
@@ -31,7 +32,11 @@ class Exports:
     save: Annotated[Path | None, _file("Write the JSON, which Leaderboard.load reads.")] = None
 
     def write(
-        self, replay: "Replay", results: dict[str, Any], site: "Evaluation | None" = None
+        self,
+        replay: "Replay",
+        results: dict[str, Any],
+        site: "Evaluation | None" = None,
+        choice: "TariffChoice | None" = None,
     ) -> None:
         """Write the files that were asked for. With a `site`, the page is an operator's report."""
         from paed_gym.report import text_tables
@@ -50,7 +55,9 @@ class Exports:
             from paed_gym.report.site_page import site_page
 
             page = (
-                site_page(site) if site else leaderboard_page(replay, results.get("fixed_charges"))
+                site_page(site, choice)
+                if site
+                else leaderboard_page(replay, results.get("fixed_charges"))
             )
             write_atomically(self.html, page)
 

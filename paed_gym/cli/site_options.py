@@ -11,6 +11,9 @@ from paed_gym.common.errors import InputError
 
 if TYPE_CHECKING:
     from paed_gym.data.site_file import SiteFile
+    from paed_gym.report.tariff_choice import TariffChoice
+
+_AT_THE_TOP = ("power_factor", "export_limit_kw", "import_limit_kw")
 
 SiteArgument = Annotated[
     Path, Argument(metavar="FILE", help="A meter file, or a site's TOML file.")
@@ -86,8 +89,23 @@ class SiteFlags:
     battery_kwh: Annotated[float | None, _text("KWH", "The battery's usable energy.")] = None
     battery_efficiency: Annotated[float | None, _text("SHARE", "Of a round trip [0.88].")] = None
     battery_wear_cost: Annotated[float | None, _text("COST", "Per kWh delivered [0.02].")] = None
+    solar: Annotated[
+        str | None, _text("FILE", "A planned array's hourly results, from PVWatts or PVGIS.")
+    ] = None
+    solar_kw: Annotated[float | None, _text("KW", "Its rated DC power.")] = None
     tariff: Annotated[
-        str | None, _text("FILE", "TOML or URDB JSON. By default the benchmark's.")
+        list[str] | None,
+        _text("FILE", "TOML or URDB JSON [the benchmark's]. Repeat it to rank several."),
+    ] = None
+    export_price: Annotated[
+        float | None, _text("PRICE", "What a kWh of export earns, whatever the tariff says.")
+    ] = None
+    net_metering: Annotated[
+        bool, Option("--net-metering", help="Export earns each slot's own price.")
+    ] = False
+    export_limit_kw: Annotated[float | None, _text("KW", "The most that may be exported.")] = None
+    import_limit_kw: Annotated[
+        float | None, _text("KW", "Charging never takes the draw above this.")
     ] = None
     ramp_up_kw: Annotated[float | None, Option(help="The most that output rises a slot.")] = None
     ramp_down_kw: Annotated[float | None, Option(help="The most that output falls a slot.")] = None
@@ -95,17 +113,18 @@ class SiteFlags:
     ignore_unsupported: IgnoreUnsupported = False
 
 
-def describe_site(
+def describe_sites(
     file: Path,
     meter: MeterFlags,
     flags: SiteFlags,
     capacity_kw: float | None,
-    sweeping: bool = False,
-    sweeping_battery: bool = False,
-) -> "SiteFile":
-    """The site that a command's arguments describe. Flags override a site's file.
+    swept: str | None = None,
+) -> tuple[list["SiteFile"], str | None]:
+    """The site under each tariff, and what is swept. Flags override a site's file.
 
-    What is swept needs no size: the last generator, or the battery if that is all there is.
+    Args:
+        swept: `battery` or `solar`, which then needs no size. If it is empty, that is an array with
+            no size, or else the first that the site has of a generator, a battery and an array.
     """
     from paed_gym.data.site_file import SHARED, SiteFile
 
@@ -119,26 +138,47 @@ def describe_site(
         power_kw=flags.battery_kw, energy_kwh=flags.battery_kwh,
         efficiency=flags.battery_efficiency, wear_cost=flags.battery_wear_cost,
     )  # fmt: skip
-    sweeping &= not sweeping_battery
-    units = _generators(equipment.pop("generators"), flags, capacity_kw, sweeping)
-    if battery or sweeping_battery:
-        site["battery"] = _battery(battery, sweeping_battery or (sweeping and not units))
-    elif not units:
+    solar = (site.get("solar") or {}) | given(file=flags.solar, kw=flags.solar_kw)
+    swept = "solar" if swept == "" and solar and "kw" not in solar else swept
+    units = _generators(equipment.pop("generators"), flags, capacity_kw, swept == "")
+    if swept == "":
+        swept = "generator" if units else "battery" if battery else "solar" if solar else ""
+    if battery or swept == "battery":
+        site["battery"] = _sized("battery", battery, swept, power_kw="kw", energy_kwh="kwh")
+    if solar or swept == "solar":
+        if "file" not in solar:
+            raise InputError("The solar array needs --solar, with its hourly results.")
+        site["solar"] = _sized("solar", solar, swept, kw="kw")
+    if not (units or site.get("battery") or solar):
         raise InputError(
-            "To sweep a generator give --generator-cost, and to sweep a battery --battery."
-            if sweeping
-            else "A generator needs --capacity-kw and --generator-cost, and a battery --battery-kw "
-            "and --battery-kwh."
+            "A generator needs --capacity-kw and --generator-cost, a battery --battery-kw and "
+            "--battery-kwh, and an array --solar and --solar-kw."
+            if swept is None
+            else "To sweep a generator give --generator-cost, to sweep a battery --battery, and to "
+            "sweep an array --solar."
         )
     equipment |= given(**{key: getattr(flags, key) for key in SHARED})
     is_single = len(units) == 1
     site |= {"generator": units[0] | equipment} if is_single else equipment
     site |= {"generators": units} if units[1:] else {}
     site["meter"] |= meter.given()
-    site |= given(power_factor=flags.power_factor)
-    site["tariff"] = flags.tariff or site.get("tariff")
+    site |= given(**{key: getattr(flags, key) for key in _AT_THE_TOP})
+    if flags.export_price is not None or flags.net_metering:
+        site |= {"export_price": flags.export_price, "net_metering": flags.net_metering or None}
     site["ignore_unsupported"] = flags.ignore_unsupported or site.get("ignore_unsupported", False)
-    return SiteFile.parse(site, "The site")
+    tariffs = dict.fromkeys(flags.tariff or [site.setdefault("tariff", None)])
+    return [SiteFile.parse(site | {"tariff": own}, "The site") for own in tariffs], swept
+
+
+def cheapest_first(results: list[Any], span: str) -> tuple[list[int], "TariffChoice | None"]:
+    """The positions of a result for each tariff, and their ranking if there are several."""
+    from paed_gym.report.tariff_choice import TariffChoice
+
+    costs: list[Any] = [result.tariff_cost for result in results] if results[1:] else [None]
+    if None in costs:  # there is one tariff, or no policy ran
+        return [*range(len(results))], None
+    order = sorted(range(len(costs)), key=lambda i: costs[i].whole_cost)
+    return order, TariffChoice([costs[i] for i in order], span)
 
 
 def _generators(
@@ -158,11 +198,12 @@ def _generators(
     return units
 
 
-def _battery(values: dict[str, Any], sweeping: bool) -> dict[str, Any]:
-    for key, flag in (("power_kw", "--battery-kw"), ("energy_kwh", "--battery-kwh")):
-        if key not in values and not sweeping:
-            raise InputError(f"The battery needs {flag}.")
-    return {"power_kw": 0.0, "energy_kwh": 0.0} | values
+def _sized(what: str, values: dict[str, Any], swept: str | None, **units: str) -> dict[str, Any]:
+    """A table with each of its sizes, which are given with their units. Those swept may be 0."""
+    for key, unit in units.items():
+        if key not in values and swept != what:
+            raise InputError(f"The {what} needs --{what}-{unit}.")
+    return dict.fromkeys(units, 0.0) | values
 
 
 def _generator(text: str) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """`paed size`."""
 
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,9 +9,30 @@ from typer import Option
 from paed_gym.cli import options
 from paed_gym.cli.exports import check_outputs
 from paed_gym.cli.output import exit_if_failed, print_json, say, warn, working
-from paed_gym.cli.site_options import MeterFlags, SiteArgument, SiteFlags, describe_site
+from paed_gym.cli.site_options import (
+    MeterFlags,
+    SiteArgument,
+    SiteFlags,
+    cheapest_first,
+    describe_sites,
+)
 from paed_gym.common.checks import given
+from paed_gym.common.errors import InputError
 from paed_gym.common.files import write_atomically
+
+
+@dataclass
+class PurchaseFlags:
+    """The arguments of a `Purchase`."""
+
+    cost_per_kw: Annotated[
+        float | None, Option(help="What a kW costs to buy. It adds payback and net present value.")
+    ] = None
+    cost_per_kwh: Annotated[float | None, Option(help="The same for a kWh of battery.")] = None
+    upkeep_per_kw_year: Annotated[float | None, Option(help="Its yearly upkeep [0].")] = None
+    life_years: Annotated[int | None, Option(help="How long it lasts [15].")] = None
+    discount_rate: Annotated[float | None, Option(help="A share a year [0.06].")] = None
+    fade: Annotated[float | None, Option(help="The share of its saving lost each year [0].")] = None
 
 
 def size(
@@ -23,8 +45,13 @@ def size(
     cost_per_kw_year: Annotated[
         float | None, Option(help="What a kW of the equipment costs to own for a year.")
     ] = None,
+    purchase: PurchaseFlags,
+    sweep_solar: Annotated[
+        bool,
+        Option("--sweep-solar", help="Sweep the array. --solar without --solar-kw implies it."),
+    ] = False,
     battery: Annotated[
-        bool, Option("--battery", help="Sweep a battery. The next two options imply it.")
+        bool, Option("--battery", help="Sweep a battery. A cost per kWh or --hours implies it.")
     ] = False,
     cost_per_kwh_year: Annotated[
         float | None, Option(help="What a kWh of battery costs to own for a year.")
@@ -33,10 +60,11 @@ def size(
         str | None, Option(metavar="A,B,C", help="The battery's hours at full power [1,2,4].")
     ] = None,
     steps: Annotated[
-        int | None, Option(min=1, help="Sizes in kW to try [20, or 6 for a battery].")
+        int | None, Option(min=1, help="Sizes in kW to try [20; 6 for a battery, 10 for solar].")
     ] = None,
     up_to_kw: Annotated[
-        float | None, Option(help="The largest of them [the peak demand, or half for a battery].")
+        float | None,
+        Option(help="The largest of them [the peak; half for a battery, twice for solar]."),
     ] = None,
     figure: Annotated[
         Path, Option(metavar="FILE", help="Where to write the figure: PNG, SVG or PDF.")
@@ -49,12 +77,13 @@ def size(
     traceback: options.Traceback = False,
     as_json: options.Json = False,
 ) -> None:
-    """Sweep the last generator or a battery, and find the size that pays best.
+    """Sweep the last generator, a battery or solar, and find the size that pays best.
 
     \b
     Example:
       paed size meter.csv --generator-cost 0.19 --tariff tariff.toml --cost-per-kw-year 90
       paed size meter.csv --tariff tariff.toml --cost-per-kw-year 40 --cost-per-kwh-year 35
+      paed size meter.csv --tariff tariff.toml --solar pvwatts.csv --cost-per-kw 900
     """
     from paed_gym.report.battery_sizing import battery_sizing_page, heat_map, print_battery_sizing
     from paed_gym.report.figures import figure_format, save_figure
@@ -62,30 +91,40 @@ def size(
     from paed_gym.report.site_tables import print_sizing
     from paed_gym.report.sizing_figure import sizing_figure
     from paed_gym.scoring.battery_sizing import size_battery
-    from paed_gym.scoring.sizing import size_generator
+    from paed_gym.scoring.sizing import size_generator, size_solar
 
     own = given(cost_per_kwh_year=cost_per_kwh_year, hours=hours and hours.split(","))
-    battery |= bool(own)
-    description = describe_site(
-        file, meter, flags, capacity_kw, sweeping=True, sweeping_battery=battery
-    )
+    battery |= bool(own) or purchase.cost_per_kwh is not None
+    if battery and sweep_solar:
+        raise InputError(
+            "--sweep-solar takes no --battery, --hours or cost per kWh. Sweep one thing."
+        )
+    asked = "battery" if battery else "solar" * sweep_solar
+    descriptions, swept = describe_sites(file, meter, flags, capacity_kw, asked)
     kind: tuple[Any, ...] = (size_generator, sizing_figure, sizing_page, print_sizing)
-    if battery or not (description.generator or description.generators):
+    kind = (size_solar, *kind[1:]) if swept == "solar" else kind
+    if swept == "battery":
         kind = (size_battery, heat_map, battery_sizing_page, print_battery_sizing)
     sweep, draw, page_of, show = kind
     own |= given(steps=steps, up_to_kw=up_to_kw, cost_per_kw_year=cost_per_kw_year)
+    own["purchase"] = given(**asdict(purchase)) or None
     figure_format(figure)
     with working("Sweeping") as progress:
-        site = description.site()
-        check_outputs([figure, html], [file, *site.files])
-        sizing = sweep(site, **scoring.arguments(), **own, progress=progress)
+        sites, arguments = [description.site() for description in descriptions], scoring.arguments()
+        check_outputs([figure, html], [file, *(path for site in sites for path in site.files)])
+        results = [sweep(site, **arguments, **own, progress=progress) for site in sites]
+        (best, *_), choice = cheapest_first(results, "a year at its best size")
+        sizing = results[best]
         save_figure(draw(sizing), figure)
         if html:
-            write_atomically(html, page_of(sizing))
+            write_atomically(html, page_of(sizing, choice))
     if as_json:
         warn(sizing.notes)
-        print_json(sizing.model_dump(mode="json") | {"figure": str(figure)})
+        tariffs = choice.to_dict() if choice else {}
+        print_json(sizing.model_dump(mode="json") | {"figure": str(figure)} | tariffs)
     else:
+        if choice:
+            choice.print()
         show(sizing)
         say(f"Wrote {figure}.")
-    exit_if_failed(sizing.failed, traceback)
+    exit_if_failed([omitted for result in results for omitted in result.failed], traceback)

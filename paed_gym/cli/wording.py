@@ -10,7 +10,7 @@ from typer.models import OptionInfo
 
 _ARGUMENT = re.compile(r"`(?P<name>[a-z_]+)(?:=(?P<value>[^`]+))?`")
 # Settings that were gathered from flags, and then checked as a file's are.
-_SETTING = re.compile(r"(?:The site|Meter options|The recipe): (?P<key>[\w.]+): ")
+_SETTING = re.compile(r"(?:The site|Meter options|The recipe|The purchase): (?P<key>[\w.]+): ")
 _FIRST_WORD = re.compile(r"[a-z_]+(?= (?:must|is|has|needs) )")
 _OTHER_NAMES = {
     "battery_power_kw": "battery_kw",

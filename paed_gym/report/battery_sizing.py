@@ -6,9 +6,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from paed_gym.common.text import literal
+from paed_gym.report.appraisal import appraisal_sentences, appraisal_tables
 from paed_gym.report.figures import figure_bytes, panels
-from paed_gym.report.page import render_page
-from paed_gym.report.terminal import print_notes, print_table
+from paed_gym.report.site_page import sweep_page
+from paed_gym.report.tariff_choice import TariffChoice
+from paed_gym.report.terminal import print_notes, print_report_notes, print_table
 from paed_gym.scoring.battery_sizing import BatterySizing, Surface
 from paed_gym.scoring.table_format import formatted, omission_notes
 
@@ -28,8 +30,16 @@ def _size(row: Surface) -> str:
 
 def sentences(sizing: BatterySizing) -> list[str]:
     """Which size pays best, for the best policy that could really run."""
+    return [*appraisal_sentences(sizing.appraisal), *_yearly_sentences(sizing)]
+
+
+def _yearly_sentences(sizing: BatterySizing) -> list[str]:
     if not sizing.has_costs:
-        return ["To see which size pays, pass --cost-per-kw-year and --cost-per-kwh-year."]
+        hint = (
+            "To see which size pays, pass --cost-per-kw-year and --cost-per-kwh-year. For payback, "
+            "pass its prices as --cost-per-kw and --cost-per-kwh."
+        )
+        return [] if sizing.appraisal else [hint]
     if (best := sizing.best) is None:
         return []
     cost = f"At {_costs(sizing)} a year"
@@ -57,7 +67,7 @@ def tables(sizing: BatterySizing) -> list[tuple[str, list[list[str]]]]:
         for i, hours in enumerate(sizing.hours):
             figures = (formatted(row.net_yearly_saving[i][j], "z,.0f") for row in sizing.rows)
             lines.append([f"{power_kw:,.1f}", f"{hours:g}", *figures])
-    return [(_measure(sizing), lines)]
+    return [(_measure(sizing), lines), *appraisal_tables(sizing.appraisal)]
 
 
 def notes(sizing: BatterySizing) -> list[str]:
@@ -97,20 +107,13 @@ def print_battery_sizing(sizing: BatterySizing) -> None:
     print_notes([*sentences(sizing), ""])
     for title, lines in tables(sizing):
         print_table(title, lines, labels=0)
-    print_notes(notes(sizing))
+    print_report_notes([*sizing.assumptions, *notes(sizing)])
 
 
-def battery_sizing_page(sizing: BatterySizing) -> str:
+def battery_sizing_page(sizing: BatterySizing, choice: TariffChoice | None = None) -> str:
     """The same as a page, with a heat map for each policy."""
     charts = [
         (f"The saving of {row.policy} by the battery's size", figure_bytes(heat_map(sizing, [row])))
         for row in sizing.rows
     ]
-    return render_page(
-        "sizing.html",
-        sizing=sizing,
-        sentences=sentences(sizing),
-        charts=charts,
-        tables=tables(sizing),
-        notes=notes(sizing),
-    )
+    return sweep_page(sizing, choice, sentences(sizing), charts, tables(sizing), notes(sizing))

@@ -88,9 +88,9 @@ def dispatch_beside_optimum(name: str, run: Run) -> list[Figure]:
     for title, shown in ((name, run), ("optimum", best)):
         figure, (panel,) = panels(size=(5.2, 3.2))
         draw_dispatch(panel, shown.cycle, shown.generator_kw, shown.battery_kw)
-        panel.set(ylim=(0, 1.05 * top_kw or 1))
+        panel.set(ylim=(-1.05 * run.cycle.surplus_kw.max(), 1.05 * top_kw or 1))
         panel.set_title(f"{literal(title)}: bill {shown.cost:,.0f}", loc="left")
-        add_legend(figure)
+        add_legend(figure, 3 if run.cycle.has_surplus else 4)
         figures.append(figure)
     return figures
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from paed_gym.common.text import is_about_format
 from paed_gym.common.version import __version__
 from paed_gym.report.board_figures import (
     dispatch_beside_optimum,
@@ -29,6 +30,7 @@ def render_page(template: str, **values: Any) -> str:
     environment.filters["png"] = lambda png: (
         f"data:image/png;base64,{base64.b64encode(png).decode()}"
     )
+    environment.tests["about_format"] = is_about_format
     return environment.get_template(template).render(version=__version__, **values)
 
 
@@ -57,6 +59,7 @@ def leaderboard_page(replay: Replay, fixed_charges: float | None = None) -> str:
         month_columns=cells.columns_in_use(board, cells.MONTH_COLUMNS) if is_site else (),
         tracks=cells.by_track(board),
         notes=notes,
+        assumptions=replay.suite.assumptions,
         charts=[figure_bytes(chart(board)) for chart in charts],
         worst=worst,
     )

@@ -15,6 +15,7 @@ from paed_gym.envs.drawing import (
     charge_colour,
     draw_stored,
     draw_supply,
+    draw_surplus,
 )
 from paed_gym.report.figures import BLUE, PINK, add_legend, panels
 from paed_gym.scoring.board import CycleResult, Row
@@ -58,7 +59,7 @@ def bills_by_month(labels: list[str], before: Row, after: Row) -> Figure:
 
 
 def peak_days(month: BillingMonth, run: Run, equipment: str) -> Iterator[tuple[str, Figure]]:
-    """The days that set a month's costliest peaks, without the equipment and with it."""
+    """The days that set a month's costliest peaks, without any `equipment` and with it."""
     tree, days = run.cycle.terms.charges, month.starts.date
     costliest = sorted(range(len(tree)), key=lambda k: -run.bill.charges[k].cost)[:_CHARGES_SHOWN]
     reasons: dict[object, list[str]] = {}
@@ -74,7 +75,7 @@ def peak_days(month: BillingMonth, run: Run, equipment: str) -> Iterator[tuple[s
             else {before: f"without the {equipment}", after: f"with the {equipment}"}
         )
         for day, when in whens.items():
-            reasons.setdefault(day, []).append(f"{peak} {when}")
+            reasons.setdefault(day, []).append(f"{peak} {when}" if equipment else peak)
     for day in sorted(reasons, key=str):
         caption = f"{day:%A %Y-%m-%d} set {', and '.join(reasons[day])}."
         yield caption, _day_figure(month, run, np.flatnonzero(days == day))
@@ -90,6 +91,7 @@ def _day_figure(month: BillingMonth, run: Run, slots: np.ndarray) -> Figure:
     grid_kw, tree = run.grid_kw[slots], cycle.terms.charges
     supplied_kw = grid_kw + run.generator_kw[slots]
     draw_supply(panel, cycle, edges, grid_kw, run.generator_kw[slots], run.battery_kw[slots])
+    draw_surplus(panel, edges, cycle.surplus_kw[slots], run.export_kw[slots])
     if cycle.battery or cycle.min_output_kw:  # with which the supply can pass the demand
         panel.stairs(cycle.demand_kw[slots], edges, baseline=None, color="k", lw=0.8)
     for below in strip:
@@ -102,8 +104,8 @@ def _day_figure(month: BillingMonth, run: Run, slots: np.ndarray) -> Figure:
         colour, label = charge_colour(k), literal(tree.names[k], 18)
         panel.stairs(own_kw, edges, baseline=None, color=colour, lw=2, label=label, zorder=3)
     top_kw = 1.05 * max(cycle.demand_kw.max(), run.bill.peak_kw, supplied_kw.max())
-    panel.set(xlim=(0, max(edges[-1], 24)), ylim=(0, top_kw or 1), xticks=range(0, 25, 3))
-    panel.set(ylabel="kW")
+    panel.set(xlim=(0, max(edges[-1], 24)), xticks=range(0, 25, 3))
+    panel.set(ylim=(-1.05 * cycle.surplus_kw[slots].max(), top_kw or 1), ylabel="kW")
     figure.axes[-1].set(xlabel="Hour of the day")
     add_legend(figure, 3)
     return figure

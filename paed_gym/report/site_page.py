@@ -1,21 +1,24 @@
 """The pages of `paed evaluate` and `paed size`."""
 
+from paed_gym.report.appraisal import appraisal_figure
 from paed_gym.report.figures import figure_bytes
 from paed_gym.report.page import render_page
 from paed_gym.report.site_figures import PARTS, bill_parts, bills_by_month, peak_days
 from paed_gym.report.site_tables import sizing_notes, sizing_sentences, sizing_tables
 from paed_gym.report.sizing_figure import sizing_figure
+from paed_gym.report.tariff_choice import TariffChoice
 from paed_gym.report.verdict import equipment_of, month_label, sentences, short_table, verdict_of
 from paed_gym.scoring.evaluation import Evaluation
 from paed_gym.scoring.sizing import Sizing
+from paed_gym.scoring.sweep import Sweeping
 from paed_gym.scoring.table_format import footnotes, formatted, omission_notes
 
 
-def site_page(evaluation: Evaluation) -> str:
+def site_page(evaluation: Evaluation, choice: TariffChoice | None = None) -> str:
     """An operator's report: the answer, each month's bill by part, and the days that set peaks."""
     site, verdict = evaluation.site, verdict_of(evaluation)
     equipment = equipment_of(site)
-    before, after = verdict.without, verdict.best or verdict.hindsight
+    before, after = evaluation.without_solar or verdict.without, verdict.best or verdict.hindsight
     labels = [month_label(month.label, month.coverage < 1) for month in site.months]
     runs, months = evaluation.replay.runs(after.policy), []
     shown = [
@@ -32,7 +35,7 @@ def site_page(evaluation: Evaluation) -> str:
             parts.append([f"{label} {when}", *(formatted(x, "z,.0f") for x in amounts)])
         days = [
             (text, figure_bytes(figure, dpi=110))
-            for text, figure in peak_days(month, run, equipment)
+            for text, figure in peak_days(month, run, equipment * site.is_dispatched)
         ]
         months.append({"name": month.cycle.name, "before": pair[0], "after": pair[1], "days": days})
     return render_page(
@@ -41,8 +44,9 @@ def site_page(evaluation: Evaluation) -> str:
         equipment=equipment,
         board=evaluation.board,
         sentences=sentences(evaluation, verdict),
-        table=short_table(verdict.rows, before),
-        every_policy=short_table(sorted(evaluation.board, key=lambda row: row.bill), before),
+        choice=choice,
+        table=short_table(verdict.rows, verdict.without),
+        every_policy=short_table(sorted(evaluation.board, key=lambda r: r.bill), verdict.without),
         notes=[*evaluation.board.notes, *omission_notes((), evaluation.board.failed)],
         footnotes=footnotes(evaluation.board),
         policy=after.policy,
@@ -52,20 +56,29 @@ def site_page(evaluation: Evaluation) -> str:
     )
 
 
-def sizing_page(sizing: Sizing) -> str:
+def sizing_page(sizing: Sizing, choice: TariffChoice | None = None) -> str:
     """The saving by size."""
-    nets = (True, False) if sizing.cost_per_kw_year is not None else (False,)
-    return render_page(
-        "sizing.html",
-        sizing=sizing,
-        sentences=sizing_sentences(sizing),
-        charts=[
-            (
-                f"Each policy's {'net ' * net}saving by the generator's size",
-                figure_bytes(sizing_figure(sizing, [net])),
-            )
-            for net in nets
-        ],
-        tables=sizing_tables(sizing)[::-1],
-        notes=sizing_notes(sizing),
+    charts = [
+        (f"Each policy's {'net ' * net}saving by size", figure_bytes(sizing_figure(sizing, [net])))
+        for net in ((True, False) if sizing.cost_per_kw_year is not None else (False,))
+    ]
+    tables = sizing_tables(sizing)[::-1]
+    return sweep_page(
+        sizing, choice, sizing_sentences(sizing), charts, tables, sizing_notes(sizing)
     )
+
+
+def sweep_page(
+    sizing: Sweeping,
+    choice: TariffChoice | None,
+    sentences: list[str],
+    charts: list[tuple[str, bytes]],
+    tables: list[tuple[str, list[list[str]]]],
+    notes: list[str],
+) -> str:
+    """The page of any sweep."""
+    if sizing.appraisal:
+        figure = appraisal_figure(sizing.appraisal)
+        charts = [("The net present value by size", figure_bytes(figure)), *charts]
+    parts = {"sentences": sentences, "charts": charts, "tables": tables, "notes": notes}
+    return render_page("sizing.html", sizing=sizing, choice=choice, **parts)

@@ -2,7 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
-from paed_gym.report.terminal import print_notes, print_table
+from paed_gym.report.appraisal import appraisal_sentences, appraisal_tables
+from paed_gym.report.terminal import print_notes, print_report_notes, print_table
 from paed_gym.report.verdict import (
     ENGINE_FLAGS,
     month_label,
@@ -52,7 +53,8 @@ def print_evaluation(evaluation: "Evaluation", months: bool = False) -> None:
     is_whole = months or evaluation.replay.policies is not None
     rows = {row.policy: row for row in (*verdict.rows, *(board if is_whole else ()))}
     ranked = sorted(rows.values(), key=lambda row: (row is not verdict.without, -row.bill))
-    print_table(site.name, short_table(ranked, verdict.without))
+    if not site.is_solar_alone:
+        print_table(site.name, short_table(ranked, verdict.without))
     if months:
         columns = columns_in_use(board, MONTH_COLUMNS)
         lines = [["Month", "Policy", *(column.heading for column in columns)]]
@@ -63,12 +65,12 @@ def print_evaluation(evaluation: "Evaluation", months: bool = False) -> None:
             ]
         print_table(f"{site.name}, by month", lines, labels=2)
     if is_whole:
-        print_notes(footnotes(board))
+        print_report_notes(footnotes(board))
     else:
         skipped = ", ".join(omitted.policy for omitted in board.skipped)
         more = [f"These policies do not apply: {skipped}."] * bool(skipped)
         more.append("--months shows every policy, month by month.")
-        print_notes([*board.notes, *omission_notes((), board.failed), " ".join(more)])
+        print_report_notes([*board.notes, *omission_notes((), board.failed), " ".join(more)])
 
 
 def fixed_charges_note(amount: float) -> str:
@@ -79,18 +81,23 @@ def fixed_charges_note(amount: float) -> str:
 def sizing_sentences(sizing: "Sizing") -> list[str]:
     """Which size pays best, for the best policy that could really run."""
     best, cost = best_curve(sizing.rows), sizing.cost_per_kw_year
-    if cost is None:
-        lines = ["To see the net saving by size, pass a kW's yearly cost as --cost-per-kw-year."]
-    elif best is None:
+    if cost is None and not sizing.appraisal:
+        lines = [
+            "To see the net saving by size, pass a kW's yearly cost as --cost-per-kw-year. For "
+            "payback, pass its price as --cost-per-kw."
+        ]
+    elif best is None or cost is None:
         lines = []
     elif not best.best_capacity_kw:
         lines = [f"At {cost:g} a kW a year, no size pays under a policy that could really run."]
     else:
+        run_by = f", run by {best.policy}" * (best.policy != "grid-only")
         lines = [
-            f"At {cost:g} a kW a year, the size that pays best is {best.best_capacity_kw:,.0f} kW, "
-            f"run by {best.policy}. It saves {max(best.net_yearly_saving or [0.0]):,.0f} a year, "
-            "net of that cost and of fuel."
+            f"At {cost:g} a kW a year, the size that pays best is {best.best_capacity_kw:,.0f} kW"
+            f"{run_by}. It saves {max(best.net_yearly_saving or [0.0]):,.0f} a year, "
+            f"net of that cost{' and of fuel' * (sizing.equipment == 'generator')}."
         ]
+    lines = [*appraisal_sentences(sizing.appraisal), *lines]
     if typical := sizing.typical_engine:
         net = typical.net_yearly_saving
         lines.append(
@@ -104,7 +111,7 @@ def sizing_sentences(sizing: "Sizing") -> list[str]:
 
 def sizing_tables(sizing: "Sizing") -> list[tuple[str, list[list[str]]]]:
     """Each policy's saving by capacity, and its net saving if capacity has a cost, with titles."""
-    kinds = [("Saving on the grid-only bill", "saving", "z.1%")]
+    kinds = [(sizing.saving_in_words, "saving", "z.1%")]
     if sizing.cost_per_kw_year is not None:
         title = f"Saving a year, net of {sizing.cost_per_kw_year:g} a kW"
         kinds.append((title, "net_yearly_saving", "z,.0f"))
@@ -115,25 +122,25 @@ def sizing_tables(sizing: "Sizing") -> list[tuple[str, list[list[str]]]]:
             figures = (formatted(getattr(row, field)[i], spec) for row in sizing.rows)
             lines.append([f"{capacity_kw:,.1f}", *figures])
         tables.append((title, lines))
-    return tables
+    return tables + appraisal_tables(sizing.appraisal)
 
 
 def sizing_notes(sizing: "Sizing") -> list[str]:
     """What follows from the tables, and what must be read with them."""
-    critical = sizing.critical_capacity_by_month_kw.values()
     best = ", ".join(f"{row.policy} {row.best_capacity_kw:,.1f} kW" for row in sizing.rows)
     free = ", were capacity free" if sizing.cost_per_kw_year is None else ""
-    spans = " and ".join(f"from {formatted(span, ',.1f')} kW" for span in sizing.bed_worsens_kw)
-    return [
-        f"Critical capacity: {sizing.critical_capacity_kw:,.1f} kW (by month, from "
-        f"{min(critical):,.1f} kW). Past it, the optimum's peaks stop falling.",
-        f"Best size{free}: {best}.",
-        f"More capacity makes BED worse {spans}."
-        if spans
-        else "More capacity never hurts BED here.",
-        *sizing.notes,
-        *omission_notes(sizing.skipped, sizing.failed),
-    ]
+    notes = [f"Best size{free}: {best}."] * (not (free and sizing.appraisal))
+    if critical := sizing.critical_capacity_by_month_kw.values():
+        spans = " and ".join(f"from {formatted(span, ',.1f')} kW" for span in sizing.bed_worsens_kw)
+        notes = [
+            f"Critical capacity: {sizing.critical_capacity_kw:,.1f} kW (by month, from "
+            f"{min(critical):,.1f} kW). Past it, the optimum's peaks stop falling.",
+            *notes,
+            f"More capacity makes BED worse {spans}."
+            if spans
+            else "More capacity never hurts BED here.",
+        ]
+    return [*notes, *sizing.notes, *omission_notes(sizing.skipped, sizing.failed)]
 
 
 def print_sizing(sizing: "Sizing") -> None:
@@ -141,4 +148,4 @@ def print_sizing(sizing: "Sizing") -> None:
     print_notes([*sizing_sentences(sizing), ""])
     for title, lines in sizing_tables(sizing):
         print_table(title, lines, labels=0)
-    print_notes(sizing_notes(sizing))
+    print_report_notes([*sizing.assumptions, *sizing_notes(sizing)])

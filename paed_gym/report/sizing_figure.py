@@ -28,9 +28,11 @@ def sizing_figure(sizing: Sizing, nets: Sequence[bool] | None = None) -> Figure:
                 panel.set_ylim(max(panel.get_ylim()[0], -2 * top), 1.15 * top)
             panel.set(ylabel=f"Saving a year, net of {sizing.cost_per_kw_year:g} a kW")
         else:
-            panel.set(ylabel="Saving on the grid-only bill, %")
-        panel.set(xlabel="Generator capacity, kW")
-        panel.axvline(sizing.critical_capacity_kw, color="0.3", ls=":", label="critical capacity")
+            panel.set(ylabel=f"{sizing.saving_in_words}, %")
+        panel.set(xlabel=f"{sizing.equipment.title()} capacity, kW")
+        if sizing.equipment == "generator":
+            critical_kw = sizing.critical_capacity_kw
+            panel.axvline(critical_kw, color="0.3", ls=":", label="critical capacity")
         for span in sizing.bed_worsens_kw:
             panel.axvspan(*span, color="0.9", zorder=0, label="more makes BED worse")
     add_legend(figure, 3 * len(axes))

@@ -61,7 +61,22 @@ def tariff_text(tariff: Tariff) -> list[str]:
             grid[inside] = _charge_mark(i)
     if covered:
         lines += ["", *_grid(grids), "Where charges nest, the grid shows the innermost."]
-    return [*lines, "", *_other_terms(tariff)]
+    return [*lines, "", *_export(tariff), *_other_terms(tariff)]
+
+
+def _export(tariff: Tariff) -> Iterator[str]:
+    if (export := tariff.export) is None:
+        yield "Export earns nothing."
+    elif export.net_metering:
+        yield "Export earns each slot's own price, by net metering."
+    else:
+        prices = [f"{own.price:g} {_when(tariff, own) or 'always'}" for own in export.periods]
+        prices.append(f"{export.price:g}" + " otherwise" * bool(prices))
+        spot = tariff.spot if export.spot is True else export.spot
+        added = f" Spot prices from {spot.file} are added." if spot else ""
+        yield f"Export earns, per kWh: {'; '.join(prices)}.{added}"
+        if export.sell_all:
+            yield "All solar is sold and the whole load is billed, so a site with solar is refused."
 
 
 def _charge_mark(position: int) -> str:
@@ -133,6 +148,8 @@ def _other_terms(tariff: Tariff) -> Iterator[str]:
         ]
         if spans:
             yield f"{what} {' and '.join(spans)}."
+    if words := tariff.range_in_words():
+        yield f"It is for peaks of {words}."
     if tariff.demand_window_minutes:
         yield f"A peak is a mean over {tariff.demand_window_minutes} minutes."
     if tariff.holidays:

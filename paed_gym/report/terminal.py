@@ -8,6 +8,7 @@ from rich.measure import Measurement
 from rich.table import Table
 from rich.text import Text
 
+from paed_gym.common.text import is_about_format
 from paed_gym.scoring.board import Leaderboard
 from paed_gym.scoring.table_format import RANKING_COLUMNS, Column, filled_columns, footnotes, grid
 
@@ -45,6 +46,11 @@ def print_notes(notes: Iterable[str]) -> None:
     """Print one paragraph for each note."""
     for note in notes:
         Console().print(printable(note), soft_wrap=True)
+
+
+def print_report_notes(notes: Iterable[str]) -> None:
+    """Print each note once, but for those on how a file is written. `paed inspect` has them."""
+    print_notes(note for note in dict.fromkeys(notes) if not is_about_format(note))
 
 
 def print_board(

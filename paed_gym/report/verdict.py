@@ -22,6 +22,7 @@ _COLUMNS = (
     Column("Hour price", "hour_price", ",.2f"),
     Column("Full cycles", "battery_cycles", ",.0f"),
     Column("Wear", "wear_cost", ",.0f"),
+    Column("Export earns", "export_credit", ",.0f"),
     Column("Bound", "bound", ".2f"),
     Column("Track", "track", ""),
 )
@@ -50,6 +51,8 @@ def verdict_of(evaluation: "Evaluation") -> Verdict:
     """Pick the rows by their total bill."""
     real = [r for r in evaluation.board if r.track in REAL_TRACKS and r.policy != "grid-only"]
     real.sort(key=lambda row: row.bill)
+    if evaluation.site.is_solar_alone:
+        return Verdict(alone := evaluation.reference("grid-only"), None, None, alone)
     return Verdict(
         evaluation.reference("grid-only"),
         next(iter(real), None),
@@ -65,6 +68,8 @@ def month_label(month: str, partial: bool) -> str:
 
 def equipment_of(site: "Site") -> str:
     """What a site has, as words that can follow an article."""
+    if site.is_solar_alone:
+        return "solar array"
     if not site.battery:
         return "generator"
     return "generator and battery" if site.has_generator else "battery"
@@ -87,18 +92,32 @@ def sentences(evaluation: "Evaluation", verdict: Verdict) -> list[str]:
     equipment, fixed = equipment_of(site), evaluation.fixed_charges
 
     def saved(row: Row) -> str:
-        amount = without.bill - row.bill
-        share = f" ({abs(amount) / without.bill:.1%})" if without.bill > 0 else ""
-        return _saved(amount) + share
+        return _saved(without.bill - row.bill, without.bill)
 
+    solar, before = site.solar, evaluation.without_solar or without
+    lacking = f"the solar or the {equipment}" if solar and site.is_dispatched else f"a {equipment}"
     lines = [
-        f"Without a {equipment}, the bill for {' to '.join(ends)} on the tariff "
-        f"{site.tariff.name} is "
-        f"{without.bill:,.0f}." + f" That leaves out fixed charges of {fixed:,.0f}." * bool(fixed),
+        f"Without {lacking}, the bill for {' to '.join(ends)} on the tariff {site.tariff.name} is "
+        f"{before.bill:,.0f}." + f" That leaves out fixed charges of {fixed:,.0f}." * bool(fixed)
+    ]
+    if solar:
+        gain, more_export = before.bill - without.bill, without.export_credit - before.export_credit
+        lines.append(
+            f"By itself, {solar.kw:,g} kW of solar {_saved(gain, before.bill)}: "
+            f"{gain - more_export:z,.0f} in power not bought, and "
+            f"{more_export:z,.0f} from export. That does not count its price."
+            + " The savings below are on top of that."
+            * site.is_dispatched
+        )
+        if not site.is_dispatched:
+            return lines
+    lines.append(
         f"With {_sizes(site)}, the best policy that could really run, {best.policy}, {saved(best)}."
         if best
-        else f"No policy here both runs the {equipment} and is blind to the future.",
-    ]
+        else f"No policy here both runs the {equipment} and is blind to the future."
+    )
+    if solar and best:
+        lines.append(f"With the solar, that {_saved(before.bill - best.bill, before.bill)} in all.")
     if safest:
         which = (
             "It is also the best with a guarantee"
@@ -106,7 +125,11 @@ def sentences(evaluation: "Evaluation", verdict: Verdict) -> list[str]:
             else f"The best with a guarantee, {safest.policy}, {saved(safest)}"
         )
         bill = "total bill" if safest.bound_scope == "site" else "bill in any month"
-        may_lose = (safest.bound or 1) * hindsight.bill > without.bill
+        bill, earned = (
+            bill + ", before export," * bool(without.export_credit),
+            without.export_credit,
+        )
+        may_lose = (safest.bound or 1) * (hindsight.bill + earned) > without.bill + earned
         lines.append(
             f"{which}: its {bill} is at most {safest.bound:.2f} times the least possible."
             + " That limits a loss, but does not promise a saving." * may_lose
@@ -118,6 +141,8 @@ def sentences(evaluation: "Evaluation", verdict: Verdict) -> list[str]:
         for month in site.suite.months
     )
     most = ", which is the most that any policy could" * (is_known and not site.suite.is_chained)
+    if gap := hindsight.optimal_gap:
+        most = most and f", which is proven to be within {max(gap, 0.01):,.2f} of the most possible"
     lines.append(f"Perfect hindsight {saved(hindsight)}{most}.")
     lines += _of_the_generator(evaluation, best or hindsight, without)
     if best and best.battery_cycles:
@@ -139,10 +164,11 @@ def sentences(evaluation: "Evaluation", verdict: Verdict) -> list[str]:
     return lines
 
 
-def _saved(amount: float) -> str:
+def _saved(amount: float, bill: float = 0.0) -> str:
+    share = f" ({abs(amount) / bill:.1%})" if bill > 0 else ""
     if amount > -0.5:
-        return f"would have saved {amount:z,.0f}"
-    return f"would have cost {-amount:,.0f} more"
+        return f"would have saved {amount:z,.0f}{share}"
+    return f"would have cost {-amount:,.0f} more{share}"
 
 
 def _of_the_generator(evaluation: "Evaluation", row: Row, without: Row) -> list[str]:

@@ -5,12 +5,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from paed_gym.common.checks import number
 from paed_gym.common.schema import Section
 from paed_gym.model.cycle import Floats
-from paed_gym.scoring.board import Omission
+from paed_gym.scoring.appraisal import Purchase
 from paed_gym.scoring.entrants import entrants_of
-from paed_gym.scoring.sweep import BATTERY_POLICIES, Line, even_sizes, sizes_above_zero, sweep
+from paed_gym.scoring.sweep import (
+    BATTERY_POLICIES,
+    Costs,
+    Line,
+    Sweeping,
+    even_sizes,
+    sizes_above_zero,
+    sweep,
+)
 from paed_gym.scoring.table_format import REAL_TRACKS
 from paed_gym.scoring.workers import Workers
 
@@ -36,20 +43,13 @@ class Surface(Section):
     best_net_yearly_saving: float
 
 
-class BatterySizing(Section):
+class BatterySizing(Sweeping):
     """A sweep of a battery's power, and of the hours that its energy lasts at that power."""
 
-    site: str
-    peak_kw: float
-    years: float
-    cost_per_kw_year: float | None
     cost_per_kwh_year: float | None
     powers_kw: list[float]
     hours: list[float]
     rows: list[Surface]
-    skipped: list[Omission]
-    failed: list[Omission]
-    notes: list[str]
 
     @property
     def has_costs(self) -> bool:
@@ -77,43 +77,38 @@ def size_battery(
     jobs: int = 1,
     scheduler: str | None = None,
     progress: Callable[[int, int], None] | None = None,
+    purchase: Purchase | dict[str, float] | None = None,
 ) -> BatterySizing:
     """Score policies with a battery of each power and each number of hours.
 
     By default there are `steps` powers, up to half the highest demand. The efficiency and the wear
     are those of the site's own battery, if it has one. A saving is what the battery adds to any
-    generators.
+    generators and solar. A `purchase` adds payback and net present value.
     """
     peak_kw = float(site.demand_kw.max())
-    costs = {"cost_per_kw_year": cost_per_kw_year, "cost_per_kwh_year": cost_per_kwh_year}
-    per_kw, per_kwh = (None if cost is None else number(name, cost) for name, cost in costs.items())
+    costs = Costs.checked(cost_per_kw_year, cost_per_kwh_year, purchase, has_energy=True)
     if powers_kw is None:
         powers_kw = even_sizes(peak_kw / 2, steps, up_to_kw)
     powers, spans = sizes_above_zero("powers_kw", powers_kw), sizes_above_zero("hours", hours)
-    sites = [site.with_battery(kw, span * kw) for span in spans for kw in powers]
+    sizes = [(kw, span * kw) for span in spans for kw in powers]
+    sites = [site.with_battery(*size) for size in sizes]
     entrants = entrants_of(BATTERY_POLICIES if policies is None else policies)
     workers = Workers(jobs, scheduler, progress)
     found = sweep(site.with_battery(0.0, 0.0), sites, entrants, "recall", seed, workers)
 
-    yearly = np.outer((per_kw or 0.0) + np.multiply(per_kwh or 0.0, spans), powers)
-    notes = [*sites[-1].suite.notes, *found.scaling_notes()]
+    yearly, notes = costs.yearly(sizes).reshape(len(spans), -1), list(sites[-1].suite.notes)
     if site.has_generator:
         notes.append(
             "A saving is what the battery adds to the generators. For a policy that needs a "
             "battery, it is against `recall` without one."
         )
     return BatterySizing(
-        site=site.name,
+        **found.summary(sites[-1], "battery", sizes, costs, notes),
         peak_kw=peak_kw,
-        years=found.years,
-        cost_per_kw_year=per_kw,
-        cost_per_kwh_year=per_kwh,
+        cost_per_kwh_year=costs.per_kwh_year,
         powers_kw=powers,
         hours=spans,
         rows=[_surface(line, powers, spans, yearly) for line in found.lines.values()],
-        skipped=found.skipped,
-        failed=found.failed,
-        notes=notes,
     )
 
 

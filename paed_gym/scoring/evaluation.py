@@ -17,6 +17,7 @@ from paed_gym.scoring.board import Leaderboard, Row
 from paed_gym.scoring.entrants import Entrant, entrants_of
 from paed_gym.scoring.ranking import leaderboard
 from paed_gym.scoring.run import Run, permitted, run_site, run_stretch
+from paed_gym.scoring.tariff_choice import TariffCost, tariff_cost
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -81,7 +82,21 @@ class Evaluation:
     @property
     def fixed_charges(self) -> float:
         """The charges that no policy can change."""
-        return math.fsum(month.fixed_charge for month in self.site.months)
+        return self.site.fixed_charges
+
+    @cached_property
+    def without_solar(self) -> Row | None:
+        """With a planned array, the row of `grid-only` without that."""
+        if self.site.solar is None:
+            return None
+        return leaderboard(["grid-only"], replace(self.site, battery=None).with_solar(0).suite)[0]
+
+    @property
+    def tariff_cost(self) -> TariffCost | None:
+        """The whole cost by which tariffs are ranked."""
+        rows = [self.reference("grid-only"), *self.board]
+        before = (self.without_solar or rows[0]).bill
+        return tariff_cost(self.site, [(row.bill, before, row.policy, row.track) for row in rows])
 
     def reference(self, name: str) -> Row:
         """The row of a reference policy, which is scored now if it was not asked for."""
@@ -96,7 +111,7 @@ class Evaluation:
     @cached_property
     def savings_with_a_past(self) -> dict[str, float]:
         """What `last-month` and `recall` save from the second month on, if there is one."""
-        if len(self.site.months) < 2:
+        if len(self.site.months) < 2 or not self.site.is_dispatched:
             return {}
         scored = {row.policy: [month.bill for month in row.cycles] for row in self.board}
         without, *bills = (
@@ -122,25 +137,29 @@ class Evaluation:
         }
         about["typical_engine_bill"] = self.typical_engine_bill
         about["savings_with_a_past"] = self.savings_with_a_past
+        about["assumptions"] = list(self.site.suite.assumptions)
+        if before := self.without_solar:
+            saving = before.bill - self.reference("grid-only").bill
+            about |= {"bill_without_solar": before.bill, "solar_saving": saving}
         return self.board.to_dict() | about | {"months": months}
 
     def schedule(self) -> "pd.DataFrame":
         """Each slot's demand and price, and every policy's output and grid draw in it.
 
         With several generators, each has a column of its own as well. A battery has its power,
-        which is positive to discharge, and the energy that is stored after the slot.
+        which is positive to discharge, and the energy that is stored after the slot. A site with a
+        surplus has that, its price and each policy's export, and a planned array its output.
         """
         import pandas as pd
 
-        keys = (
-            "generator_kw",
-            "grid_kw",
-            *(("battery_kw", "stored_kwh") * bool(self.site.battery)),
-        )
-        table = {
-            "demand_kw": self.site.demand_kw.to_numpy(),
-            "price": np.concatenate([cycle.price for cycle in self.site.suite]),
-        }
+        site, cycles = self.site, self.site.suite
+        keys = ["generator_kw", "grid_kw", *(("battery_kw", "stored_kwh") * bool(site.battery))]
+        series = ["demand_kw", "price"]
+        if any(cycle.has_surplus for cycle in cycles):
+            keys, series = [*keys, "export_kw"], [*series, "surplus_kw", "export_price"]
+        table = {key: np.concatenate([getattr(cycle, key) for cycle in cycles]) for key in series}
+        if site.solar:
+            table["solar_kw"] = site.solar.kw * site.solar.per_kw
         for row in self.board:
             runs = self.replay.runs(row.policy)
             for key in keys:
@@ -173,5 +192,7 @@ def evaluate(site: "Site", policies: Any = None, **options: Any) -> Evaluation:
         raise InputError("evaluate reports every month. For `warm_up`, use a leaderboard.")
     if isinstance(policies, Iterator):
         policies = list(policies)
+    if policies is None and site.is_solar_alone:
+        policies = ["grid-only"]
     board = leaderboard(policies, site.suite, **options)
     return Evaluation(site, board, Replay(site.suite, board, policies))

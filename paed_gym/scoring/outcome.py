@@ -37,7 +37,8 @@ class Outcome:
             `LOW_LOAD` of the capacity.
         battery_cycles: The energy that left the store, over what it can hold.
         no_load_cost, start_cost: The parts of `fuel_cost` that an engine adds.
-        hour_price, stopped_hours: As in `Run`.
+        hour_price, stopped_hours, optimal_gap: As in `Run`.
+        export_credit: What export earns, which is already off `energy_cost`.
         charges: Each demand charge. Together they cost `peak_cost`.
     """
 
@@ -60,6 +61,9 @@ class Outcome:
     start_cost: float = 0.0
     hour_price: float = 0.0
     stopped_hours: float = 0.0
+    export_credit: float = 0.0
+    exported_kwh: float = 0.0
+    optimal_gap: float = 0.0
 
     @property
     def ratio(self) -> float:
@@ -69,14 +73,14 @@ class Outcome:
 
 def outcome_of(run: Run) -> Outcome:
     """The figures of one run."""
-    cycle, bill = run.cycle, run.bill
+    cycle, bill, best = run.cycle, run.bill, run.month.best
     running = run.generator_kw > cycle.terms.idle_kw
     low = running & (run.generator_kw < LOW_LOAD * cycle.capacity_kw)
     store = cycle.terms.store
     spent_kwh = -float(gain_kwh(store, np.maximum(run.battery_kw, 0.0)).sum())
     return Outcome(
         bill=bill.total,
-        optimal_bill=run.optimal_cost,
+        optimal_bill=best.bill.total,
         initial_peak_kw=run.month.initial_peak_kw,
         generator_kwh=cycle.slot_hours * float(run.generator_kw.sum()),
         generator_hours=cycle.slot_hours * int(running.sum()),
@@ -86,6 +90,9 @@ def outcome_of(run: Run) -> Outcome:
         wear_cost=bill.wear_cost,
         no_load_cost=bill.no_load_cost,
         start_cost=bill.start_cost,
+        export_credit=bill.export_credit,
+        exported_kwh=cycle.slot_hours * float(run.export_kw.sum()) if cycle.has_surplus else 0.0,
+        optimal_gap=best.gap,
         hour_price=run.hour_price,
         stopped_hours=run.stopped_hours,
         battery_cycles=spent_kwh / store.energy_kwh if spent_kwh else 0.0,

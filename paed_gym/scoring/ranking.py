@@ -20,7 +20,7 @@ from paed_gym.model.optimum import is_exact
 from paed_gym.model.terms import Terms
 from paed_gym.policies.registry import default_policies
 from paed_gym.scoring import adversary
-from paed_gym.scoring.board import Leaderboard, Omission
+from paed_gym.scoring.board import Leaderboard, Omission, Row
 from paed_gym.scoring.entrants import Entrant, Setback, attempt, entrants_of
 from paed_gym.scoring.scores import Scores, score_all
 from paed_gym.scoring.summary import row_of
@@ -150,6 +150,9 @@ def rank(
             notes.append(LEAK_NOTE.format(entrant.name, ", ".join(result.leaks)))
             warnings.warn(notes[-1], stacklevel=3)
 
+    notes += gap_notes(rows)
+    if any(row.export_credit and (row.bound or 1) > 1 for row in rows):
+        notes.append("A bound holds for the bill before export's earnings are taken off.")
     if attack:
         found = workers.map(_attack, [(played[row.policy], seed) for row in rows])
         for i, ratio in enumerate(found):
@@ -172,6 +175,20 @@ def rank(
         warm_up=suite.warm_up,
     )
     return Ranking(board, grid_only.bill, bed.bill if isinstance(bed, Scores) else math.nan)
+
+
+def gap_notes(rows: Iterable[Row]) -> list[str]:
+    """What to say if the solver stopped short of a proof in any of the rows' cycles."""
+    open_cycles = [cycle for row in rows for cycle in row.cycles if cycle.optimal_gap]
+    if not open_cycles:
+        return []
+    names = ", ".join(sorted({cycle.cycle for cycle in open_cycles}))
+    most = max(cycle.optimal_gap for cycle in open_cycles)
+    share = max(cycle.optimal_gap / (abs(cycle.optimal_bill) or 1.0) for cycle in open_cycles)
+    return [
+        f"The solver stopped short of a proof in {names}. There `offline` is the best plan found, "
+        f"and is proven to be within {max(most, 0.01):,.2f} ({max(share, 1e-5):.3%}) of the least."
+    ]
 
 
 def _omission(name: str, setback: Setback) -> Omission:

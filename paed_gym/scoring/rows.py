@@ -43,6 +43,9 @@ class CycleResult(Section):
     start_cost: float = 0.0
     hour_price: float = 0.0
     stopped_hours: float = 0.0
+    export_credit: float = 0.0
+    exported_kwh: float = 0.0
+    optimal_gap: float = 0.0
     charges: tuple[ChargeResult, ...] = ()
 
 
@@ -61,6 +64,7 @@ class Row(Section):
         attack_ratio: The highest ratio that the adversary found, if it was asked.
         hour_price: Under a permit, the price on a running hour that keeps the policy within it.
         stopped_hours: For how long the permit's limit overruled the policy.
+        optimal_gap: The most by which the least bills may be too high, where the solver stopped.
     """
 
     policy: str
@@ -92,6 +96,9 @@ class Row(Section):
     start_cost: float = 0.0
     hour_price: float = 0.0
     stopped_hours: float = 0.0
+    export_credit: float = 0.0
+    exported_kwh: float = 0.0
+    optimal_gap: float = 0.0
     cycles: tuple[CycleResult, ...]
 
     def __getitem__(self, key: str) -> Any:

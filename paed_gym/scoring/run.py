@@ -17,7 +17,7 @@ from paed_gym.data.catalogue import as_suite
 from paed_gym.data.suite import Month, Stretch
 from paed_gym.interop.isolation import for_one_cycle
 from paed_gym.learned.episodic import afresh
-from paed_gym.model.bill import Bill, competitive_ratio, grid_draw, stored_energy
+from paed_gym.model.bill import Bill, competitive_ratio, exported, grid_draw, stored_energy
 from paed_gym.model.cycle import BillingCycle, Floats
 from paed_gym.policies.registry import resolve_policy
 
@@ -66,6 +66,11 @@ class Run:
         return grid_draw(self.cycle, self.generator_kw, self.battery_kw)
 
     @property
+    def export_kw(self) -> Floats:
+        """The surplus that is exported in each slot."""
+        return exported(self.cycle, self.generator_kw, self.battery_kw)
+
+    @property
     def stored_kwh(self) -> Floats:
         """The energy in the battery after each slot."""
         return stored_energy(self.cycle, self.battery_kw)
@@ -74,6 +79,11 @@ class Run:
     def optimal_cost(self) -> float:
         """The least possible bill of the cycle."""
         return self.month.best.bill.total
+
+    @property
+    def optimal_gap(self) -> float:
+        """The most by which that may be too high, where the solver stopped short of a proof."""
+        return self.month.best.gap
 
     @property
     def competitive_ratio(self) -> float:

@@ -1,22 +1,31 @@
-"""How large a site's generator should be."""
+"""How large a site's generator or solar array should be."""
 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
+from pydantic import Field
 
-from paed_gym.common.checks import number
 from paed_gym.common.schema import Section
 from paed_gym.model.cycle import BillingCycle
 from paed_gym.model.optimum import hindsight_peaks, limits_under
-from paed_gym.scoring.board import Omission
+from paed_gym.scoring.appraisal import Purchase
 from paed_gym.scoring.entrants import entrants_of
 from paed_gym.scoring.evaluation import typical_engine_bill
 from paed_gym.scoring.run import run_site
-from paed_gym.scoring.sweep import BATTERY_POLICIES, Line, even_sizes, sizes_above_zero, sweep
+from paed_gym.scoring.summary import saving
+from paed_gym.scoring.sweep import (
+    BATTERY_POLICIES,
+    Costs,
+    Line,
+    Sweeping,
+    even_sizes,
+    sizes_above_zero,
+    sweep,
+)
 from paed_gym.scoring.sweep import HOURS_A_YEAR as HOURS_A_YEAR
 from paed_gym.scoring.table_format import REAL_TRACKS
 from paed_gym.scoring.workers import Workers
@@ -31,8 +40,8 @@ class Curve(Section):
     """One policy at each capacity of a sweep.
 
     Attributes:
-        net_yearly_saving: The saving in a year, less the generator's yearly cost, if one is given.
-        best_capacity_kw: Where that is highest, or the bill lowest. 0 means no generator pays.
+        net_yearly_saving: The saving in a year, less the equipment's yearly cost, if one is given.
+        best_capacity_kw: Where that is highest, or the bill lowest. 0 means that no size pays.
     """
 
     policy: str
@@ -51,8 +60,8 @@ class TypicalEngine(Section):
     without_ramp_limits: bool
 
 
-class Sizing(Section):
-    """A sweep of generator capacity.
+class Sizing(Sweeping):
+    """A sweep of a generator's capacity, or of a solar array's. The rest is only for a generator.
 
     Attributes:
         critical_capacity_kw: The highest of the months' critical capacities.
@@ -60,19 +69,19 @@ class Sizing(Section):
         typical_engine: Where the generator has no engine's terms, what they would leave.
     """
 
-    site: str
-    peak_kw: float
-    years: float
-    cost_per_kw_year: float | None
-    critical_capacity_kw: float
-    critical_capacity_by_month_kw: dict[str, float]
+    equipment: Literal["generator", "solar"] = "generator"
     capacities_kw: list[float]
     rows: list[Curve]
-    bed_worsens_kw: list[tuple[float, float]]
-    skipped: list[Omission]
-    failed: list[Omission]
-    notes: list[str]
+    critical_capacity_kw: float = 0.0
+    critical_capacity_by_month_kw: dict[str, float] = Field(default={})
+    bed_worsens_kw: list[tuple[float, float]] = Field(default=[])
     typical_engine: TypicalEngine | None = None
+
+    @property
+    def saving_in_words(self) -> str:
+        """What a row's `saving` is."""
+        whose = "bill without solar" if self.equipment == "solar" else "grid-only bill"
+        return f"Saving on the {whose}"
 
 
 def critical_capacity(cycle: BillingCycle) -> float:
@@ -100,14 +109,14 @@ def size_generator(
     jobs: int = 1,
     scheduler: str | None = None,
     progress: Callable[[int, int], None] | None = None,
+    purchase: Purchase | dict[str, float] | None = None,
 ) -> Sizing:
     """Score policies at each capacity: by default, `steps` of them up to the highest demand.
 
-    It sweeps the last generator, and a net saving is what that adds to any other equipment.
+    It sweeps the last generator, and a net saving is what that adds to any other equipment. A
+    `purchase` adds payback and net present value.
     """
-    peak_kw = float(site.demand_kw.max())
-    if cost_per_kw_year is not None:
-        cost_per_kw_year = number("cost_per_kw_year", cost_per_kw_year)
+    peak_kw, costs = float(site.demand_kw.max()), Costs.checked(cost_per_kw_year, None, purchase)
     if capacities_kw is None:
         capacities_kw = even_sizes(peak_kw, steps, up_to_kw)
     capacities = sizes_above_zero("capacities_kw", capacities_kw)
@@ -121,8 +130,7 @@ def size_generator(
         month.label: max(critical_capacity(cycle) - month.fleet.starts_kw[-1], 0.0)
         for month, cycle in zip(unlimited.months, unlimited.suite, strict=True)
     }
-    step_kw = np.diff([0.0, *capacities]).max()
-    notes = [f"Sizes are tried {step_kw:,.1f} kW apart. For a finer answer, raise --steps."]
+    notes = [_step_note(capacities)]
     if without.has_generator or site.battery:
         notes.append(
             "Sizes are those of the last generator. A saving is that of all the "
@@ -136,35 +144,79 @@ def size_generator(
     if sites[-1].engine:
         notes.append("The critical capacity is that of a generator without an engine's terms.")
     notes += (sites[-1] if site.battery else unlimited).suite.notes
-    if cost_per_kw_year is not None:
-        notes += found.scaling_notes()
-    rows = [_curve(line, capacities, cost_per_kw_year) for line in found.lines.values()]
-    typical = None
-    if (best := best_curve(rows)) and (size_kw := best.best_capacity_kw):
-        sized = sites[capacities.index(size_kw)]
-        if (bill := typical_engine_bill(sized)) is not None:
-            saving = (
-                math.fsum(run.cost for run in run_site("recall", without.suite)) - bill
-            ) / found.years
-            typical = TypicalEngine(
-                capacity_kw=size_kw,
-                net_yearly_saving=saving - (cost_per_kw_year or 0.0) * size_kw,
-                without_ramp_limits=sized.suite[0].terms.is_slow,
-            )
-    return Sizing(
-        site=site.name,
+    sizing = Sizing(
+        **found.summary(sites[-1], "generator", [(kw, 0.0) for kw in capacities], costs, notes),
         peak_kw=peak_kw,
-        years=found.years,
-        cost_per_kw_year=cost_per_kw_year,
         critical_capacity_kw=max(critical.values()),
         critical_capacity_by_month_kw=critical,
         capacities_kw=capacities,
-        rows=rows,
-        typical_engine=typical,
+        rows=[_curve(line, capacities, costs.per_kw_year) for line in found.lines.values()],
         bed_worsens_kw=_rising_spans(capacities, [each.bed_bill for each in found.rankings]),
-        skipped=found.skipped,
-        failed=found.failed,
-        notes=notes,
+    )
+    return sizing.model_copy(update={"typical_engine": _typical_engine(sizing, without, sites)})
+
+
+def size_solar(
+    site: "Site",
+    policies: Any = None,
+    *,
+    capacities_kw: Sequence[float] | None = None,
+    steps: int = 10,
+    up_to_kw: float | None = None,
+    cost_per_kw_year: float | None = None,
+    seed: int = 0,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: Callable[[int, int], None] | None = None,
+    purchase: Purchase | dict[str, float] | None = None,
+) -> Sizing:
+    """The same for the planned array: by default, up to twice the highest demand without it.
+
+    A saving is what the array adds to any other equipment.
+    """
+    without, costs = site.with_solar(0.0), Costs.checked(cost_per_kw_year, None, purchase)
+    peak_kw = float(without.demand_kw.max())
+    if capacities_kw is None:
+        capacities_kw = even_sizes(2.0 * peak_kw, steps, up_to_kw)
+    capacities = sizes_above_zero("capacities_kw", capacities_kw)
+    sites, usual = [*map(site.with_solar, capacities)], ["grid-only"]
+    usual = ["offline", "recall"] if site.is_dispatched else usual
+    entrants = entrants_of(usual if policies is None else policies)
+    found = sweep(without, sites, entrants, "grid-only", seed, Workers(jobs, scheduler, progress))
+    notes = [_step_note(capacities), "Notes on surplus are for the largest size."]
+    notes += sites[-1].suite.notes
+    rows = [
+        _curve(line, capacities, costs.per_kw_year).model_copy(
+            update={"saving": [saving(row.bill, line.bill_without) for row in line.rows]}
+        )
+        for line in found.lines.values()
+    ]
+    summary = found.summary(sites[-1], "solar", [(kw, 0.0) for kw in capacities], costs, notes)
+    return Sizing(
+        **summary, peak_kw=peak_kw, equipment="solar", capacities_kw=capacities, rows=rows
+    )
+
+
+def _step_note(capacities: list[float]) -> str:
+    step_kw = np.diff([0.0, *capacities]).max()
+    return f"Sizes are tried {step_kw:,.1f} kW apart. For a finer answer, raise --steps."
+
+
+def _typical_engine(sizing: Sizing, without: "Site", sites: list["Site"]) -> TypicalEngine | None:
+    """At the best buy, or else the best size; or at the least, where none pays."""
+    at, bought = 0, sizing.appraisal and sizing.appraisal.best
+    if bought:
+        at = bought.best or 0
+    elif (best := best_curve(sizing.rows)) and best.best_capacity_kw:
+        at = sizing.capacities_kw.index(best.best_capacity_kw)
+    if (bill := typical_engine_bill(sites[at])) is None:
+        return None
+    before = math.fsum(run.cost for run in run_site("recall", without.suite))
+    size_kw = sizing.capacities_kw[at]
+    return TypicalEngine(
+        capacity_kw=size_kw,
+        net_yearly_saving=(before - bill) / sizing.years - (sizing.cost_per_kw_year or 0) * size_kw,
+        without_ramp_limits=sites[at].suite[0].terms.is_slow,
     )
 
 

@@ -18,6 +18,7 @@ from paed_gym.scoring.statistics import site_interval
 _SUMMED = (
     *("fuel_cost", "no_load_cost", "start_cost", "wear_cost", "battery_cycles"),
     *("generator_hours", "starts", "low_load_hours", "stopped_hours"),
+    *("export_credit", "exported_kwh", "optimal_gap"),
 )
 
 
@@ -28,7 +29,7 @@ def row_of(name: str, scores: Scores, suite: Suite, grid_only: Scores, bed: Any,
     differences, from_base = ratios - _ratios(bed), ratios - _ratios(base)
     most = grid_only.bill - math.fsum(outcome.optimal_bill for outcome in outcomes)
     bounds = [bound for bound in scores.bounds if bound is not None]
-    is_bounded = len(bounds) == len(cycles)
+    is_bounded = len(bounds) == len(cycles) and not any(own.optimal_gap for own in outcomes)
     return Row(
         policy=name,
         track=scores.track,

@@ -2,16 +2,20 @@
 
 from collections.abc import Iterable, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from pydantic import Field
 
 from paed_gym.common.checks import number, whole_number
 from paed_gym.common.errors import InputError
+from paed_gym.common.schema import Section
 from paed_gym.model.cycle import Floats
+from paed_gym.scoring.appraisal import Appraisal, Purchase, appraise, checked_purchase
 from paed_gym.scoring.board import Omission, Row
 from paed_gym.scoring.entrants import Entrant, entrants_of
-from paed_gym.scoring.ranking import Ranking, rank
+from paed_gym.scoring.ranking import INEXACT_NOTE, Ranking, gap_notes, rank
+from paed_gym.scoring.tariff_choice import TariffCost, tariff_cost
 from paed_gym.scoring.workers import Workers
 
 if TYPE_CHECKING:
@@ -28,6 +32,11 @@ class Line(NamedTuple):
     bill_without: float
     years: float
 
+    @property
+    def who(self) -> tuple[str, str]:
+        """The policy's name and track."""
+        return self.rows[0].policy, self.rows[0].track
+
     def net_yearly_saving(self, yearly_costs: Floats) -> list[float]:
         """What each size saves in a year, less what it costs to own."""
         bills = np.array([row.bill for row in self.rows])
@@ -39,6 +48,64 @@ class Line(NamedTuple):
         return None if enough <= 0 else int(np.argmax(np.array(net) >= enough))
 
 
+class Sweeping(Section):
+    """What every sweep reports.
+
+    Attributes:
+        assumptions: The equipment, its costs and the tariff, in words.
+        appraisal: Payback and net present value, if a purchase was given.
+        tariff_cost: The site's whole cost for a year, at the best size.
+    """
+
+    site: str
+    peak_kw: float
+    years: float
+    cost_per_kw_year: float | None
+    skipped: list[Omission]
+    failed: list[Omission]
+    notes: list[str]
+    assumptions: list[str] = Field(default=[])
+    appraisal: Appraisal | None = None
+    tariff_cost: TariffCost | None = None
+
+
+class Costs(NamedTuple):
+    """What the swept equipment costs: to own for a year, for each kW and kWh, or to buy."""
+
+    per_kw_year: float | None
+    per_kwh_year: float | None
+    purchase: Purchase | None
+
+    @classmethod
+    def checked(cls, per_kw: Any, per_kwh: Any, purchase: Any, has_energy: bool = False) -> "Costs":
+        """The costs that a sweep's arguments give."""
+        given = {"cost_per_kw_year": per_kw, "cost_per_kwh_year": per_kwh}
+        per_kw, per_kwh = (None if x is None else number(name, x) for name, x in given.items())
+        return cls(per_kw, per_kwh, checked_purchase(purchase, has_energy))
+
+    def yearly(self, sizes: Sequence[tuple[float, float]]) -> Floats:
+        """What some sizes, in kW and kWh, cost to own for a year."""
+        return np.dot(sizes, (self.per_kw_year or 0.0, self.per_kwh_year or 0.0))
+
+    def in_words(self) -> list[str]:
+        """A line for each kind of cost."""
+        lines = []
+        if (self.per_kw_year, self.per_kwh_year) != (None, None):
+            energy = f" and {self.per_kwh_year:,g} a kWh" if self.per_kwh_year else ""
+            lines.append(
+                f"Owning it, in the yearly figures: {self.per_kw_year or 0:,g} a kW{energy}."
+            )
+        if own := self.purchase:
+            energy = f" and {own.cost_per_kwh:,g} a kWh" * bool(own.cost_per_kwh)
+            lines.append(
+                f"Buying it: {own.cost_per_kw:,g} a kW{energy}, with upkeep of "
+                f"{own.upkeep_per_kw_year:,g} a kW a year. It lasts {own.life_years} years, and "
+                f"its saving fades by {100 * own.fade:g}% a year. The discount rate is "
+                f"{100 * own.discount_rate:g}%, and prices stay as they are."
+            )
+        return lines or ["No cost of buying or owning it is counted."]
+
+
 class Sweep(NamedTuple):
     """A ranking for each size, and a line for each policy that has a row in all of them."""
 
@@ -48,11 +115,60 @@ class Sweep(NamedTuple):
     failed: list[Omission]
     years: float
 
-    def scaling_notes(self) -> list[str]:
+    def summary(
+        self,
+        site: "Site",
+        swept: str,
+        sizes: Sequence[tuple[float, float]],
+        costs: Costs,
+        notes: Iterable[str],
+    ) -> dict[str, Any]:
+        """The fields of `Sweeping`, for a site at one of the sizes, which are in kW and kWh."""
+        from paed_gym.data.site_notes import assumptions
+
+        lines, appraisal = self.lines.values(), None
+        nets = [line.net_yearly_saving(costs.yearly(sizes)) for line in lines]
+        if costs.purchase and lines:
+            savings = {line.who: line.net_yearly_saving(np.zeros(1)) for line in lines}
+            appraisal = appraise(costs.purchase, sizes, savings)
+            annuity = costs.purchase.discounts.sum()
+            nets = [[value / annuity for value in row.net_present_value] for row in appraisal.rows]
+        yearly = [
+            (
+                line.bill_without / self.years - max(0.0, *net),
+                line.bill_without / self.years,
+                *line.who,
+            )
+            for line, net in zip(lines, nets, strict=True)
+        ]
+        is_yearly = swept == "battery" or any(cost is not None for cost in costs)
+        notes = [*notes, *self._scaling_notes(bool(site.solar)) * is_yearly]
+        return {
+            "site": site.name,
+            "years": self.years,
+            "cost_per_kw_year": costs.per_kw_year,
+            "skipped": self.skipped,
+            "failed": self.failed,
+            "notes": [*notes, *optimum_notes(self.rankings)],
+            "assumptions": [*assumptions(site, swept), *costs.in_words()],
+            "appraisal": appraisal,
+            "tariff_cost": tariff_cost(site, yearly, self.years),
+        }
+
+    def _scaling_notes(self, has_solar: bool) -> list[str]:
         """What to say of yearly figures, if the data is not whole years."""
         if abs(self.years - round(self.years)) <= 0.02 * max(round(self.years), 1):
             return []
-        return [f"Yearly figures are scaled from {365.25 * self.years:.0f} days of data."]
+        seasons = (
+            " Solar output varies so much by season that only whole years will do." * has_solar
+        )
+        return [f"Yearly figures are scaled from {365.25 * self.years:.0f} days of data.{seasons}"]
+
+
+def optimum_notes(rankings: Sequence[Ranking]) -> list[str]:
+    """What to say if `offline` is not known to be the least bill at some size."""
+    is_inexact = any(INEXACT_NOTE in ranking.board.notes for ranking in rankings)
+    return [INEXACT_NOTE] * is_inexact + gap_notes(row for own in rankings for row in own.board)
 
 
 def even_sizes(usual_kw: float, steps: int, up_to_kw: float | None) -> list[float]:
@@ -76,21 +192,19 @@ def sweep(
     seed: int,
     workers: Workers,
 ) -> Sweep:
-    """Score the sites, and the one without what they vary if that has any other equipment.
+    """Score the sites, and the one without what they vary.
 
     The reference policy `stand_in` runs that for any policy that does not apply to it.
     """
     tasks = [(entrants, site) for site in sites]
-    if without.has_generator or without.battery:
-        more = [e for e in entrants_of([stand_in]) if all(e.name != o.name for o in entrants)]
-        tasks.append(([*entrants, *more], without))
+    more = [e for e in entrants_of([stand_in]) if all(e.name != o.name for o in entrants)]
+    tasks.append(([*entrants, *more] if without.is_dispatched else [], without))
     rankings = workers.map(partial(_rank, seed=seed), tasks)
     failed = {o.policy: o for ranking in reversed(rankings) for o in ranking.board.failed}
     bills_without = {row.policy: row.bill for r in rankings[len(sites) :] for row in r.board}
-    del rankings[len(sites) :]
+    fallback = bills_without.get(stand_in, rankings.pop().grid_only_bill)
     skipped = {o.policy: o for ranking in reversed(rankings) for o in ranking.board.skipped}
     years = len(without.demand_kw) * without.slot.total_seconds() / 3600 / HOURS_A_YEAR
-    fallback = bills_without.get(stand_in, rankings[0].grid_only_bill)
     lines = {
         name: Line([r.board[name] for r in rankings], bills_without.get(name, fallback), years)
         for name in (entrant.name for entrant in entrants)

@@ -62,20 +62,21 @@ RANKING_COLUMNS = (
     Column("Share of the most", "share", "z.3f"),
 )
 _OF_GENERATOR = ("fuel_cost", "generator_hours", "low_load_hours", "starts")
+_RARE = ("hour_price", "export_credit")
 _OF_BATTERY = ("share", "battery_cycles", "wear_cost")
 
 
 def columns_in_use(rows: Iterable[Any], columns: Iterable[Column]) -> list[Column]:
     """A battery's columns only if some row uses one, and then a generator's on the same terms.
 
-    The share is also shown for an engine, and a running hour's price only where there is one.
+    The share is also shown for an engine and for export. The rare columns need a figure.
     """
     hidden: tuple[str, ...] = _OF_BATTERY
     if any(row.battery_cycles for row in rows):
         hidden = () if any(row.generator_hours for row in rows) else _OF_GENERATOR
-    if any(row.no_load_cost or row.start_cost for row in rows):
+    if any(row.no_load_cost or row.start_cost or row.export_credit for row in rows):
         hidden = tuple(field for field in hidden if field != "share")
-    hidden += () if any(row.hour_price for row in rows) else ("hour_price",)
+    hidden += tuple(key for key in _RARE if not any(getattr(row, key) for row in rows))
     return [column for column in columns if column.field not in hidden]
 
 
@@ -93,6 +94,7 @@ _MONEY_COLUMNS = (
     Column("Starts", "starts", ",.0f"),
     Column("Full cycles", "battery_cycles", ",.1f"),
     Column("Wear", "wear_cost", ",.0f"),
+    Column("Export earns", "export_credit", ",.0f"),
 )
 SITE_COLUMNS = (*_MONEY_COLUMNS, *columns_named("mean_ratio", "worst_ratio", "bound"))
 MONTH_COLUMNS = (*_MONEY_COLUMNS, Column("Ratio", "ratio", ".4f"))
@@ -101,6 +103,8 @@ MONTH_COLUMNS = (*_MONEY_COLUMNS, Column("Ratio", "ratio", ".4f"))
 def filled_columns(board: Board, columns: tuple[Column, ...] = RANKING_COLUMNS) -> list[Column]:
     """The columns in which some row has a figure; failing all, the bill."""
     used = columns_in_use(board, columns)
+    if any(row.undefined_ratios for row in board):  # then the share is what compares them
+        used = [column for column in columns if column in used or column.field == "share"]
     filled = [column for column in used if any(row[column.field] is not None for row in board)]
     named = {"difference_from_baseline": f"Minus {board.baseline}"}
     filled = [own._replace(heading=named.get(own.field, own.heading)) for own in filled]

@@ -1,0 +1,53 @@
+"""The ranking of several tariffs, as a sentence and a table."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from paed_gym.report.terminal import print_notes, print_table
+from paed_gym.scoring.tariff_choice import TariffCost
+
+
+class TariffChoice(NamedTuple):
+    """Tariffs from the cheapest up. `span` says what time their costs cover."""
+
+    costs: Sequence[TariffCost]
+    span: str
+
+    @property
+    def names(self) -> list[str]:
+        """Each tariff's name, with its file's if another has the same."""
+        names = [own.tariff for own in self.costs]
+        return [own.tariff + f" ({own.file})" * (names.count(own.tariff) > 1) for own in self.costs]
+
+    @property
+    def sentences(self) -> list[str]:
+        """Which is cheapest, and which the site may not be allowed on."""
+        (first, second, *_), names = self.costs, self.names
+        return [
+            f"Of {len(names)} tariffs, {names[0]} is the cheapest: {first.whole_cost:,.0f} "
+            f"{self.span}, fixed charges included. That is "
+            f"{second.whole_cost - first.whole_cost:,.0f} less than {names[1]}. The rest of this "
+            "report is for it.",
+            *(own.warning for own in self.costs if own.warning),
+        ]
+
+    @property
+    def table(self) -> list[list[str]]:
+        """A line for each tariff, under headings."""
+        lines = [
+            ["Tariff", "Whole cost", "Of that, fixed", "Without the equipment", "Saving", "Policy"]
+        ]
+        for name, own in zip(self.names, self.costs, strict=True):
+            amounts = own.whole_cost, own.fixed_charges, own.cost_without
+            figures = (f"{x:z,.0f}" for x in (*amounts, own.cost_without - own.whole_cost))
+            lines.append([name + " (out of range)" * bool(own.warning), *figures, own.policy])
+        return lines
+
+    def to_dict(self) -> dict[str, Any]:
+        """What a command's JSON gains."""
+        return {"tariffs": [own.model_dump() for own in self.costs]}
+
+    def print(self) -> None:
+        """Print both."""
+        print_notes([*self.sentences, ""])
+        print_table("Tariffs", self.table)

@@ -1,0 +1,125 @@
+"""Whether buying equipment pays: payback and net present value."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from paed_gym.common.errors import InputError
+from paed_gym.common.schema import Section
+from paed_gym.model.cycle import Floats
+from paed_gym.scoring.table_format import REAL_TRACKS
+
+
+class Purchase(Section):
+    """What equipment costs to buy and keep, and how its savings are valued.
+
+    Attributes:
+        discount_rate: A share a year, above inflation, since prices are taken to stay as they are.
+        fade: The share of its saving that the equipment loses each year after the first.
+    """
+
+    cost_per_kw: float = Field(0.0, ge=0)
+    cost_per_kwh: float = Field(0.0, ge=0)
+    upkeep_per_kw_year: float = Field(0.0, ge=0)
+    life_years: int = Field(15, ge=1, le=100)
+    discount_rate: float = Field(0.06, ge=0, lt=1)
+    fade: float = Field(0.0, ge=0, lt=1)
+
+    @property
+    def discounts(self) -> Floats:
+        """The present value of 1 at the end of each year of its life."""
+        return (1.0 + self.discount_rate) ** -np.arange(1.0, self.life_years + 1.0)
+
+    def price(self, kw: float, kwh: float) -> float:
+        """What a size costs to buy."""
+        return self.cost_per_kw * kw + self.cost_per_kwh * kwh
+
+    def cash_flows(self, yearly_saving: float, kw: float) -> Floats:
+        """Each year's saving less upkeep."""
+        kept = (1.0 - self.fade) ** np.arange(self.life_years)
+        return yearly_saving * kept - self.upkeep_per_kw_year * kw
+
+
+def checked_purchase(purchase: Any, has_energy: bool = False) -> Purchase | None:
+    """The `purchase` of a sweep. It may also be a dict of its arguments."""
+    if purchase is None:
+        return None
+    purchase = Purchase.parse(purchase, "The purchase")
+    if purchase.cost_per_kwh and not has_energy:
+        raise InputError("cost_per_kwh is only for a battery.")
+    if not purchase.model_fields_set & {"cost_per_kw", "cost_per_kwh"}:
+        needed = "`cost_per_kw`" + " or `cost_per_kwh`" * has_energy
+        raise InputError(f"Payback and net present value need a price: give {needed}.")
+    return purchase
+
+
+def payback_years(price: float, cash_flows: Floats) -> float | None:
+    """When flows that are even within each year, and not discounted, first cover a price."""
+    left = price - np.r_[0.0, cash_flows.cumsum()]
+    years = np.flatnonzero((left[1:] <= 0.0) & (cash_flows > 0.0))
+    return float(years[0] + max(left[years[0]], 0.0) / cash_flows[years[0]]) if len(years) else None
+
+
+class Size(Section):
+    """One size of a sweep, and its price. Only a battery has `kwh`."""
+
+    kw: float
+    kwh: float
+    price: float
+
+
+class Returns(Section):
+    """One policy at each size.
+
+    Attributes:
+        yearly_saving: In the first year, before upkeep.
+        payback_years: `None` where that is not within the life.
+        best: The position of the highest net present value, if that is above 0.
+    """
+
+    policy: str
+    track: str
+    yearly_saving: list[float]
+    net_present_value: list[float]
+    payback_years: list[float | None]
+    best: int | None
+
+
+class Appraisal(Section):
+    """A purchase at each size of a sweep. Taxes and incentives are left out."""
+
+    purchase: Purchase
+    sizes: list[Size]
+    rows: list[Returns]
+
+    @property
+    def best(self) -> Returns | None:
+        """The row that gains most, of the policies that could really run."""
+        real = [row for row in self.rows if row.track in REAL_TRACKS]
+        return max(real, key=lambda row: max(row.net_present_value), default=None)
+
+
+def appraise(
+    purchase: Purchase,
+    sizes: Sequence[tuple[float, float]],
+    savings: Mapping[tuple[str, str], list[float]],
+) -> Appraisal:
+    """The returns on sizes in kW and kWh, from the yearly savings of each policy and its track."""
+    priced, rows = [Size(kw=kw, kwh=kwh, price=purchase.price(kw, kwh)) for kw, kwh in sizes], []
+    for (policy, track), yearly in savings.items():
+        flows = [purchase.cash_flows(x, size.kw) for x, size in zip(yearly, priced, strict=True)]
+        pairs = [*zip((size.price for size in priced), flows, strict=True)]
+        values = [float(own @ purchase.discounts) - price for price, own in pairs]
+        rows.append(
+            Returns(
+                policy=policy,
+                track=track,
+                yearly_saving=yearly,
+                net_present_value=values,
+                payback_years=[payback_years(*pair) for pair in pairs],
+                best=int(np.argmax(values)) if max(values) > 0 else None,
+            )
+        )
+    return Appraisal(purchase=purchase, sizes=priced, rows=rows)

@@ -1,0 +1,48 @@
+"""Which of several tariffs costs a site least."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from paed_gym.common.schema import Section
+from paed_gym.scoring.table_format import REAL_TRACKS
+
+if TYPE_CHECKING:
+    from paed_gym.data.site import Site
+
+
+class TariffCost(Section):
+    """A site's whole cost under one tariff, by the best policy that could really run.
+
+    Attributes:
+        whole_cost: The bill, the fixed charges, and in a sweep what the best size costs to own.
+        cost_without: The bill and the fixed charges without the equipment that is run, or swept.
+        warning: Says so if the site's peak is outside the rate's stated range.
+    """
+
+    tariff: str
+    file: str
+    policy: str
+    whole_cost: float
+    fixed_charges: float
+    cost_without: float
+    warning: str
+
+
+def tariff_cost(
+    site: "Site", costs: Sequence[tuple[float, float, str, str]], years: float = 1.0
+) -> TariffCost | None:
+    """The cheapest of each policy's cost, cost without, name and track, with the fixed charges."""
+    from paed_gym.data.site_notes import outside_range
+
+    if not (costs := [own for own in costs if own[-1] in REAL_TRACKS] or costs):
+        return None
+    (cost, without, policy, _), fixed = min(costs), site.fixed_charges / years
+    return TariffCost(
+        tariff=site.tariff.name,
+        file=site.tariff.files[0].name if site.tariff.files else "",
+        policy=policy,
+        whole_cost=cost + fixed,
+        fixed_charges=fixed,
+        cost_without=without + fixed,
+        warning=outside_range(site),
+    )
