@@ -5,7 +5,7 @@ import shutil
 import tomllib
 
 import pytest
-from support import ENGINE, SAMPLES, SITE, STORAGE
+from support import ENGINE, SAMPLES, SITE, SOLAR, STORAGE, pvwatts
 
 from paed_gym import Leaderboard, Tariff, leaderboard, load_suite
 from paed_gym.common import files
@@ -37,6 +37,8 @@ def holds(whole, part):
         (Leaderboard, "added-keys/slow-results.json"),
         (Recipe, "added-keys/reserve-agent/recipe.toml"),
         (Leaderboard, "added-keys/engine-results.json"),
+        (Leaderboard, "added-keys/solar-results.json"),
+        (Tariff, "added-keys/export-tariff.toml"),
     ],
 )
 def test_a_version_1_document_opens_whole(kind, name):
@@ -75,6 +77,16 @@ def test_version_1_files_with_an_engine_and_a_permit_score_what_they_did():
     assert board.comparable_with(saved)
     assert [row.bill for row in board] == pytest.approx([row.bill for row in saved], rel=1e-5)
     assert list(load_suite(ADDED / "engine-cycles.json")) == [ENGINE]
+
+
+def test_version_1_files_with_solar_and_export_score_what_they_did(tmp_path):
+    shutil.copytree(V1, tmp_path, dirs_exist_ok=True)
+    (tmp_path / "array.csv").write_text(pvwatts(lambda time: 3000 * (10 <= time.hour < 15)))
+    saved = Leaderboard.load(ADDED / "solar-results.json")
+    board = leaderboard(["grid-only", "offline"], tmp_path / "added-keys" / "solar-site.toml")
+    assert board.comparable_with(saved) and board[0].export_credit
+    assert [row.bill for row in board] == pytest.approx([row.bill for row in saved], rel=1e-5)
+    assert list(load_suite(ADDED / "solar-cycles.json")) == [SOLAR]
 
 
 def test_a_version_1_agent_that_records_what_it_controls():
