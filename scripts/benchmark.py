@@ -5,7 +5,9 @@ python scripts/benchmark.py --write [...]   also put those rows in docs/speed.md
 """
 
 import copy
+import dataclasses
 import gc
+import os
 import subprocess
 import sys
 import tempfile
@@ -16,6 +18,7 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import gymnasium as gym
 import numpy as np
@@ -30,6 +33,7 @@ from paed_gym import (
     NotApplicableError,
     PeriodCharge,
     Tariff,
+    compute_bill,
     evaluate,
     load_suite,
     make_policy,
@@ -38,7 +42,9 @@ from paed_gym import (
     read_meter,
     run_policy,
 )
-from paed_gym.model.programme import solve_programme
+from paed_gym.model.programme import best_dispatch, solve_programme
+from paed_gym.model.solver import TIME_LIMIT_VARIABLE
+from paed_gym.model.span import Span
 from paed_gym.policies.registry import default_policies
 from paed_gym.report.text_tables import to_markdown
 
@@ -148,6 +154,28 @@ def engine() -> Rows:
     measure = "`offline` on a month of `engine`, over one of `storage`"
     yield measure, "at most 3", f"{ours / theirs:.2f} ({1e3 * ours:.0f} ms)"
     yield "The cut's time for ten times the slots, over that", "at most 60", f"{longer / ours:.0f}"
+    with patch.dict(os.environ, {TIME_LIMIT_VARIABLE: str(100 * ours)}):
+        plan = best_dispatch(Span.of(month))
+    found, least = compute_bill(month, *plan).total, optimum(month).bill.total
+    figure = f"{found / least - 1:.1%} above it, proven only to {plan.gap / least:.1%}"
+    yield "HiGHS on that month after 100 times as long, against the least bill", "", figure
+
+
+def negative() -> Rows:
+    """A month of `solar` under spot prices, of which 88 hours are negative."""
+    month, hour = load_suite("solar")[4], np.arange(744)
+    price = 0.09 + 0.04 * np.cos((hour - 20) * np.pi / 12)
+    is_negative = (hour % 24 >= 10) & (hour % 24 < 18) & (hour // 24 % 3 == 0)
+    price[is_negative] = -np.random.default_rng(0).uniform(0, 0.1, 88)
+    month = month.replace(price=np.repeat(price, 4), export_price=np.repeat(price, 4))
+    for wear_cost in (0.02, 0.0):
+        cycle = month.replace(battery=dataclasses.replace(month.battery, wear_cost=wear_cost))
+        (seconds,) = best_seconds(partial(optimum, cycle), repeats=1)
+        share = optimum(cycle).gap / optimum(cycle).bill.total
+        measure = (
+            f"`offline` on `solar` with 88 hours of negative prices, at a wear of {wear_cost:g}"
+        )
+        yield measure, "30 s, 0.5 %", f"{seconds:.1f} s, proven to {share:.3%}"
 
 
 def _solve_afresh(cycle: Any) -> None:
@@ -310,7 +338,7 @@ def meters() -> Rows:
 
 
 if __name__ == "__main__":
-    steps = (single, vector, video, offline, programme, engine, training, release)
+    steps = (single, vector, video, offline, programme, engine, negative, training, release)
     every = (*steps, commands, imports, scaling, tiers, meters)
     measures = {measure.__name__: measure for measure in every}
     chosen = [name for name in sys.argv[1:] if name != "--write"]

@@ -5,7 +5,7 @@ from doc_blocks import is_current, read_block, write_block
 from paed_gym import leaderboard
 from paed_gym.report.text_tables import to_markdown
 
-SUITES = ("test", "tou", "engine", "storage", "slow")
+SUITES = ("test", "tou", "engine", "storage", "solar", "slow")
 POLICIES = {
     "ppo-memory": "A residual policy on recall",
     "ppo-storage": "The same, for a battery",

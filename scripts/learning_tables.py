@@ -48,11 +48,11 @@ def buildings() -> None:
         write_block("docs/results.md", "buildings", board_markdown(shown))
 
 
-def engines() -> None:
-    """The leaderboards with an engine, with `last-month`."""
+def plants() -> None:
+    """The leaderboards with an engine or with solar, with `last-month`."""
     policies = [*default_policies(), "last-month"]
     policies.remove("bed-ramp")
-    for suite in ("engine", "engine@buildings")[: 1 + _has_buildings()]:
+    for suite in ("solar", "engine", "engine@buildings")[: 2 + _has_buildings()]:
         board = leaderboard(policies, suite, jobs=-1, baseline="recall")
         shown = board.model_copy(update={"skipped": ()})
         write_block("docs/results.md", suite, board_markdown(shown, _WITHOUT_BED))
