@@ -43,7 +43,7 @@ def step(
     output_kw = reachable(terms, output_kw, state[OUTPUT] if index else math.nan)
     start = start_cost(terms, output_kw, state[OUTPUT]) if terms.start_cost else 0.0
     if battery_kw:
-        if battery_kw < 0.0 and net_kw - output_kw - battery_kw > terms.import_limit_kw:
+        if net_kw - output_kw - battery_kw > terms.import_limit_kw and battery_kw < 0.0:
             battery_kw = min(net_kw - output_kw - terms.import_limit_kw, 0.0)
         battery_kw, state[STORED] = exchange(terms.store, state[STORED], battery_kw)
     grid_kw, energy, fuel, wear = flows(terms, net_kw, price, output_kw, battery_kw, export_price)
@@ -66,9 +66,10 @@ def reachable(terms: TermArrays, output_kw: float, previous_kw: float) -> float:
     output_kw = most_kw if output_kw > most_kw else output_kw
     output_kw = least_kw if output_kw < least_kw else output_kw
     output_kw = terms.capacity_kw if output_kw > terms.capacity_kw else output_kw
-    if output_kw > terms.min_output_kw:
-        return output_kw
-    return terms.min_output_kw if output_kw >= 0.5 * terms.min_output_kw else 0.0
+    output_kw = output_kw if output_kw > 0.0 else 0.0
+    if output_kw < terms.min_output_kw:
+        return terms.min_output_kw if output_kw >= 0.5 * terms.min_output_kw else 0.0
+    return output_kw
 
 
 @compiled
