@@ -179,8 +179,8 @@ def size_solar(
     if capacities_kw is None:
         capacities_kw = even_sizes(2.0 * peak_kw, steps, up_to_kw)
     capacities = sizes_above_zero("capacities_kw", capacities_kw)
-    sites, usual = [*map(site.with_solar, capacities)], ["grid-only"]
-    usual = ["offline", "recall"] if site.is_dispatched else usual
+    sites = [*map(site.with_solar, capacities)]
+    usual = ["offline", "recall"] if site.is_dispatched else ["grid-only"]
     entrants = entrants_of(usual if policies is None else policies)
     found = sweep(without, sites, entrants, "grid-only", seed, Workers(jobs, scheduler, progress))
     notes = [_step_note(capacities), "Notes on surplus are for the largest size."]
