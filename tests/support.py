@@ -5,13 +5,15 @@ import math
 from datetime import datetime, timedelta
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from paed_gym import Battery, BillingCycle, PeriodCharge, envs
+from paed_gym import Battery, BillingCycle, PeriodCharge, envs, run_policy
+from paed_gym.policies import SitePolicy
 
 ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "tests" / "samples"
@@ -314,6 +316,17 @@ def own_bill(model, **options):
 
 def wiggle(observation):
     return np.sin(37 * observation.sum(keepdims=True))
+
+
+def assert_rewards_sum_to_the_bill(cycle, lookahead):
+    """Play `wiggle` in PAEDSite-v0 and through scoring, and return the run that both agree on."""
+    env = gym.make("PAEDSite-v0", cycles=[cycle], lookahead=lookahead)
+    observations, rewards, info = roll(env, wiggle)
+    seen = []
+    run = run_policy(SitePolicy(lambda x: seen.append(x) or wiggle(x), lookahead), cycle)
+    assert (observations[:-1] == seen).all() and info["cost"] == run.cost
+    assert -rewards.sum() == pytest.approx(plain_bill(cycle, run.generator_kw))
+    return run
 
 
 def assert_same_episodes(batch, singles, spread=1.2, exactly=0):

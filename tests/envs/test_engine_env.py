@@ -9,17 +9,16 @@ from support import (
     ENGINE,
     PAPER,
     SITE,
+    assert_rewards_sum_to_the_bill,
     assert_same_episodes,
     engine_cycles,
     own_bill,
-    plain_bill,
     roll,
     wiggle,
 )
 
-from paed_gym import EnvAgent, VariedCycles, envs, leaderboard, load_suite, run_policy
+from paed_gym import EnvAgent, VariedCycles, envs, leaderboard, load_suite
 from paed_gym.learned.agent import Manifest
-from paed_gym.policies import SitePolicy
 
 
 def make(*cycles, **arguments):
@@ -39,11 +38,7 @@ def test_it_shows_the_three_terms_only_where_some_cycle_has_an_engine():
 @settings(max_examples=60)
 @given(engine_cycles(negative=True), st.integers(0, 2))
 def test_rewards_sum_to_minus_the_bill_that_scoring_gives(cycle, lookahead):
-    observations, rewards, info = roll(make(cycle, lookahead=lookahead), wiggle)
-    seen = []
-    run = run_policy(SitePolicy(lambda x: seen.append(x) or wiggle(x), lookahead), cycle)
-    assert (observations[:-1] == seen).all() and info["cost"] == run.cost
-    assert -rewards.sum() == pytest.approx(plain_bill(cycle, run.generator_kw))
+    run = assert_rewards_sum_to_the_bill(cycle, lookahead)
     regret = roll(envs.HindsightRegret(make(cycle, lookahead=lookahead)), wiggle)[1].sum()
     assert regret == pytest.approx((run.optimal_cost - run.cost) / (abs(run.optimal_cost) or 1))
 

@@ -12,9 +12,9 @@ from support import (
     RULES,
     SITE,
     Script,
+    assert_rewards_sum_to_the_bill,
     cycles,
     hostile_outputs,
-    plain_bill,
     roll,
     site_cycles,
     wiggle,
@@ -55,11 +55,7 @@ def test_every_entry_of_an_observation():
 
 @given(site_cycles(negative=True) | site_cycles(8, ramps=True), st.integers(0, 3))
 def test_rewards_sum_to_minus_the_bill_that_scoring_gives(cycle, lookahead):
-    observations, rewards, info = roll(make(cycle, lookahead=lookahead), wiggle)
-    seen = []
-    run = run_policy(SitePolicy(lambda x: seen.append(x) or wiggle(x), lookahead), cycle)
-    assert (observations[:-1] == seen).all() and info["cost"] == run.cost
-    assert -rewards.sum() == pytest.approx(plain_bill(cycle, run.generator_kw))
+    assert_rewards_sum_to_the_bill(cycle, lookahead)
 
 
 @settings(max_examples=30)
