@@ -15,6 +15,8 @@ from paed_gym.common.version import __version__
 if TYPE_CHECKING:
     from paed_gym.common.errors import InputError, NotApplicableError
     from paed_gym.control.guard import Guard
+    from paed_gym.control.live import Live
+    from paed_gym.control.order import Order
     from paed_gym.control.protocol import Policy, Slot
     from paed_gym.data.catalogue import load_suite
     from paed_gym.data.cycle_file import save_cycles
@@ -58,6 +60,8 @@ else:
             "model.optimum": ["optimum"],
             "model.terms": ["Terms"],
             "control.guard": ["Guard"],
+            "control.live": ["Live"],
+            "control.order": ["Order"],
             "interop.env_agent": ["EnvAgent"],
             "control.protocol": ["Policy", "Slot"],
             "policies.registry": ["make_policy", "policy_names"],
@@ -80,7 +84,9 @@ __all__ = [
     "Guard",
     "InputError",
     "Leaderboard",
+    "Live",
     "NotApplicableError",
+    "Order",
     "PeriodCharge",
     "Policy",
     "Purchase",

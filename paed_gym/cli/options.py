@@ -18,7 +18,8 @@ Policies = Annotated[
     str | None,
     Option(
         metavar="A,B,C",
-        help="Names, agents, module:factory, .zip files or Zoo runs. NAME+guard adds the guard.",
+        help="Names, agents, module:factory, .zip files or Zoo runs. NAME+guard adds the guard, "
+        "and NAME+live decides before the slot.",
     ),
 ]
 Traceback = Annotated[bool, Option("--traceback", help="Print where a failed policy raised.")]
@@ -61,10 +62,9 @@ class Scoring:
 
 def chosen_policy(name: str, allow_pickle: bool) -> Any:
     """A name as the library takes it, or the model in a `.zip` file or an RL Zoo run."""
-    from paed_gym.control.guard import SUFFIX, Guard
-    from paed_gym.policies.registry import needs_unpickling
+    from paed_gym.policies.registry import base_name, needs_unpickling, with_suffixes
 
-    is_pickle = allow_pickle and needs_unpickling(file := name.removesuffix(SUFFIX))
+    is_pickle = allow_pickle and needs_unpickling(file := base_name(name))
     if (is_pickle or ":" in name) and str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))  # for the user's modules, as `python -m` would allow
     if is_pickle:
@@ -72,5 +72,5 @@ def chosen_policy(name: str, allow_pickle: bool) -> Any:
 
         with redirect_stdout(sys.stderr):
             policy = load_zip(Path(file))
-        return policy if file == name else Guard(policy, carry=True)
+        return with_suffixes(policy, name)
     return name

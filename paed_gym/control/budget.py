@@ -9,7 +9,17 @@ from paed_gym.common.compiling import compiled
 from paed_gym.common.errors import InputError
 from paed_gym.control.order import SlotView
 from paed_gym.model.arrays import TermArrays
-from paed_gym.model.bucket_tree import BucketTree, add_slot, empty_tree, held, lift, room_above
+from paed_gym.model.bucket_tree import (
+    ABOVE_ALL_KW,
+    BucketTree,
+    add_slot,
+    as_limit,
+    before_slot,
+    empty_tree,
+    held,
+    lift,
+    room_above,
+)
 from paed_gym.model.limit import follow_limit, free_draw
 from paed_gym.model.step import reachable, slot_cost
 from paed_gym.model.support import BOUNDED
@@ -65,27 +75,65 @@ def open_budget(terms: TermArrays, ratio: float, credit: float = 0.0) -> Budget:
 @compiled
 def allow(terms: TermArrays, budget: Budget, slot: SlotView, wanted_kw: float) -> float:
     """Book a slot, and return the allowed output that is nearest to the wanted one."""
-    ratio, credit, best, owed, totals = budget
-    charge, demand_kw, price = slot.charge, slot.demand_kw, slot.price
-    add_slot(best, terms, charge, demand_kw, price)
-    # A live site may have drawn more than was planned.
-    lift(owed, charge, free_draw(terms, slot.owed_kw, charge))
-    safe_kw = follow_limit(terms, add_slot(owed, terms, charge, demand_kw, price), demand_kw, price)
-    totals[UNAVOIDABLE] += _cost(terms, slot, follow_limit(terms, math.inf, demand_kw, price))
-
+    owed, totals, safe_kw = budget.owed, budget.totals, _book_demand(terms, budget, slot)
     output_kw = wanted_kw = reachable(terms, wanted_kw, math.nan)
     if wanted_kw != safe_kw:
-        least = totals[UNAVOIDABLE] + held(best)
-        exposure = totals[SPENT] + _cost(terms, slot, safe_kw) + held(owed)
-        slack = max((ratio - MARGIN) * least + credit - exposure, 0.0)
+        slack = max(slack_of(budget, _cost(terms, slot, safe_kw)), 0.0)
         if wanted_kw > safe_kw:
             output_kw = _generate_more(terms, slot, safe_kw, wanted_kw, slack)
         else:
             output_kw = _draw_more(terms, owed, slot, safe_kw, wanted_kw, slack)
         totals[INTERVENTIONS] += abs(output_kw - wanted_kw) > 1e-9 * terms.capacity_kw
-        lift(owed, charge, demand_kw - output_kw)
+        lift(owed, slot.charge, slot.demand_kw - output_kw)
     totals[SPENT] += _cost(terms, slot, output_kw)
     return output_kw
+
+
+def allow_limit(terms: TermArrays, budget: Budget, slot: SlotView, wanted_kw: float) -> float:
+    """The limit nearest to the wanted one that is allowed at any demand. It needs one cost."""
+    charge, premium = slot.charge, terms.slot_hours * (terms.costs[0] - slot.price)
+    if premium < 0.0:  # the generator gives all that it can, under any limit
+        return wanted_kw
+    lift(budget.owed, charge, free_draw(terms, slot.owed_kw, charge))
+    slack = max(slack_of(budget, 0.0), 0.0)
+    owed = before_slot(budget.owed, terms, charge, slot.price)
+    safe_kw = as_limit(free_draw(owed, owed.levels_kw, charge))
+    if wanted_kw > safe_kw:
+        last_kw = min(wanted_kw, ABOVE_ALL_KW)
+        return as_limit(_buy(owed, charge, safe_kw, last_kw, premium, slack)[0])
+    if premium * terms.capacity_kw <= slack:
+        return wanted_kw
+    return max(wanted_kw, safe_kw - slack / premium)
+
+
+def book(
+    terms: TermArrays, budget: Budget, slot: SlotView, output_kw: float, is_changed: bool
+) -> None:
+    """Book a slot whose output was set by a limit, which the guard may have changed."""
+    _book_demand(terms, budget, slot)
+    lift(budget.owed, slot.charge, slot.demand_kw - output_kw)
+    budget.totals[SPENT] += _cost(terms, slot, output_kw)
+    budget.totals[INTERVENTIONS] += is_changed
+
+
+@compiled
+def slack_of(budget: Budget, further_cost: float) -> float:
+    """How far the exposure, after a further cost, is under its allowance."""
+    least = budget.totals[UNAVOIDABLE] + held(budget.best)
+    exposure = budget.totals[SPENT] + further_cost + held(budget.owed)
+    return (budget.ratio - MARGIN) * least + budget.credit - exposure
+
+
+@compiled
+def _book_demand(terms: TermArrays, budget: Budget, slot: SlotView) -> float:
+    """Pour a slot into both trees, and return the output that is always allowed."""
+    _, _, best, owed, totals = budget
+    charge, demand_kw, price = slot.charge, slot.demand_kw, slot.price
+    add_slot(best, terms, charge, demand_kw, price)
+    # A live site may have drawn more than was planned.
+    lift(owed, charge, free_draw(terms, slot.owed_kw, charge))
+    totals[UNAVOIDABLE] += _cost(terms, slot, follow_limit(terms, math.inf, demand_kw, price))
+    return follow_limit(terms, add_slot(owed, terms, charge, demand_kw, price), demand_kw, price)
 
 
 @compiled
@@ -118,16 +166,30 @@ def _draw_more(
     wanted_kw: float,
     slack: float,
 ) -> float:
-    """Walk up the layers. Each trades fuel for the grid, and fills the room left above it."""
+    """Give up the dearest generation first."""
     draw_kw = slot.demand_kw - output_kw
     for step in range(terms.steps - 1, -1, -1):
         last_kw = slot.demand_kw - max(terms.starts_kw[step], wanted_kw)
-        while draw_kw < last_kw:
-            lift(owed, slot.charge, draw_kw)
-            room, next_kw = room_above(owed, slot.charge, draw_kw)
-            rate = terms.slot_hours * (slot.price - terms.costs[step]) + room
-            next_kw = min(next_kw, last_kw)
-            if rate > 0 and rate * (next_kw - draw_kw) > slack:
-                return slot.demand_kw - draw_kw - slack / rate
-            slack, draw_kw = slack - rate * (next_kw - draw_kw), next_kw
+        premium = terms.slot_hours * (terms.costs[step] - slot.price)
+        draw_kw, slack = _buy(owed, slot.charge, draw_kw, last_kw, premium, slack)
+        if draw_kw < last_kw:
+            return slot.demand_kw - draw_kw
     return wanted_kw
+
+
+@compiled
+def _buy(
+    owed: BucketTree, charge: int, draw_kw: float, last_kw: float, premium: float, slack: float
+) -> tuple[float, float]:
+    """Walk up the layers while the slack lasts. Each saves a premium, and fills the room above it.
+
+    Returns the draw that is reached, and the slack that is left.
+    """
+    while draw_kw < last_kw:
+        lift(owed, charge, draw_kw)
+        room, next_kw = room_above(owed, charge, draw_kw)
+        rate, next_kw = room - premium, min(next_kw, last_kw)
+        if rate > 0 and rate * (next_kw - draw_kw) > slack:
+            return draw_kw + slack / rate, 0.0
+        slack, draw_kw = slack - rate * (next_kw - draw_kw), next_kw
+    return draw_kw, slack

@@ -100,7 +100,9 @@ def is_stale(terms: TermArrays, slot: SlotView, state: ControllerState) -> bool:
 
 
 class RuleController:
-    """Takes a rule through one cycle, from any slot on. Call `see` and `output_kw` on each.
+    """Takes a rule through one cycle, from any slot on.
+
+    Call `see` and `output_kw` on each slot, or live, `order` before it and `observe` after it.
 
     Attributes:
         features: What the rule wrote for an agent at the latest decision.
@@ -109,10 +111,39 @@ class RuleController:
     def __init__(self, rule: Rule, terms: Terms, decision_hours: float, size: int = 0) -> None:
         self._rule, self._terms, self._decision_hours = rule, terms, decision_hours
         self._state: Any = None
+        self._slot: SlotView
         self.features = np.zeros(size, np.float32)
 
     def see(self, slot: Slot) -> bool:
         """Take note of a slot, decide in it if that is due, and say whether it was."""
+        is_first = self._state is None
+        self.observe(slot)
+        if not (is_first or self._rule.is_due(self._terms.lists, self._slot, self._state)):
+            return False
+        self._decide()
+        return True
+
+    def output_kw(self, slot: Slot) -> Act:
+        """What follows the plan in the slot last seen. It is a pair where a battery is used."""
+        order = self._plan()
+        output_kw, battery_kw = follow(self._terms.lists, order, self._slot)
+        return (float(output_kw), battery_kw) if order.uses_battery else float(output_kw)
+
+    def order(self, slot: Slot) -> Order:
+        """The plan for a slot whose demand is not yet known. The last reading stands in for it."""
+        is_first = self._state is None
+        self.observe(slot)
+        state, at = self._state, self._state.lead + slot.index
+        state.demand_kw[at] = expected_kw = float(state.demand_kw[at - 1]) if at else 0.0
+        self._slot = self._slot._replace(demand_kw=expected_kw)
+        # Any slot may turn out to be a high one, so the levels are never left to grow old.
+        situation = self._terms.lists, self._slot, state
+        if is_first or is_stale(*situation) or self._rule.is_due(*situation):
+            self._decide()
+        return self._plan()
+
+    def observe(self, slot: Slot) -> None:
+        """Put a slot's readings in memory."""
         rule, terms, is_first = self._rule, self._terms, self._state is None
         if is_first:
             past = Past(slot.past_demand_kw, slot.past_price)
@@ -125,21 +156,15 @@ class RuleController:
             if is_first and (known := len(slot.past_surplus_kw)):
                 state.demand_kw[at - known : at] -= slot.past_surplus_kw
                 state.export_price[at - known : at] = slot.past_export_price
-        if not (is_first or rule.is_due(terms.lists, self._slot, state)):
-            return False
-        state.marks[DECIDED], self.features = slot.index, np.empty_like(self.features)
-        self._on_arrays(rule.propose, self.features)
-        return True
 
-    def output_kw(self, slot: Slot) -> Act:
-        """What follows the plan in the slot last seen. It is a pair where a battery is used."""
-        rule, terms = self._rule, self._terms.lists
-        if rule.is_compiled:
-            order = self._on_arrays(rule.plan)
-        else:
-            order = rule.plan(terms, self._slot, self._state)
-        output_kw, battery_kw = follow(terms, order, self._slot)
-        return (float(output_kw), battery_kw) if order.uses_battery else float(output_kw)
+    def _decide(self) -> None:
+        self._state.marks[DECIDED], self.features = self._slot.index, np.empty_like(self.features)
+        self._on_arrays(self._rule.propose, self.features)
+
+    def _plan(self) -> Order:
+        if self._rule.is_compiled:
+            return self._on_arrays(self._rule.plan)
+        return self._rule.plan(self._terms.lists, self._slot, self._state)
 
     def readings(self, slot: Slot) -> tuple[Floats, Floats]:
         """The demands and prices in memory, up to and with this slot's."""

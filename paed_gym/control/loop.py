@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from paed_gym.common.errors import InputError
+from paed_gym.control.live import Live
 from paed_gym.control.protocol import Policy, Slot, checked_act, history_of, lookahead_of, track_of
 from paed_gym.control.rules.bed import Bed
 from paed_gym.control.rules.offline import Offline
@@ -39,6 +40,10 @@ class History:
         vars(self).update(state)
         self._share()  # pickling parts a view from its array
 
+    def amend(self, slot: Slot) -> None:
+        """Take a slot's own readings, on a live site whose cycle held only expected ones."""
+        self._series[:, slot.index] = slot.demand_kw, slot.price, slot.surplus_kw, slot.export_price
+
     def show(self, slot: Slot) -> Slot:
         """Give a slot that has just been made its past."""
         end = self._lead + slot.index
@@ -69,6 +74,7 @@ def play_slots(
     forecast_kw = forecast_kw if track_of(policy) == "forecast" else None
     history = History(earlier, cycle, days) if days else None
     outputs, powers, state = list[float](), list[float](), initial_state(lists)
+    live, limits_kw = policy if isinstance(policy, Live) else None, list[float]()
     slots = zip(*(own.tolist() for own in series_of(cycle)), lists.innermost, strict=True)
     for index, (demand_kw, price, surplus_kw, export_price, charge) in enumerate(slots):
         if ahead:
@@ -94,7 +100,9 @@ def play_slots(
             step(lists, state, charge, net_kw, price, output_kw, battery_kw, export_price)[1]
         )
         outputs.append(state[OUTPUT])
-    return Dispatch(np.array(outputs), np.array(powers))
+        if live:
+            limits_kw.append(live.limit_kw)
+    return Dispatch(np.array(outputs), np.array(powers)).having(limit_kw=np.array(limits_kw))
 
 
 def play(

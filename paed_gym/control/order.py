@@ -9,7 +9,7 @@ from paed_gym.model.arrays import TermArrays
 from paed_gym.model.battery import exchange, power_for
 from paed_gym.model.engine import passes
 from paed_gym.model.limit import follow_limit
-from paed_gym.model.step import cheap_output, reachable
+from paed_gym.model.step import INDEX, OUTPUT, STORED, cheap_output, initial_state, reachable, step
 from paed_gym.model.terms import Terms
 
 _STOP_SHARE = 0.5  # above the limit, a running engine hands over to a battery that is this full
@@ -43,7 +43,7 @@ def view_of(slot: Slot, terms: Terms, sees_surplus: bool = False) -> SlotView:
 
 
 class Order(NamedTuple):
-    """What the equipment is told for a slot.
+    """What the equipment is told for a slot. By default a battery is kept as full as it can be.
 
     Attributes:
         limit_kw: The import limit.
@@ -54,15 +54,17 @@ class Order(NamedTuple):
             for what the generator cannot cover.
         surplus_kwh: Surplus is stored up to this energy. What cannot be exported always is.
         may_start: Whether a high price alone may start an engine.
+        may_run: Whether the generator may run at all.
     """
 
     limit_kw: float
-    least_kw: float
-    low_kwh: float
-    high_kwh: float
-    kept_kwh: float
-    surplus_kwh: float
-    may_start: bool
+    least_kw: float = 0.0
+    low_kwh: float = math.inf
+    high_kwh: float = math.inf
+    kept_kwh: float = 0.0
+    surplus_kwh: float = 0.0
+    may_start: bool = True
+    may_run: bool = True
 
     @property
     def uses_battery(self) -> bool:
@@ -73,7 +75,7 @@ class Order(NamedTuple):
 @compiled
 def generator_order(limit_kw: float, may_start: bool = True) -> Order:
     """An order that leaves a battery idle."""
-    return Order(float(limit_kw), 0.0, math.nan, math.nan, 0.0, 0.0, may_start)
+    return Order(float(limit_kw), 0.0, math.nan, math.nan, 0.0, 0.0, may_start, True)
 
 
 @compiled
@@ -90,7 +92,31 @@ def follow(terms: TermArrays, order: Order, slot: SlotView) -> tuple[float, floa
             least_kw = max(least_kw, terms.min_output_kw)
             battery_kw = _battery_power(terms, order, slot, max(base_kw, least_kw))
     output_kw = _output(terms, order, slot, order.limit_kw, slot.demand_kw - battery_kw)
-    return output_kw if output_kw > least_kw else least_kw, battery_kw
+    output_kw = output_kw if output_kw > least_kw else least_kw
+    return output_kw if order.may_run else 0.0, battery_kw
+
+
+def follow_slot(terms: Terms, order: Order, slot: Slot) -> tuple[float, float]:
+    """`follow` in a slot whose demand and surplus are known."""
+    output_kw, battery_kw = follow(terms.lists, order, view_of(slot, terms, sees_surplus=True))
+    return float(output_kw), float(battery_kw)
+
+
+class Outputs(NamedTuple):
+    """What the equipment really gives, and the draw that this leaves."""
+
+    generator_kw: float
+    battery_kw: float
+    grid_kw: float
+
+
+def carry_out(terms: TermArrays, order: Order, slot: SlotView) -> Outputs:
+    """What comes of following an order in one slot."""
+    state = initial_state(terms)
+    state[INDEX], state[OUTPUT], state[STORED] = slot.index, slot.previous_kw, slot.stored_kwh
+    asked_kw = follow(terms, order, slot)
+    _, battery_kw, grid_kw = step(terms, state, slot.charge, slot.demand_kw, slot.price, *asked_kw)
+    return Outputs(float(state[OUTPUT]), float(battery_kw), float(grid_kw))
 
 
 @compiled

@@ -11,7 +11,17 @@ import numpy as np
 
 from paed_gym.common.errors import NotApplicableError
 from paed_gym.control.guard import Guard
-from paed_gym.control.protocol import Act, Policy, PolicyWrapper, Slot, checked_act, name_of
+from paed_gym.control.live import Live, order_of
+from paed_gym.control.order import Order, follow_slot
+from paed_gym.control.protocol import (
+    Act,
+    Policy,
+    PolicyWrapper,
+    Slot,
+    checked_act,
+    name_of,
+    observe,
+)
 from paed_gym.model.cycle import BillingCycle, Floats
 from paed_gym.model.terms import Terms
 
@@ -39,6 +49,7 @@ class Permit(PolicyWrapper):
 
     Attributes:
         stopped_hours: For how long the limit has overruled the policy in the current cycle.
+        ran_before: The slots in which the generator ran, counted from the coming cycle's start.
     """
 
     def __init__(self, policy: Policy, hours: float, hour_price: float = 0.0) -> None:
@@ -48,11 +59,10 @@ class Permit(PolicyWrapper):
             )
         self.policy, self.hours, self.hour_price = policy, hours, hour_price
         self.name, self.stopped_hours = name_of(policy), 0.0
-        # The slots in which the generator ran, counted from the start of the coming cycle.
-        self._ran_before: list[int] = []
+        self.ran_before: list[int] = []
 
     def reset(self, terms: Terms, rng: np.random.Generator) -> None:
-        self._terms, self.stopped_hours, self._ran = terms, 0.0, deque(self._ran_before)
+        self._terms, self.stopped_hours, self._ran = terms, 0.0, deque(self.ran_before)
         self._year = terms.slots_in(_LEAP_YEAR_HOURS)
         self._allowed = terms.slots_in(min(self.hours, _LEAP_YEAR_HOURS))
         self.policy.reset(replace(terms, no_load_cost=terms.no_load_cost + self.hour_price), rng)
@@ -62,20 +72,48 @@ class Permit(PolicyWrapper):
         wanted_kw, battery_kw = checked_act(self.policy.act(slot), terms, slot.index)
         if terms.reachable(wanted_kw, None) <= terms.idle_kw:
             return 0.0, battery_kw
-        while self._ran and self._ran[0] <= slot.index - self._year:
-            self._ran.popleft()
-        if len(self._ran) >= self._allowed:
+        if not self.hours_left(slot.index):
             self.stopped_hours += terms.slot_hours
             return 0.0, battery_kw
         self._ran.append(slot.index)
         return wanted_kw, battery_kw
 
+    def order(self, slot: Slot) -> Order:
+        """The policy's order. Once the hours are spent, it is for a battery alone."""
+        self._wanted = order = order_of(self.policy, slot, self._terms)
+        if self.hours_left(slot.index):
+            return order
+        limit_kw = order.limit_kw if order.uses_battery else math.inf
+        return order._replace(limit_kw=limit_kw, least_kw=0.0, kept_kwh=0.0, may_run=False)
+
+    def observe(self, slot: Slot, generator_kw: float) -> None:
+        terms = self._terms
+        if generator_kw > terms.idle_kw:
+            self._ran.append(slot.index)
+        elif not self.hours_left(slot.index):
+            is_wanted = follow_slot(terms, self._wanted, slot)[0] > terms.idle_kw
+            self.stopped_hours += terms.slot_hours * is_wanted
+        observe(self.policy, slot, generator_kw)
+
+    def hours_left(self, index: int) -> float:
+        """What the twelve months before a slot leave of the limit."""
+        while self._ran and self._ran[0] <= index - self._year:
+            self._ran.popleft()
+        return max(self._allowed - len(self._ran), 0) * self._terms.slot_hours
+
     def after(self, cycle: BillingCycle, generator_kw: Floats) -> Self:
         """The permit for the site's next cycle, once this one has been played with this output."""
         later = copy.copy(self)
         ran = np.flatnonzero(generator_kw > cycle.terms.idle_kw).tolist()
-        later._ran_before = [index - cycle.slots for index in (*self._ran_before, *ran)]
+        later.ran_before = [index - cycle.slots for index in (*self.ran_before, *ran)]
         return later
+
+
+def under_permit(policy: Policy, hours: float, hour_price: float = 0.0) -> Policy:
+    """A policy with a `Permit` around it. One that was live stays so."""
+    if isinstance(policy, Live):
+        return Live(Permit(policy.policy, hours, hour_price), name=policy.name)
+    return Permit(policy, hours, hour_price)
 
 
 def hour_price(
@@ -90,7 +128,7 @@ def hour_price(
     """
 
     def most_hours(price: float) -> float:
-        return most_hours_in_a_year(cycles, play(Permit(policy, math.inf, price)))
+        return most_hours_in_a_year(cycles, play(under_permit(policy, math.inf, price)))
 
     # No hour can save more than every demand charge and the dearest energy, at full output.
     high = 2.0 * max(

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Iterator
 from typing import Any, Literal, NamedTuple, Protocol, Self, runtime_checkable
 
 import numpy as np
@@ -13,7 +14,7 @@ from paed_gym.common.tuples import Extensible
 from paed_gym.model.cycle import BillingCycle, Floats
 from paed_gym.model.terms import Terms
 
-Track = Literal["hindsight", "forecast", "memory", "online"]
+Track = Literal["hindsight", "forecast", "memory", "online", "live"]
 
 Act = float | tuple[float, float]
 
@@ -110,7 +111,8 @@ class Policy(Protocol):
     - `history_days`, how much of the site's past it is shown;
     - `bound(terms, highest_demand_kw)`, its proven competitive ratio there, or `None`;
     - `mixture(terms)`, if it draws one of several deterministic policies at `reset`: a list of
-      (probability, policy), from which a leaderboard takes the expected bill.
+      (probability, policy), from which a leaderboard takes the expected bill;
+    - `order(slot)`, by which it can run live: see `Live`.
     """
 
     def reset(self, terms: Terms, rng: np.random.Generator) -> None:
@@ -130,6 +132,7 @@ class PolicyWrapper:
     """What stands around another policy, and declares what that does."""
 
     delegates_to = "policy"
+    is_live = False
     policy: Policy
 
     @property
@@ -147,6 +150,23 @@ class PolicyWrapper:
         """The same."""
         return note_of(self.policy)
 
+    def after(self, cycle: BillingCycle, generator_kw: Floats) -> Self:
+        """What plays the site's next cycle, once this one has been played with these outputs."""
+        return self
+
+
+def layers_of(policy: Any) -> Iterator[Any]:
+    """A policy, and each that it stands around."""
+    yield policy
+    if isinstance(policy, PolicyWrapper):
+        yield from layers_of(policy.policy)
+
+
+def observe(policy: object, slot: Slot, generator_kw: float) -> None:
+    """Show a live policy the slot that has just ended, if it wants to see it."""
+    if callable(method := getattr(policy, "observe", None)):
+        method(slot, generator_kw)
+
 
 def name_of(policy: object) -> str:
     """A policy's own name, or its function's or class's."""
@@ -162,6 +182,8 @@ def note_of(policy: object) -> str:
 
 def track_of(policy: Policy) -> Track:
     """The track that follows from how far a policy says it looks, ahead and back."""
+    if isinstance(policy, PolicyWrapper) and policy.is_live:
+        return "live"
     declared = getattr(policy, "lookahead", 0)
     if not declared:
         return "memory" if history_of(policy) else "online"
@@ -181,9 +203,11 @@ def lookahead_of(policy: Policy, terms: Terms) -> int:
     return whole_number("lookahead", declared(terms) if callable(declared) else declared)
 
 
-def bound_of(policy: Policy, terms: Terms, highest_demand_kw: float) -> float | None:
+def bound_of(
+    policy: Policy, terms: Terms, highest_demand_kw: float, method: str = "bound"
+) -> float | None:
     """A policy's proven ratio, if it has one here."""
-    bound = getattr(policy, "bound", None)
+    bound = getattr(policy, method, None)
     value = bound(terms, highest_demand_kw) if callable(bound) else None
     return None if value is None or value == math.inf else number("The policy's bound", value, 1.0)
 

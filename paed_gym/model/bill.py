@@ -27,9 +27,11 @@ class Dispatch(Extensible, _Powers):
 
     Attributes:
         gap: For a solver's plan, the most by which another could be cheaper. Not in the tuple.
+        limit_kw: For a live policy's, the import limit in each slot. Nor is this.
     """
 
     gap: float = 0.0
+    limit_kw: Floats = np.empty(0)
 
 
 class BilledCharge(NamedTuple):

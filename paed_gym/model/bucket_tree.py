@@ -16,6 +16,8 @@ from paed_gym.model.arrays import TermArrays, pour_of
 
 # A sum that reaches its threshold but for rounding has reached it, in whatever order it was added.
 REACHED = 1.0 - 1e-12
+# The height of a slot whose demand is not yet known. It is finite, as an empty heap's is not.
+ABOVE_ALL_KW = 1e100
 
 
 class BucketTree(NamedTuple):
@@ -51,6 +53,25 @@ def empty_tree(terms: TermArrays, rooms: Sequence[float]) -> BucketTree:
     rows, pairs[:, 0] = np.zeros((5, count)), 0.0
     rows[0], rows[1] = rooms, terms.initial_peaks_kw
     return BucketTree._make((rows[0], terms.parents, *rows[1:], pairs))
+
+
+def before_slot(tree: BucketTree, terms: TermArrays, charge: int, price: float) -> BucketTree:
+    """A copy of a tree of lists, with a slot's first premium poured in above every demand.
+
+    With one cost, following its levels gives the same output as following those of `add_slot`.
+    """
+    rates, parents, levels_kw, above, weighted, arrived, heaps = map(list, tree)
+    k = charge
+    while k >= 0:
+        heaps[k], k = heaps[k].copy(), parents[k]
+    ahead = BucketTree(rates, parents, levels_kw, above, weighted, arrived, heaps)
+    add_slot(ahead, terms._replace(capacity_kw=math.inf, steps=1), charge, ABOVE_ALL_KW, price)
+    return ahead
+
+
+def as_limit(level_kw: float) -> float:
+    """A level as an import limit, which is infinite above every demand."""
+    return level_kw if level_kw < ABOVE_ALL_KW else math.inf
 
 
 @compiled

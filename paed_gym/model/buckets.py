@@ -15,12 +15,19 @@ from typing import Any
 
 import numpy as np
 
-from paed_gym.model.bucket_tree import add_slot, empty_tree, held
+from paed_gym.model.bucket_tree import (
+    ABOVE_ALL_KW,
+    add_slot,
+    as_limit,
+    before_slot,
+    empty_tree,
+    held,
+)
 from paed_gym.model.charges import ChargeTree
 from paed_gym.model.cycle import BillingCycle, Floats
 from paed_gym.model.level import MovingLevel, break_even_level, rising_levels
 from paed_gym.model.limit import limit_of
-from paed_gym.model.terms import Terms
+from paed_gym.model.terms import Pours, Terms
 
 
 def room_for(s: float, rate: float) -> float:
@@ -42,6 +49,12 @@ class Buckets:
     def cap_kw(self, index: int, peaks_kw: Sequence[float]) -> float:
         """The limit that the levels and these peaks set on a slot."""
         return limit_of(self._tree, self._tree.levels_kw, peaks_kw, self._terms.innermost[index])
+
+    def cap_before(self, index: int, price: float, peaks_kw: Sequence[float]) -> float:
+        """The same for a slot that is yet to be poured in, whatever its demand will be."""
+        charge = self._terms.innermost[index]
+        tree = before_slot(self._tree, self._terms, charge, price)
+        return as_limit(limit_of(tree, tree.levels_kw, peaks_kw, charge))
 
     @property
     def held(self) -> float:
@@ -80,12 +93,27 @@ class PacedBuckets:
 
     def add(self, index: int, demand_kw: float, price: float, peaks_kw: Sequence[float]) -> float:
         """Pour in the next slot, and return its cap."""
+        return self._pour(index, self._terms.pours(demand_kw, price), peaks_kw)
+
+    def add_unseen(self, index: int, price: float, peaks_kw: Sequence[float]) -> float:
+        """The same before its demand is known. Its first premium lies above all until `settle`."""
+        premium = self._terms.premium(price)
+        self._unseen = [(ABOVE_ALL_KW, premium)] if premium else []
+        return as_limit(self._pour(index, self._unseen.copy(), peaks_kw))
+
+    def settle(self, index: int, demand_kw: float, price: float, peaks_kw: Sequence[float]) -> None:
+        """Move that slot's premium to its demand."""
+        pours = [(kw, -premium) for kw, premium in self._unseen]
+        self._pour(index, pours + self._terms.pours(demand_kw, price), peaks_kw, is_new=False)
+
+    def _pour(
+        self, index: int, pours: Pours, peaks_kw: Sequence[float], is_new: bool = True
+    ) -> float:
         tree, cap_kw = self._tree, math.inf
-        pours = self._terms.pours(demand_kw, price)
         for k in tree.on_slot[index]:
             if rate := tree.rates[k]:
-                self._seen[k] += 1
-                if k and tree.initial_peaks_kw[k]:
+                self._seen[k] += is_new
+                if is_new and k and tree.initial_peaks_kw[k]:
                     pours.append((tree.initial_peaks_kw[k], rate / self._slots[k]))
                 level = self._levels[k]
                 pours = level.pour(pours, rate * self._seen[k] / self._slots[k])

@@ -68,3 +68,4 @@ ONE_CHARGE = PAPER._replace(takes=PAPER.takes | {Trait.BATTERY})
 # Where the buckets give the optimum, and where the online bounds are proven.
 BUCKETS = Support({Trait.PERIOD_CHARGES, Trait.COST_STEPS, Trait.NEGATIVE_PRICES})
 BOUNDED = Support({Trait.PERIOD_CHARGES, Trait.COST_STEPS})
+BOUNDED_LIVE = BOUNDED.without(Trait.COST_STEPS)

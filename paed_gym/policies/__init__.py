@@ -5,6 +5,8 @@ from paed_gym.control.battery.tuning import BatteryTuning as Habits
 from paed_gym.control.battery.tuning import SurplusTuning
 from paed_gym.control.engine import EngineTuning
 from paed_gym.control.guard import Guard
+from paed_gym.control.live import Live
+from paed_gym.control.order import Order
 from paed_gym.control.protocol import Policy, Slot
 from paed_gym.control.rules.baselines import GridOnly, PeakOblivious
 from paed_gym.control.rules.bed import Bed
@@ -36,8 +38,10 @@ __all__ = [
     "Guard",
     "Habits",
     "LastMonth",
+    "Live",
     "ObservationPolicy",
     "Offline",
+    "Order",
     "Pace",
     "PeakOblivious",
     "Policy",

@@ -10,7 +10,7 @@ from typing import Any
 
 from paed_gym.common.errors import InputError, unknown
 from paed_gym.common.files import PathLike
-from paed_gym.control.guard import SUFFIX, Guard
+from paed_gym.control import guard, live
 from paed_gym.control.protocol import Policy
 from paed_gym.control.rules.baselines import GridOnly, PeakOblivious
 from paed_gym.control.rules.bed import Bed
@@ -44,13 +44,18 @@ _RULES = (
 )
 REFERENCE_POLICIES: dict[str, Callable[..., Any]] = {rule.name: rule for rule in _RULES}
 
+# What each ending of a name puts around the policy.
+_SUFFIXES: dict[str, Callable[..., Policy]] = {
+    guard.SUFFIX: partial(guard.Guard, carry=True),
+    live.SUFFIX: live.Live,
+}
 _IMPORT_PATH = re.compile(r"[A-Za-z_][\w.]*:[A-Za-z_][\w.]*")
 
 
 def default_policies() -> list[str]:
     """The reference policies but `last-month`, the agents, and `ppo-memory` under the guard."""
     names = [name for name in REFERENCE_POLICIES | shipped_agents() if name != LastMonth.name]
-    return names + [f"{name}{SUFFIX}" for name in names if name == "ppo-memory"]
+    return names + [f"{name}{guard.SUFFIX}" for name in names if name == "ppo-memory"]
 
 
 def policy_names() -> list[str]:
@@ -63,7 +68,7 @@ def make_policy(name: PathLike, **arguments: Any) -> Policy:
     """A new policy, from a name in `policy_names()`, an agent folder or `module:factory`.
 
     Keyword arguments go to the policy's class or factory: `make_policy("bed", s=0.5)`. Any of
-    these with `+guard` after it runs under the carried guard.
+    these with `+guard` after it runs under the carried guard, and with `+live` last, runs live.
     """
     factory = find_factory(str(name))
     try:
@@ -108,10 +113,10 @@ def find_factory(name: str) -> Callable[..., Any]:
         return partial(load_agent, folder)
     for plugin in entry_points(group=ENTRY_POINT_GROUP, name=name):
         return _imported(f"{plugin.module}:{plugin.attr}")
-    if name.endswith(SUFFIX):
-        inner = find_factory(base := name.removesuffix(SUFFIX))
-        label = None if agent_folder(base) else name  # an agent is named after its folder
-        return lambda **arguments: Guard(inner(**arguments), carry=True, name=label)
+    for suffix in filter(name.endswith, _SUFFIXES):
+        inner = find_factory(name.removesuffix(suffix))
+        label = None if agent_folder(base_name(name)) else name  # an agent has its folder's name
+        return partial(_wrapped, inner, _SUFFIXES[suffix], label)
     if needs_unpickling(name):
         raise InputError(
             f"Loading {name} as a Stable-Baselines3 model unpickles it, which can run any code. "
@@ -123,8 +128,25 @@ def find_factory(name: str) -> Callable[..., Any]:
         "policy",
         name,
         policy_names(),
-        "Or give an agent folder or module:factory. Any may end in +guard.",
+        "Or give an agent folder or module:factory. Any may end in +guard or +live.",
     )
+
+
+def base_name(name: str) -> str:
+    """A name without any `+guard` or `+live`."""
+    suffix = next(filter(name.endswith, _SUFFIXES), None)
+    return base_name(name.removesuffix(suffix)) if suffix else name
+
+
+def with_suffixes(policy: Policy, name: str) -> Policy:
+    """The policy of a base name, in the form that the whole name asks for."""
+    if suffix := next(filter(name.endswith, _SUFFIXES), None):
+        return _SUFFIXES[suffix](with_suffixes(policy, name.removesuffix(suffix)))
+    return policy
+
+
+def _wrapped(inner: Any, wrap: Any, label: str | None, /, **arguments: Any) -> Policy:
+    return wrap(resolve_policy(inner(**arguments)), name=label)
 
 
 def _imported(path: str) -> Callable[..., Any]:

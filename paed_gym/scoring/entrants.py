@@ -7,12 +7,11 @@ from traceback import format_exc
 from typing import Any, NamedTuple, TypeVar
 
 from paed_gym.common.errors import InputError, NotApplicableError
-from paed_gym.control.guard import SUFFIX
 from paed_gym.control.protocol import Policy, name_of
 from paed_gym.interop.isolation import Watch
 from paed_gym.learned.episodic import afresh
 from paed_gym.policies.adapters import as_policy
-from paed_gym.policies.registry import agent_folder, find_factory, make_policy
+from paed_gym.policies.registry import agent_folder, base_name, find_factory, make_policy
 
 Result = TypeVar("Result")
 
@@ -67,7 +66,7 @@ def attempt(entrant: Entrant, work: Callable[[Policy], Result]) -> Result | Setb
 def _entrant(candidate: Any) -> Entrant:
     if isinstance(candidate, str | Path):
         name = str(candidate)
-        if not (agent_folder(name) or agent_folder(name.removesuffix(SUFFIX))):
+        if not (agent_folder(name) or agent_folder(base_name(name))):
             find_factory(name)  # an unknown name is refused before any work starts
             # Each worker makes its own, so the policy need not be picklable.
             return Entrant(name, _ByName(name))

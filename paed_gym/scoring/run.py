@@ -9,9 +9,10 @@ import numpy as np
 
 from paed_gym.common.files import PathLike
 from paed_gym.control.guard import Guard
+from paed_gym.control.live import without_live
 from paed_gym.control.loop import Seed, play
-from paed_gym.control.permit import Permit, allowed_hours, hour_price
-from paed_gym.control.protocol import Policy
+from paed_gym.control.permit import Permit, allowed_hours, hour_price, under_permit
+from paed_gym.control.protocol import Policy, PolicyWrapper
 from paed_gym.control.rules.offline import Offline
 from paed_gym.data.catalogue import as_suite
 from paed_gym.data.suite import Month, Stretch
@@ -35,6 +36,8 @@ class Run:
         battery_kw: The battery's power, positive when it discharges; zeros without one.
         hour_price: Under a permit, the price that the policy was told for each running hour.
         stopped_hours: For how long a permit's limit overruled the policy.
+        limit_kw: The import limit that a live policy set before each slot, infinite where it set
+            none. It is NaN for any other policy.
     """
 
     cycle: BillingCycle
@@ -45,10 +48,12 @@ class Run:
     battery_kw: Floats = field(default_factory=lambda: np.empty(0))
     hour_price: float = 0.0
     stopped_hours: float = 0.0
+    limit_kw: Floats = field(default_factory=lambda: np.empty(0))
 
     def __post_init__(self) -> None:
-        if not len(self.battery_kw):
-            vars(self)["battery_kw"] = np.zeros(len(self.generator_kw))
+        for name, absent in (("battery_kw", 0.0), ("limit_kw", np.nan)):
+            if not len(getattr(self, name)):
+                vars(self)[name] = np.full(len(self.generator_kw), absent)
 
     @property
     def month(self) -> Month:
@@ -119,7 +124,7 @@ def permitted(policy: Policy, stretch: Stretch, seed: int, price: float | None =
         return [run.generator_kw for run in run_stretch(priced, stretch, [seed])]
 
     price = hour_price(policy, hours, cycles, outputs_kw) if price is None else price
-    return Permit(policy, hours, price)
+    return under_permit(policy, hours, price)
 
 
 def run_stretch(
@@ -141,7 +146,7 @@ def run_stretch(
         yield run
         earlier.append(run.cycle)
         drawn_kw.append(float(run.grid_kw.max()))
-        if isinstance(policy, Guard | Permit):
+        if isinstance(policy, PolicyWrapper):
             policy = policy.after(run.cycle, run.generator_kw)
 
 
@@ -163,7 +168,10 @@ def run_month(
         best = month.best
         return Run(month.cycle, best.generator_kw, best.bill, None, month.tiers, best.battery_kw)
     done = play(policy, month.cycle, seed, earlier, month.forecast_kw)
-    interventions = policy.interventions if isinstance(policy, Guard) else None
-    permit = (policy.hour_price, policy.stopped_hours) if isinstance(policy, Permit) else ()
-    output_kw, bill = done.generator_kw, month.bill(*done)
-    return Run(month.cycle, output_kw, bill, interventions, month.tiers, done.battery_kw, *permit)
+    own = without_live(policy)
+    interventions = own.interventions if isinstance(own, Guard) else None
+    permit = (own.hour_price, own.stopped_hours) if isinstance(own, Permit) else (0.0, 0.0)
+    return Run(
+        month.cycle, done.generator_kw, month.bill(*done), interventions, month.tiers,
+        done.battery_kw, *permit, done.limit_kw,
+    )  # fmt: skip

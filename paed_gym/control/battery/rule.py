@@ -154,7 +154,7 @@ def plan(terms: TermArrays, slot: SlotView, state: ControllerState) -> Order:
     # The reserves matter only to a trade, to putting off a refill, and beside a generator.
     trades = high_kwh < full_kwh or max(low_kwh, slot.stored_kwh) < full_kwh
     if not (trades or (terms.capacity_kw and net_kw > limit_kw)):
-        return Order(limit_kw, 0.0, low_kwh, high_kwh, 0.0, surplus_kwh, may_start)
+        return Order(limit_kw, 0.0, low_kwh, high_kwh, 0.0, surplus_kwh, may_start, True)
     if index - own.slots[REVIEWED] >= slots_in(terms, 1.0):
         is_recent = index - state.marks[DECIDED] < state.interval
         caps_kw = caps_of(terms, state.levels_kw if is_recent else own.week_kw, slot.owed_kw)
@@ -164,7 +164,7 @@ def plan(terms: TermArrays, slot: SlotView, state: ControllerState) -> Order:
     since = index - own.slots[REVIEWED]
     reserve_kwh, kept_kwh = own.reserves_kwh[ALONE, since], own.reserves_kwh[HELPED, since]
     low_kwh, high_kwh = max(low_kwh, reserve_kwh), max(high_kwh, reserve_kwh)
-    return Order(limit_kw, 0.0, low_kwh, high_kwh, kept_kwh, surplus_kwh, may_start)
+    return Order(limit_kw, 0.0, low_kwh, high_kwh, kept_kwh, surplus_kwh, may_start, True)
 
 
 WITH_BATTERY = Rule(is_due, propose, plan, TUNING, _opening, is_compiled=True)

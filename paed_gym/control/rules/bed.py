@@ -9,7 +9,7 @@ from paed_gym.control.protocol import Slot
 from paed_gym.model.buckets import Buckets, rising_caps
 from paed_gym.model.cycle import BillingCycle, Floats
 from paed_gym.model.limit import follow_all, follow_limit
-from paed_gym.model.support import BOUNDED, GENERATOR
+from paed_gym.model.support import BOUNDED, BOUNDED_LIVE, GENERATOR
 from paed_gym.model.terms import Terms
 
 
@@ -36,6 +36,16 @@ class Bed:
 
     def bound(self, terms: Terms, highest_demand_kw: float) -> float | None:
         return 2.0 - terms.beta if self.s == 1 and BOUNDED.covers(terms.has) else None
+
+    def order(self, slot: Slot) -> float:
+        """With one cost, following this limit gives just what `act` does."""
+        return self._buckets.cap_before(slot.index, slot.price, slot.peaks_under(self._terms))
+
+    def observe(self, slot: Slot, generator_kw: float) -> None:
+        self._buckets.add(slot.index, slot.demand_kw, slot.price)
+
+    def live_bound(self, terms: Terms, highest_demand_kw: float) -> float | None:
+        return self.bound(terms, highest_demand_kw) if BOUNDED_LIVE.covers(terms.has) else None
 
     def outputs(self, cycle: BillingCycle) -> Floats:
         """What `act` gives over a whole cycle without ramp limits, several times faster."""

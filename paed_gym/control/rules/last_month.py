@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from paed_gym.control.order import follow, generator_order, view_of
+from paed_gym.control.order import Order, follow_slot, view_of
 from paed_gym.control.protocol import Act, Slot
 from paed_gym.model.charges import Mask, PeriodCharge
 from paed_gym.model.cycle import BillingCycle
@@ -31,13 +31,15 @@ class LastMonth:
         self._levels_kw: list[float] = []
 
     def act(self, slot: Slot) -> Act:
-        terms, view = self._terms.lists, view_of(slot, self._terms, sees_surplus=True)
+        powers_kw = follow_slot(self._terms, self.order(slot), slot)
+        return powers_kw if self._terms.battery else powers_kw[0]
+
+    def order(self, slot: Slot) -> Order:
+        terms, view = self._terms.lists, view_of(slot, self._terms)
         self._levels_kw = self._levels_kw or _best_levels(self._terms, slot.last_cycle)
-        order = generator_order(limit_of(terms, self._levels_kw, view.owed_kw, view.charge))
-        if not self._terms.battery:
-            return follow(terms, order, view)[0]
-        full_kwh = terms.store.energy_kwh
-        return follow(terms, order._replace(low_kwh=full_kwh, high_kwh=full_kwh), view)
+        limit_kw = limit_of(terms, self._levels_kw, view.owed_kw, view.charge)
+        full_kwh = terms.store.energy_kwh if self._terms.battery else math.nan
+        return Order(limit_kw, low_kwh=full_kwh, high_kwh=full_kwh)
 
 
 def _best_levels(terms: Terms, last: BillingCycle | None) -> list[float]:

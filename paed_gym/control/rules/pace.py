@@ -24,3 +24,9 @@ class Pace:
             slot.index, slot.demand_kw, slot.price, slot.peaks_under(self._terms)
         )
         return follow_limit(self._terms.lists, cap_kw, slot.demand_kw, slot.price)
+
+    def order(self, slot: Slot) -> float:
+        return self._buckets.add_unseen(slot.index, slot.price, slot.peaks_under(self._terms))
+
+    def observe(self, slot: Slot, generator_kw: float) -> None:
+        self._buckets.settle(slot.index, slot.demand_kw, slot.price, slot.peaks_under(self._terms))

@@ -143,3 +143,9 @@ class Recall:
     def act(self, slot: Slot) -> Act:
         self._controller.see(slot)
         return self._controller.output_kw(slot)
+
+    def order(self, slot: Slot) -> Order:
+        return self._controller.order(slot)
+
+    def observe(self, slot: Slot, generator_kw: float) -> None:
+        self._controller.observe(slot)

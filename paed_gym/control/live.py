@@ -1,0 +1,120 @@
+"""The live track: a policy gives its order before the slot, and the equipment follows it."""
+
+import copy
+import math
+from importlib import import_module
+from typing import Any, Self
+
+import numpy as np
+
+from paed_gym.common.errors import NotApplicableError
+from paed_gym.control.order import Order, follow_slot, generator_order, view_of
+from paed_gym.control.protocol import (
+    Act,
+    PolicyWrapper,
+    Slot,
+    bound_of,
+    checked_number,
+    layers_of,
+    name_of,
+    observe,
+)
+from paed_gym.model.cycle import BillingCycle, Floats
+from paed_gym.model.step import reachable
+from paed_gym.model.support import Support
+from paed_gym.model.terms import Terms
+
+# After a policy's name, this names its live form.
+SUFFIX = "+live"
+
+
+class Live(PolicyWrapper):
+    """A policy's live form, which is never shown a slot's demand before it has given its order.
+
+    The policy needs `order(slot)`, which returns an import limit in kW or an `Order`. It may have:
+
+    - `observe(slot, generator_kw)`, which is called after each slot, with its demand;
+    - `live_bound(terms, highest_demand_kw)`, the proven ratio of its orders, or `None`;
+    - `live_support`, if its orders need more of the terms than `reset` does.
+
+    Attributes:
+        limit_kw: The limit of the latest order. It is infinite for no limit.
+    """
+
+    is_live = True
+
+    def __init__(self, policy: Any, *, name: str | None = None) -> None:
+        if not hasattr(policy, "order"):  # looked up late, because the registry imports this
+            policy = import_module("paed_gym.policies").resolve_policy(policy)
+        self.policy = without_live(policy)
+        self.name = name or f"{name_of(self.policy)}{SUFFIX}"
+        self.limit_kw = math.nan
+
+    def reset(self, terms: Terms, rng: np.random.Generator) -> None:
+        for layer in layers_of(self.policy):
+            if getattr(layer, "lookahead", 0) or not _gives_orders(layer):
+                why = "looks ahead" if self.lookahead else "gives no order before the slot"
+                raise NotApplicableError(
+                    f"{self.name.removesuffix(SUFFIX)} cannot run live: it {why}. Those that can "
+                    "are bed, pace, recall, last-month and any policy with order(slot)."
+                )
+            getattr(layer, "live_support", Support()).check(terms.has, self.name)
+        self._terms = terms
+        self.policy.reset(terms, rng)
+
+    def order(self, slot: Slot) -> Order:
+        """The order for a slot, whose demand and surplus are hidden from the policy."""
+        hidden = slot._replace(demand_kw=math.nan).having(surplus_kw=math.nan)
+        order = order_of(self.policy, hidden, self._terms)
+        self.limit_kw = order.limit_kw
+        return order
+
+    def observe(self, slot: Slot, generator_kw: float) -> None:
+        """Show the policy the slot that it gave its latest order for."""
+        observe(self.policy, slot, generator_kw)
+
+    def act(self, slot: Slot) -> Act:
+        terms, order = self._terms, self.order(slot)
+        output_kw, battery_kw = follow_slot(terms, order, slot)
+        self.observe(slot, reachable(terms.lists, output_kw, view_of(slot, terms).previous_kw))
+        return (output_kw, battery_kw) if order.uses_battery else output_kw
+
+    def after(self, cycle: BillingCycle, generator_kw: Floats) -> Self:
+        later = copy.copy(self)
+        if isinstance(self.policy, PolicyWrapper):
+            later.policy = self.policy.after(cycle, generator_kw)
+        return later
+
+    def bound(self, terms: Terms, highest_demand_kw: float) -> float | None:
+        return bound_of(self.policy, terms, highest_demand_kw, "live_bound")
+
+
+def without_live(policy: Any) -> Any:
+    """The policy of which this is the live form, or else itself."""
+    return policy.policy if isinstance(policy, Live) else policy
+
+
+def order_of(policy: Any, slot: Slot, terms: Terms) -> Order:
+    """A policy's order, held to what the equipment is. A bare limit keeps a battery full."""
+    given = policy.order(slot)
+    given = given if isinstance(given, Order) else Order(given)
+
+    def within(key: str, most: float) -> float:
+        value = checked_number(getattr(given, key), f"The order's {key}", slot.index)
+        return min(max(value, 0.0), most)
+
+    order = generator_order(within("limit_kw", math.inf), bool(given.may_start))._replace(
+        least_kw=within("least_kw", terms.capacity_kw), may_run=bool(given.may_run)
+    )
+    if not (terms.battery and given.uses_battery):
+        return order
+    keys, full_kwh = ("low_kwh", "high_kwh", "kept_kwh", "surplus_kwh"), terms.store.energy_kwh
+    energies_kwh: dict[str, Any] = {key: within(key, full_kwh) for key in keys}
+    return order._replace(**energies_kwh)
+
+
+def _gives_orders(policy: object) -> bool:
+    """Whether it has `order`, and has not changed the `act` that came with an inherited one."""
+    owners = (vars(own) for own in type(policy).__mro__)
+    latest = next((own for own in owners if "act" in own or "order" in own), {"order": None})
+    return callable(getattr(policy, "order", None)) and "order" in latest
