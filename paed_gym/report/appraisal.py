@@ -12,7 +12,7 @@ def _size(size: Size) -> str:
 
 
 def appraisal_sentences(appraisal: Appraisal | None) -> list[str]:
-    """Which size is the best buy, under the best policy that could really run."""
+    """Which size is the best buy, under the best live policy."""
     if appraisal is None or (row := appraisal.best) is None:
         return []
     life, left_out = appraisal.purchase.life_years, "Taxes and incentives are left out."

@@ -29,7 +29,7 @@ def _size(row: Surface) -> str:
 
 
 def sentences(sizing: BatterySizing) -> list[str]:
-    """Which size pays best, for the best policy that could really run."""
+    """Which size pays best, for the best live policy."""
     return [*appraisal_sentences(sizing.appraisal), *_yearly_sentences(sizing)]
 
 
@@ -44,7 +44,7 @@ def _yearly_sentences(sizing: BatterySizing) -> list[str]:
         return []
     cost = f"At {_costs(sizing)} a year"
     if not best.best_power_kw:
-        return [f"{cost}, none of these sizes pays under a policy that could really run."]
+        return [f"{cost}, none of these sizes pays without knowing the future."]
     lines = [
         f"{cost}, the battery that pays best is {_size(best)}, run by {best.policy}. It saves "
         f"{best.best_net_yearly_saving:,.0f} a year, net of that cost, its losses and its wear."

@@ -18,7 +18,7 @@ def site_page(evaluation: Evaluation, choice: TariffChoice | None = None) -> str
     """An operator's report: the answer, each month's bill by part, and the days that set peaks."""
     site, verdict = evaluation.site, verdict_of(evaluation)
     equipment = equipment_of(site)
-    before, after = evaluation.without_solar or verdict.without, verdict.best or verdict.hindsight
+    before, after = evaluation.without_solar or verdict.without, verdict.shown
     labels = [month_label(month.label, month.coverage < 1) for month in site.months]
     runs, months = evaluation.replay.runs(after.policy), []
     shown = [
@@ -46,7 +46,9 @@ def site_page(evaluation: Evaluation, choice: TariffChoice | None = None) -> str
         sentences=sentences(evaluation, verdict),
         choice=choice,
         table=short_table(verdict.rows, verdict.without),
-        every_policy=short_table(sorted(evaluation.board, key=lambda r: r.bill), verdict.without),
+        every_policy=short_table(
+            sorted(evaluation.board, key=lambda r: (r.track != "live", r.bill)), verdict.without
+        ),
         notes=[*evaluation.board.notes, *omission_notes((), evaluation.board.failed)],
         footnotes=footnotes(evaluation.board),
         policy=after.policy,

@@ -79,7 +79,7 @@ def fixed_charges_note(amount: float) -> str:
 
 
 def sizing_sentences(sizing: "Sizing") -> list[str]:
-    """Which size pays best, for the best policy that could really run."""
+    """Which size pays best, for the best live policy."""
     best, cost = best_curve(sizing.rows), sizing.cost_per_kw_year
     if cost is None and not sizing.appraisal:
         lines = [
@@ -89,7 +89,7 @@ def sizing_sentences(sizing: "Sizing") -> list[str]:
     elif best is None or cost is None:
         lines = []
     elif not best.best_capacity_kw:
-        lines = [f"At {cost:g} a kW a year, no size pays under a policy that could really run."]
+        lines = [f"At {cost:g} a kW a year, no size pays without knowing the future."]
     else:
         run_by = f", run by {best.policy}" * (best.policy != "grid-only")
         lines = [

@@ -1,12 +1,14 @@
 """An operator's answer, in a few plain sentences and a short table."""
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, NamedTuple
 
 from paed_gym.control.permit import allowed_hours
 from paed_gym.model.optimum import is_exact
 from paed_gym.scoring.board import Row
+from paed_gym.scoring.contenders import BLIND_TRACKS, contenders
 from paed_gym.scoring.outcome import LOW_LOAD
-from paed_gym.scoring.table_format import REAL_TRACKS, Column, columns_in_use, formatted
+from paed_gym.scoring.table_format import Column, columns_in_use, formatted
 
 if TYPE_CHECKING:
     from paed_gym.data.site import Site
@@ -34,12 +36,16 @@ ENGINE_FLAGS = (
 
 
 class Verdict(NamedTuple):
-    """The rows that answer the question. `best` and `safest` could really run."""
+    """The rows that answer the question. `best` and `safest` are live, so they could run.
+
+    The details are those of `shown`, which is `best` unless only other policies were asked for.
+    """
 
     without: Row
     best: Row | None
     safest: Row | None
     hindsight: Row
+    shown: Row
 
     @property
     def rows(self) -> list[Row]:
@@ -49,16 +55,20 @@ class Verdict(NamedTuple):
 
 def verdict_of(evaluation: "Evaluation") -> Verdict:
     """Pick the rows by their total bill."""
-    real = [r for r in evaluation.board if r.track in REAL_TRACKS and r.policy != "grid-only"]
-    real.sort(key=lambda row: row.bill)
     if evaluation.site.is_solar_alone:
-        return Verdict(alone := evaluation.reference("grid-only"), None, None, alone)
+        return Verdict(alone := evaluation.reference("grid-only"), None, None, alone, alone)
+    real = sorted(evaluation.live_rows, key=lambda row: row.bill)
     return Verdict(
         evaluation.reference("grid-only"),
-        next(iter(real), None),
+        real[0],
         next((row for row in real if row.bound is not None), None),
         evaluation.reference("offline"),
+        _cheapest(contenders(evaluation.board)) or real[0],
     )
+
+
+def _cheapest(rows: Iterable[Row]) -> Row | None:
+    return min((r for r in rows if r.policy != "grid-only"), key=lambda r: r.bill, default=None)
 
 
 def month_label(month: str, partial: bool) -> str:
@@ -85,7 +95,7 @@ def _sizes(site: "Site") -> str:
 
 def sentences(evaluation: "Evaluation", verdict: Verdict) -> list[str]:
     """The bill without the equipment, and what could have been saved."""
-    site, (without, best, safest, hindsight) = evaluation.site, verdict
+    site, (without, best, safest, hindsight, shown) = evaluation.site, verdict
     ends = dict.fromkeys(
         month_label(m.label, m.coverage < 1) for m in (site.months[0], site.months[-1])
     )
@@ -95,6 +105,11 @@ def sentences(evaluation: "Evaluation", verdict: Verdict) -> list[str]:
         return _saved(without.bill - row.bill, without.bill)
 
     solar, before = site.solar, evaluation.without_solar or without
+
+    def with_solar(row: Row) -> list[str]:
+        in_all = _saved(before.bill - row.bill, before.bill)
+        return [f"With the solar, that {in_all} in all."] if solar else []
+
     lacking = f"the solar or the {equipment}" if solar and site.is_dispatched else f"a {equipment}"
     lines = [
         f"Without {lacking}, the bill for {' to '.join(ends)} on the tariff {site.tariff.name} is "
@@ -109,15 +124,12 @@ def sentences(evaluation: "Evaluation", verdict: Verdict) -> list[str]:
             + " The savings below are on top of that."
             * site.is_dispatched
         )
-        if not site.is_dispatched:
-            return lines
+    if best is None:
+        return lines
     lines.append(
         f"With {_sizes(site)}, the best policy that could really run, {best.policy}, {saved(best)}."
-        if best
-        else f"No policy here both runs the {equipment} and is blind to the future."
     )
-    if solar and best:
-        lines.append(f"With the solar, that {_saved(before.bill - best.bill, before.bill)} in all.")
+    lines += with_solar(best)
     if safest:
         which = (
             "It is also the best with a guarantee"
@@ -134,8 +146,8 @@ def sentences(evaluation: "Evaluation", verdict: Verdict) -> list[str]:
             f"{which}: its {bill} is at most {safest.bound:.2f} times the least possible."
             + " That limits a loss, but does not promise a saving." * may_lose
         )
-    elif best:
-        lines.append("None of these policies has a guarantee here.")
+    else:
+        lines.append("None of the live policies that were scored has a guarantee here.")
     is_known = all(
         is_exact(month.cycle.terms) and not (month.tiers and month.tiers.plan.doubt)
         for month in site.suite.months
@@ -144,22 +156,31 @@ def sentences(evaluation: "Evaluation", verdict: Verdict) -> list[str]:
     if gap := hindsight.optimal_gap:
         most = most and f", which is proven to be within {max(gap, 0.01):,.2f} of the most possible"
     lines.append(f"Perfect hindsight {saved(hindsight)}{most}.")
-    lines += _of_the_generator(evaluation, best or hindsight, without)
-    if best and best.battery_cycles:
+    seeing = _cheapest(row for row in evaluation.board if row.track in BLIND_TRACKS)
+    others = [
+        "Policies that are not live see each slot's demand before they act, which no site can do. "
+        f"The best that sees no further, {row.policy}, {saved(row)}."
+        for row in filter(None, [seeing])
+    ]
+    details = _details(evaluation, shown, without)
+    return lines + (details + others if shown is best else others + with_solar(shown) + details)
+
+
+def _details(evaluation: "Evaluation", row: Row, without: Row) -> list[str]:
+    """What a policy does to the equipment, and what `recall` adds to a fixed limit."""
+    lines = _of_the_generator(evaluation, row, without)
+    if row.battery_cycles:
         lines.append(
-            f"Under {best.policy} the battery makes {best.battery_cycles:,.0f} full cycles. "
-            f"Savings count its losses and its wear of {best.wear_cost:,.0f}, but not its price."
+            f"Under {row.policy} the battery makes {row.battery_cycles:,.0f} full cycles. "
+            f"Savings count its losses and its wear of {row.wear_cost:,.0f}, but not its price."
         )
     if savings := evaluation.savings_with_a_past:
-        fixed_limits, adds = savings["last-month"], savings["recall"] - savings["last-month"]
+        rule = "recall+live" if row.track == "live" else "recall"
+        fixed_limits, adds = savings["last-month"], savings[rule] - savings["last-month"]
         lines.append(
             "From the second month on, holding the limits that were best in the month before "
-            f"(last-month) {_saved(fixed_limits)}. "
-            + (
-                f"recall adds {adds:z,.0f} to that."
-                if adds > -0.5
-                else f"recall is {-adds:,.0f} behind."
-            )
+            f"(last-month) {_saved(fixed_limits)}. {rule} "
+            + (f"adds {adds:z,.0f} to that." if adds > -0.5 else f"is {-adds:,.0f} behind.")
         )
     return lines
 

@@ -9,7 +9,7 @@ from pydantic import Field
 from paed_gym.common.errors import InputError
 from paed_gym.common.schema import Section
 from paed_gym.model.cycle import Floats
-from paed_gym.scoring.table_format import REAL_TRACKS
+from paed_gym.scoring.contenders import contenders
 
 
 class Purchase(Section):
@@ -96,9 +96,8 @@ class Appraisal(Section):
 
     @property
     def best(self) -> Returns | None:
-        """The row that gains most, of the policies that could really run."""
-        real = [row for row in self.rows if row.track in REAL_TRACKS]
-        return max(real, key=lambda row: max(row.net_present_value), default=None)
+        """The row that gains most, of the `contenders`."""
+        return max(contenders(self.rows), key=lambda row: max(row.net_present_value), default=None)
 
 
 def appraise(

@@ -8,6 +8,7 @@ import numpy as np
 from paed_gym.common.schema import Section
 from paed_gym.model.cycle import Floats
 from paed_gym.scoring.appraisal import Purchase
+from paed_gym.scoring.contenders import contenders
 from paed_gym.scoring.entrants import entrants_of
 from paed_gym.scoring.sweep import (
     BATTERY_POLICIES,
@@ -18,7 +19,6 @@ from paed_gym.scoring.sweep import (
     sizes_above_zero,
     sweep,
 )
-from paed_gym.scoring.table_format import REAL_TRACKS
 from paed_gym.scoring.workers import Workers
 
 if TYPE_CHECKING:
@@ -58,9 +58,8 @@ class BatterySizing(Sweeping):
 
     @property
     def best(self) -> Surface | None:
-        """The row that gains most, of the policies that could really run."""
-        real = [row for row in self.rows if row.track in REAL_TRACKS]
-        return max(real, key=lambda row: row.best_net_yearly_saving, default=None)
+        """The row that gains most, of the `contenders`."""
+        return max(contenders(self.rows), key=lambda row: row.best_net_yearly_saving, default=None)
 
 
 def size_battery(

@@ -15,14 +15,16 @@ from paed_gym.data.suite import Suite
 from paed_gym.policies.registry import default_policies, make_policy
 from paed_gym.scoring.board import Leaderboard, Row
 from paed_gym.scoring.entrants import Entrant, entrants_of
-from paed_gym.scoring.ranking import leaderboard
+from paed_gym.scoring.ranking import UsualPolicies, leaderboard
 from paed_gym.scoring.run import Run, permitted, run_site, run_stretch
-from paed_gym.scoring.tariff_choice import TariffCost, tariff_cost
+from paed_gym.scoring.tariff_choice import PolicyCost, TariffCost, tariff_cost
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from paed_gym.data.site import Site
+
+LIVE_POLICIES = ("bed+live", "pace+live", "recall+live", "last-month+live", "recall+guard+live")
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +98,14 @@ class Evaluation:
         """The whole cost by which tariffs are ranked."""
         rows = [self.reference("grid-only"), *self.board]
         before = (self.without_solar or rows[0]).bill
-        return tariff_cost(self.site, [(row.bill, before, row.policy, row.track) for row in rows])
+        costs = [PolicyCost(row.bill, before, row.policy, row.track) for row in rows]
+        return tariff_cost(self.site, costs)
+
+    @cached_property
+    def live_rows(self) -> list[Row]:
+        """The policies that could run on the site. If none was asked for, `recall+live`."""
+        rows = [row for row in self.board if row.track == "live"]
+        return rows or [self.reference("recall+live")]
 
     def reference(self, name: str) -> Row:
         """The row of a reference policy, which is scored now if it was not asked for."""
@@ -110,15 +119,16 @@ class Evaluation:
 
     @cached_property
     def savings_with_a_past(self) -> dict[str, float]:
-        """What `last-month` and `recall` save from the second month on, if there is one."""
+        """What `last-month`, `recall` and `recall+live` save from any second month on."""
         if len(self.site.months) < 2 or not self.site.is_dispatched:
             return {}
-        scored = {row.policy: [month.bill for month in row.cycles] for row in self.board}
+        rows, names = (*self.board, *self.live_rows), ("last-month", "recall", "recall+live")
+        scored = {row.policy: [month.bill for month in row.cycles] for row in rows}
         without, *bills = (
             math.fsum((scored.get(name) or [run.cost for run in self.replay.runs(name)])[1:])
-            for name in ("grid-only", "last-month", "recall")
+            for name in ("grid-only", *names)
         )
-        return {"last-month": without - bills[0], "recall": without - bills[1]}
+        return {name: without - bill for name, bill in zip(names, bills, strict=True)}
 
     def to_dict(self) -> dict[str, Any]:
         """What `paed evaluate --json` prints."""
@@ -148,7 +158,8 @@ class Evaluation:
 
         With several generators, each has a column of its own as well. A battery has its power,
         which is positive to discharge, and the energy that is stored after the slot. A site with a
-        surplus has that, its price and each policy's export, and a planned array its output.
+        surplus has that, its price and each policy's export, and a planned array its output. A live
+        policy has its import limit.
         """
         import pandas as pd
 
@@ -162,7 +173,7 @@ class Evaluation:
             table["solar_kw"] = site.solar.kw * site.solar.per_kw
         for row in self.board:
             runs = self.replay.runs(row.policy)
-            for key in keys:
+            for key in keys + ["limit_kw"] * (row.track == "live"):
                 table[f"{row.policy} {key}"] = np.concatenate([getattr(run, key) for run in runs])
             if len(units := self.site.generators) > 1:
                 months = zip(self.site.months, runs, strict=True)
@@ -187,12 +198,13 @@ def typical_engine_bill(site: "Site") -> float | None:
 
 
 def evaluate(site: "Site", policies: Any = None, **options: Any) -> Evaluation:
-    """Score policies on a site. `policies` and the options are those of `leaderboard`."""
+    """Score policies on a site, as `leaderboard` does. By default the live ones are added."""
     if options.get("warm_up"):
         raise InputError("evaluate reports every month. For `warm_up`, use a leaderboard.")
     if isinstance(policies, Iterator):
         policies = list(policies)
     if policies is None and site.is_solar_alone:
         policies = ["grid-only"]
-    board = leaderboard(policies, site.suite, **options)
+    chosen = UsualPolicies(*LIVE_POLICIES) if policies is None else policies
+    board = leaderboard(chosen, site.suite, **options)
     return Evaluation(site, board, Replay(site.suite, board, policies))

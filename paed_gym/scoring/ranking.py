@@ -49,6 +49,13 @@ class Ranking(NamedTuple):
     bed_bill: float
 
 
+class UsualPolicies:
+    """Stands for a leaderboard's default policies, and some further names."""
+
+    def __init__(self, *further: str) -> None:
+        self.further = further
+
+
 def leaderboard(
     policies: Any = None,
     cycles: Iterable[BillingCycle] | PathLike = "test",
@@ -85,8 +92,9 @@ def leaderboard(
     )
     if not suite.scored:
         raise InputError("warm_up needs a site with more than one cycle, or nothing is scored.")
-    if policies is None:
-        policies = default_policies()
+    policies = UsualPolicies() if policies is None else policies
+    if isinstance(policies, UsualPolicies):
+        policies = [*default_policies(), *policies.further]
         if not any(cycle.terms.is_slow for cycle in suite):
             policies.remove("bed-ramp")
             reason = "The generator has no ramp limits, so it is the same as bed."

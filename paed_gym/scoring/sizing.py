@@ -13,6 +13,7 @@ from paed_gym.common.schema import Section
 from paed_gym.model.cycle import BillingCycle
 from paed_gym.model.optimum import hindsight_peaks, limits_under
 from paed_gym.scoring.appraisal import Purchase
+from paed_gym.scoring.contenders import contenders
 from paed_gym.scoring.entrants import entrants_of
 from paed_gym.scoring.evaluation import typical_engine_bill
 from paed_gym.scoring.run import run_site
@@ -27,13 +28,22 @@ from paed_gym.scoring.sweep import (
     sweep,
 )
 from paed_gym.scoring.sweep import HOURS_A_YEAR as HOURS_A_YEAR
-from paed_gym.scoring.table_format import REAL_TRACKS
 from paed_gym.scoring.workers import Workers
 
 if TYPE_CHECKING:
     from paed_gym.data.site import Site
 
-SIZING_POLICIES = ("offline", "bed", "pace", "ppo", "ppo-guarded", "recall", "ppo-memory+guard")
+SIZING_POLICIES = (
+    "offline",
+    "bed",
+    "pace",
+    "ppo",
+    "ppo-guarded",
+    "recall",
+    "ppo-memory+guard",
+    "pace+live",
+    "recall+live",
+)
 
 
 class Curve(Section):
@@ -53,7 +63,7 @@ class Curve(Section):
 
 
 class TypicalEngine(Section):
-    """`recall` with a typical diesel's terms, at the best size of a policy that could run."""
+    """`recall` with a typical diesel's terms, at the size that the report calls best."""
 
     capacity_kw: float
     net_yearly_saving: float
@@ -180,7 +190,7 @@ def size_solar(
         capacities_kw = even_sizes(2.0 * peak_kw, steps, up_to_kw)
     capacities = sizes_above_zero("capacities_kw", capacities_kw)
     sites = [*map(site.with_solar, capacities)]
-    usual = ["offline", "recall"] if site.is_dispatched else ["grid-only"]
+    usual = ["offline", "recall", "recall+live"] if site.is_dispatched else ["grid-only"]
     entrants = entrants_of(usual if policies is None else policies)
     found = sweep(without, sites, entrants, "grid-only", seed, Workers(jobs, scheduler, progress))
     notes = [_step_note(capacities), "Notes on surplus are for the largest size."]
@@ -221,9 +231,12 @@ def _typical_engine(sizing: Sizing, without: "Site", sites: list["Site"]) -> Typ
 
 
 def best_curve(rows: Sequence[Curve]) -> Curve | None:
-    """Of the policies that could really run, the one that gains most at its best size."""
-    real = [row for row in rows if row.track in REAL_TRACKS]
-    return max(real, key=lambda row: max(row.net_yearly_saving or [-min(row.bill)]), default=None)
+    """Of the `contenders`, the one that gains most at its best size."""
+    return max(
+        contenders(rows),
+        key=lambda row: max(row.net_yearly_saving or [-min(row.bill)]),
+        default=None,
+    )
 
 
 def _curve(line: Line, capacities: list[float], cost: float | None) -> Curve:

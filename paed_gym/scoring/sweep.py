@@ -13,15 +13,16 @@ from paed_gym.common.schema import Section
 from paed_gym.model.cycle import Floats
 from paed_gym.scoring.appraisal import Appraisal, Purchase, appraise, checked_purchase
 from paed_gym.scoring.board import Omission, Row
+from paed_gym.scoring.contenders import NOT_LIVE_NOTE
 from paed_gym.scoring.entrants import Entrant, entrants_of
 from paed_gym.scoring.ranking import INEXACT_NOTE, Ranking, gap_notes, rank
-from paed_gym.scoring.tariff_choice import TariffCost, tariff_cost
+from paed_gym.scoring.tariff_choice import PolicyCost, TariffCost, tariff_cost
 from paed_gym.scoring.workers import Workers
 
 if TYPE_CHECKING:
     from paed_gym.data.site import Site
 
-BATTERY_POLICIES = ("offline", "recall", "ppo-storage")
+BATTERY_POLICIES = ("offline", "recall", "ppo-storage", "recall+live")
 HOURS_A_YEAR = 8766.0
 
 
@@ -134,7 +135,7 @@ class Sweep(NamedTuple):
             annuity = costs.purchase.discounts.sum()
             nets = [[value / annuity for value in row.net_present_value] for row in appraisal.rows]
         yearly = [
-            (
+            PolicyCost(
                 line.bill_without / self.years - max(0.0, *net),
                 line.bill_without / self.years,
                 *line.who,
@@ -143,6 +144,8 @@ class Sweep(NamedTuple):
         ]
         is_yearly = swept == "battery" or any(cost is not None for cost in costs)
         notes = [*notes, *self._scaling_notes(bool(site.solar)) * is_yearly]
+        if site.is_dispatched and all(line.rows[0].track != "live" for line in lines):
+            notes.insert(0, NOT_LIVE_NOTE)
         return {
             "site": site.name,
             "years": self.years,

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple, Protocol
 from paed_gym.scoring.rows import Omission, Row
 
 TRACKS = ("hindsight", "forecast", "memory", "online", "live")
-REAL_TRACKS = ("memory", "online")  # those that see no later slot
 
 
 class Board(Protocol):

@@ -1,17 +1,17 @@
 """Which of several tariffs costs a site least."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from paed_gym.common.schema import Section
-from paed_gym.scoring.table_format import REAL_TRACKS
+from paed_gym.scoring.contenders import contenders
 
 if TYPE_CHECKING:
     from paed_gym.data.site import Site
 
 
 class TariffCost(Section):
-    """A site's whole cost under one tariff, by the best policy that could really run.
+    """A site's whole cost under one tariff, by the best of the `contenders`.
 
     Attributes:
         whole_cost: The bill, the fixed charges, and in a sweep what the best size costs to own.
@@ -28,13 +28,20 @@ class TariffCost(Section):
     warning: str
 
 
-def tariff_cost(
-    site: "Site", costs: Sequence[tuple[float, float, str, str]], years: float = 1.0
-) -> TariffCost | None:
-    """The cheapest of each policy's cost, cost without, name and track, with the fixed charges."""
+class PolicyCost(NamedTuple):
+    """What a site costs under one policy, and without the equipment."""
+
+    cost: float
+    cost_without: float
+    policy: str
+    track: str
+
+
+def tariff_cost(site: "Site", costs: Sequence[PolicyCost], years: float = 1.0) -> TariffCost | None:
+    """The cheapest of the policies' costs, with the fixed charges."""
     from paed_gym.data.site_notes import outside_range
 
-    if not (costs := [own for own in costs if own[-1] in REAL_TRACKS] or costs):
+    if not (costs := contenders(costs) or costs):
         return None
     (cost, without, policy, _), fixed = min(costs), site.fixed_charges / years
     return TariffCost(

@@ -187,7 +187,7 @@ def test_the_answer_comes_first_and_months_are_behind_a_flag(paed):
     command = "evaluate", *SITE, "--capacity-kw", 45, "--tariff", "tariff.toml"
     rows = {row["policy"]: row for row in paed(*command, "--json")["rows"]}
     text, without = paed(*command), rows["grid-only"]["bill"]
-    real = [row for row in rows.values() if row["track"] not in ("forecast", "hindsight")]
+    real = [row for row in rows.values() if row["track"] == "live"]
     best = min(real, key=lambda row: row["bill"])
     safest = min((row for row in real if row["bound"]), key=lambda row: row["bill"])
     lines = text.splitlines()
@@ -196,6 +196,26 @@ def test_the_answer_comes_first_and_months_are_behind_a_flag(paed):
         assert f"saved {without - row['bill']:,.0f}" in line or (row is best and "also" in line)
     assert "upper estimates" in lines[4] and "2016-03" not in text
     assert "2016-03" in paed(*command, "--months", "--policies", "bed")
+
+
+def test_only_a_live_policy_is_said_to_be_able_to_run(paed):
+    command = *SITE, "--capacity-kw", 45, "--tariff", "tariff.toml", "--policies"
+    text = paed("evaluate", *command, "pace")
+    assert "could really run, recall+live," in text.splitlines()[1] and text.count("really") == 1
+    assert "no site can do. The best that sees no further, pace, would have saved" in text
+    sweep = "size", "--steps", 2, "--cost-per-kw-year", 9, *command
+    assert "None of these policies could run" in paed(*sweep, "recall")
+    text = paed(*sweep, "recall,bed+live")
+    assert "run by bed+live" in text and "None of these" not in text
+
+
+def test_the_schedule_gives_a_live_policys_limits(paed):
+    policies = "--policies", "bed,pace+live", "--schedule", "plan.csv"
+    paed("evaluate", *SITE, "--capacity-kw", 200, "--tariff", "tariff.toml", *policies)
+    plan = pd.read_csv("plan.csv")
+    assert [*plan.filter(like="limit_kw")] == ["pace+live limit_kw"]
+    held_kw = plan.demand_kw.clip(upper=plan["pace+live limit_kw"])
+    assert plan["pace+live grid_kw"].to_numpy() == pytest.approx(held_kw)
 
 
 def test_a_loss_is_said_as_plainly_and_needs_no_reference_rows():
