@@ -13,6 +13,8 @@ def number(name: str, value: Any, least: float = 0.0, *, strict: bool = False) -
         result = float(value)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be a number, not {value!r}.") from None
+    except OverflowError:
+        result = math.inf
     if not math.isfinite(result):
         raise InputError(f"{name} must be finite, not {result}.")
     if result < least or (strict and result == least):
