@@ -49,13 +49,15 @@ def billing_months(
     site: str,
     others: Sequence[Unit] = (),
     battery: Battery | None = None,
+    marginal: bool = True,
     **limits_kw: Any,
 ) -> list[BillingMonth]:
     """The billing cycles of an even series, whose index holds each slot's local start.
 
     A cycle is named after the month it starts in. Where a demand charge or a generator's cost
     changes within one, it takes the mean over its slots. A negative `net_kw` is surplus, and
-    `limits_kw` are those of the connection.
+    `limits_kw` are those of the connection. Under tiers a cycle has the rates that its best plan
+    ends in, or unless `marginal` the first ones.
     """
     starts, net = net_kw.index, net_kw.to_numpy()
     export_prices = plan.export_prices(starts, slot) if (net < 0).any() else np.zeros(len(net))
@@ -106,16 +108,17 @@ def billing_months(
         exact = TieredCycle(cycle, tuple(ladders), groups, left, is_net)
         tiers = None if exact.is_linear else exact
         month = BillingMonth(
-            label, tiers.plan.cycle if tiers else cycle, own, coverage, fixed_charge,
-            _ratchet(tariff, months),
+            label, tiers.plan.cycle if tiers and marginal else cycle, own, coverage, fixed_charge,
+            ratchet_after(tariff, [earlier.label for earlier in months]),
         )  # fmt: skip
         months.append(month.having(fleet=fleet, tiers=tiers))
     return months
 
 
-def _ratchet(tariff: Tariff, earlier: list[BillingMonth]) -> Ratchet:
+def ratchet_after(tariff: Tariff, earlier: Sequence[str]) -> Ratchet:
+    """The ratchet of the cycle that follows those with these labels."""
     if (rule := tariff.ratchet) is None:
         return Ratchet(least_kw=tariff.min_billed_kw)
     recent = range(len(earlier))[-rule.months :]
-    sources = tuple(i for i in recent if int(earlier[i].label[-2:]) in rule.set_in)
+    sources = tuple(i for i in recent if int(earlier[i][-2:]) in rule.set_in)
     return Ratchet(rule.share, sources, tariff.min_billed_kw)

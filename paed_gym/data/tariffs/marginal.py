@@ -100,6 +100,20 @@ class TieredCycle(Tiers):
         best, gap = plans[cheapest()], max(plan.gap for plan in plans)
         return Plan(shown, Optimum.of(best.dispatch.having(gap=gap), best.bill), doubt)
 
+    def as_drawn(self) -> BillingCycle:
+        """The cycle at the marginal rates that it ends in if the grid supplies all its demand."""
+        peaks_kw = [own.peak_kw for own in itemise(self.cycle, np.zeros(self.cycle.slots)).charges]
+        spans_kw = (next(s for s in self._spans(k) if kw < s[1]) for k, kw in enumerate(peaks_kw))
+        count = sum(step.limit_kwh(peaks_kw[0]) < self._grid_only[0] for step in self._steps)
+        return self._cycles_of(_Choice(tuple(spans_kw), self._steps[:count], None))[0]
+
+    def _spans(self, k: int) -> Iterator[Range]:
+        """The ranges of a charge's peak within which the bill is linear."""
+        corners_kw = {kw for kw, _ in self.ladders[k].steps}
+        if not k:  # and where a limit per kW overtakes one in kWh
+            corners_kw |= {step.kwh / step.hours for step in self._steps if step.kwh and step.hours}
+        return pairwise([0.0, *sorted(corners_kw), math.inf])
+
     def _cycles_of(self, choice: _Choice) -> tuple[BillingCycle, BillingCycle]:
         """A choice as it is and from its floors. Of two equal plans, the first one's is shown."""
         plain, floored, _ = self._marginal(choice)
@@ -162,13 +176,10 @@ class TieredCycle(Tiers):
         outputs = self.extremes_kw
         least, most = (itemise(cycle, output_kw).charges for output_kw in outputs)
         least_kwh, most_kwh = (self.energy_shares(output_kw)[0] for output_kw in outputs)
-        spans = []
-        for k, ladder in enumerate(self.ladders):
-            corners_kw = {kw for kw, _ in ladder.steps}
-            if not k:  # and where a limit per kW overtakes one in kWh
-                corners_kw |= {step.kwh / step.hours for step in steps if step.kwh and step.hours}
-            every = pairwise([0.0, *sorted(corners_kw), math.inf])
-            spans.append([s for s in every if s[0] <= most[k].peak_kw and s[1] > least[k].peak_kw])
+        spans = [
+            [s for s in self._spans(k) if s[0] <= most[k].peak_kw and s[1] > least[k].peak_kw]
+            for k in range(len(self.ladders))
+        ]
 
         doubt = ""
         if math.prod(map(len, spans)) > MAX_CHOICES:

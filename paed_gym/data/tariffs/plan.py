@@ -173,7 +173,17 @@ class RatePlan:
 
 
 def _spot_prices(spot: pd.Series, starts: pd.DatetimeIndex, slot: pd.Timedelta) -> Floats:
-    """The mean spot price over each slot."""
+    prices = spot_means(spot, starts, slot)
+    if (outside := np.isnan(prices)).any():
+        raise InputError(
+            f"There is no spot price for {starts[outside.argmax()]:%Y-%m-%d %H:%M}. "
+            "The price file must cover the whole meter file."
+        )
+    return prices
+
+
+def spot_means(spot: pd.Series, starts: pd.DatetimeIndex, slot: pd.Timedelta) -> Floats:
+    """The mean spot price over each slot, or NaN where the prices do not cover it."""
     if (spot.index.tz is None) != (starts.tz is None):
         if starts.tz is None:
             raise InputError(
@@ -183,13 +193,9 @@ def _spot_prices(spot: pd.Series, starts: pd.DatetimeIndex, slot: pd.Timedelta) 
     origin, step = spot.index[0], spot.index[1] - spot.index[0]
     begins = ((starts - origin) / step).to_numpy()
     ends = begins + slot / step
-    if (outside := (begins < 0) | (ends > len(spot) + 1e-9)).any():
-        raise InputError(
-            f"There is no spot price for {starts[outside.argmax()]:%Y-%m-%d %H:%M}. "
-            "The price file must cover the whole meter file."
-        )
     values = spot.to_numpy()
     edges, area = np.arange(len(values) + 1), np.r_[0.0, values.cumsum()]
     means = (np.interp(ends, edges, area) - np.interp(begins, edges, area)) * (step / slot)
-    first = begins.astype(int)
-    return np.where(ends <= first + 1 + 1e-9, values[first], means)
+    first = begins.astype(int).clip(0, len(values) - 1)
+    means = np.where(ends <= first + 1 + 1e-9, values[first], means)
+    return np.where((begins < 0) | (ends > len(spot) + 1e-9), np.nan, means)
