@@ -26,6 +26,9 @@ if TYPE_CHECKING:
     from paed_gym.data.tariffs import Tariff, load_tariff
     from paed_gym.data.variation import Variation, VariedCycles
     from paed_gym.interop.env_agent import EnvAgent
+    from paed_gym.live.advice import Advice
+    from paed_gym.live.controller import Controller
+    from paed_gym.live.reading import ReadingError
     from paed_gym.model.battery import Battery
     from paed_gym.model.bill import Bill, compute_bill
     from paed_gym.model.charges import PeriodCharge
@@ -53,6 +56,9 @@ else:
             "data.site_file": ["load_site"],
             "data.tariffs": ["Tariff", "load_tariff"],
             "data.variation": ["Variation", "VariedCycles"],
+            "live.advice": ["Advice"],
+            "live.controller": ["Controller"],
+            "live.reading": ["ReadingError"],
             "model.battery": ["Battery"],
             "model.bill": ["Bill", "compute_bill"],
             "model.charges": ["PeriodCharge"],
@@ -77,9 +83,11 @@ else:
     )
 
 __all__ = [
+    "Advice",
     "Battery",
     "Bill",
     "BillingCycle",
+    "Controller",
     "EnvAgent",
     "Guard",
     "InputError",
@@ -90,6 +98,7 @@ __all__ = [
     "PeriodCharge",
     "Policy",
     "Purchase",
+    "ReadingError",
     "Run",
     "Slot",
     "Tariff",

@@ -1,0 +1,1 @@
+"""Running a real site: the controller, its state, and the service around it."""

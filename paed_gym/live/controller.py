@@ -1,0 +1,247 @@
+"""`Controller`: readings in, advice out, and a state that outlives the process."""
+
+import math
+import threading
+import time as wall
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from datetime import datetime
+from typing import Any, NoReturn, Self
+
+import numpy as np
+import pandas as pd
+
+from paed_gym.common.checks import number
+from paed_gym.common.errors import InputError
+from paed_gym.common.files import PathLike
+from paed_gym.control.live import Live
+from paed_gym.data.site import Site
+from paed_gym.data.site_file import load_site
+from paed_gym.interop.isolation import for_one_cycle
+from paed_gym.live.advice import Advice
+from paed_gym.live.clock import SiteClock
+from paed_gym.live.ledger import Ledger, MonthBill
+from paed_gym.live.opening import take_up, with_permit
+from paed_gym.live.reading import Reading, ReadingError, Screen
+from paed_gym.live.records import Flag, Record
+from paed_gym.live.store import Store
+from paed_gym.live.tracker import Tracker
+from paed_gym.model.charges import WHOLE_CYCLE
+
+
+class Controller:
+    """Runs a live policy on a site, by that site's readings. Threads may share it.
+
+    Args:
+        site: A `Site`, or its file. Its meter data is the past of a new state.
+        state: The SQLite file, which is made if it is not there.
+        policy: One that can run live, or its name, with or without `+live`.
+        max_kw: The highest plausible `grid_kw`. By default about four times the highest demand.
+        site_changed: Go on with the state although the site's name, tariff, equipment or meter
+            file is not the one that it knows.
+    """
+
+    def __init__(
+        self,
+        site: Site | PathLike,
+        state: PathLike,
+        policy: Any = "recall",
+        *,
+        max_kw: float | None = None,
+        site_changed: bool = False,
+    ) -> None:
+        self.site = site = site if isinstance(site, Site) else load_site(site)
+        self._clock, self._lock = SiteClock.of(site), threading.RLock()
+        self._policy: Any = Live(policy)
+        self.policy_name = self._policy.name
+        max_kw = None if max_kw is None else number("max_kw", max_kw, strict=True)
+        self._store = Store(state)
+        self._ledger = Ledger(site, self._clock, self._store)
+        try:
+            with self._store.transaction():
+                take_up(self._ledger, site_changed)
+                self._policy = with_permit(self._ledger, self._policy)
+                self._tracker: Tracker | None = Tracker(self._ledger, self._policy)
+                usual_price = self._try_the_coming_year(self._tracker.cycle.month)
+        except BaseException:
+            self._store.close()
+            raise
+        self._screen = Screen(self._clock, max_kw, usual_price, site.surplus_kw is not None)
+
+    def _try_the_coming_year(self, month: pd.Period) -> float:
+        """Fail now if some later cycle would. Returns the scale of what a kWh costs."""
+        spot = self.site.tariff.spot
+        prices = [0.0 if spot is None else float(spot.abs().mean())]
+        for ahead in range(12):
+            nothing = np.zeros(len(self._ledger.slots(month + ahead)))
+            cycle = self._ledger.month(month + ahead, nothing, nothing).cycle
+            terms = cycle.replace(price=np.abs(cycle.price)).terms
+            for_one_cycle(self._policy).reset(terms, np.random.default_rng(0))
+            prices += [terms.highest_cost, float(np.abs(cycle.price).max())]
+        return max(prices) or math.inf
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Let go of the state. All that was answered is already in it."""
+        with self._lock:
+            self._tracker = None
+            self._store.close()
+
+    @contextmanager
+    def _tracking(self) -> Iterator[Tracker]:
+        """A transaction. If it fails, the next one starts again from what is stored."""
+        with self._lock:
+            tracker, self._tracker = self._tracker, None
+            with self._store.transaction():
+                yield (tracker := tracker or Tracker(self._ledger, self._policy))
+            self._tracker = tracker
+
+    def update(
+        self,
+        time: datetime | str,
+        grid_kw: float | None = None,
+        generator_kw: float = 0.0,
+        battery_kw: float = 0.0,
+        stored_kwh: float | None = None,
+        *,
+        grid_kwh: float | None = None,
+        price: float | None = None,
+    ) -> Advice:
+        """Store a reading, and advise on the slot that contains its time.
+
+        One that repeats an earlier reading changes nothing. One that is late, not a number or not
+        plausible is logged, and raises `ReadingError`.
+
+        Args:
+            time: With no offset, it is the site's local time.
+            grid_kw, generator_kw, battery_kw: Means since the reading before. Export and charging
+                are negative.
+            stored_kwh: In the battery now. Without it, that is reckoned from `battery_kw`.
+            grid_kwh: The meter's register, in the place of `grid_kw` or beside it.
+            price: The spot price of the slot that contains `time`, on top of the tariff's own.
+        """
+        with self._tracking() as tracker:
+            position, doubted = tracker.position, None
+            try:
+                reading = Reading.checked(
+                    grid_kw=grid_kw, generator_kw=generator_kw, battery_kw=battery_kw,
+                    stored_kwh=stored_kwh, grid_kwh=grid_kwh, price=price,
+                )  # fmt: skip
+                if (moment := self._moment(time, reading, tracker)) is None:
+                    assert tracker.advice is not None
+                    return tracker.advice
+                doubted = [moment, reading.grid_kwh]
+                stretches = self._screen.stretches(moment, reading, position, tracker.cycle.terms)
+            except InputError as error:
+                reason, position.doubted = str(error), doubted or position.doubted
+                tracker.save()
+            else:
+                self._store.add_reading(moment, reading)
+                return tracker.take(moment, reading, stretches)
+        self.refuse(reason)
+
+    def _moment(self, time: Any, reading: Reading, tracker: Tracker) -> float | None:
+        """The moment of a new reading, or `None` for a repeat."""
+        moments, now = self._clock.moments(time), tracker.position.moment
+        is_start = now == self._clock.start_of(self._store.get("began"))
+        if now in moments and self._store.has_reading(now, reading):
+            return None
+        # In the hour that comes twice, a local time means the later one once that is near.
+        later = [own for own in moments if own > now or (own == now and is_start)]
+        is_near = later and later[0] - now <= 1.5 * self._clock.seconds
+        if not is_near and any(
+            self._store.has_reading(own, reading) for own in moments if own < now
+        ):
+            return None
+        if later:
+            return later[0]
+        raise InputError(
+            f"time is {self._clock.words(moments[-1])}, which is late: the site's readings have "
+            f"reached {self._clock.words(now)}."
+        )
+
+    def receive(self, message: Any) -> Advice:
+        """`update` with the keys of a parsed JSON object."""
+        keys = ("time", *Reading._fields)
+        if not isinstance(message, Mapping) or "time" not in message:
+            self.refuse("A reading must be a JSON object with time, and grid_kw or grid_kwh.")
+        if strange := [key for key in message if key not in keys]:
+            self.refuse(f"The key {strange[0]!r:.40} is not known. Choose from: {', '.join(keys)}.")
+        return self.update(**message)
+
+    def refuse(self, reason: str) -> NoReturn:
+        """Log that a reading was refused, and raise `ReadingError`."""
+        with self._tracking() as tracker:
+            tracker.log(f"Refused a reading: {reason}")
+        raise ReadingError(reason)
+
+    def correct_peak(
+        self, peak_kw: float, charge: str = WHOLE_CYCLE, month: str | None = None
+    ) -> None:
+        """Set a charge's peak so far, up or down, to what the utility's meter shows.
+
+        `month`, such as "2026-03", may be up to twelve cycles back, for a ratchet's sake.
+        """
+        peak_kw = number("peak_kw", peak_kw)
+        with self._lock:
+            with self._tracking() as tracker:
+                months = {str(own := tracker.cycle.month - back): own for back in range(13)}
+                if (chosen := months.get(str(month or tracker.cycle.month))) is None:
+                    raise InputError(f"month must be from {min(months)} to {max(months)}.")
+                self._ledger.correct(chosen, charge, peak_kw)
+                if (chosen, charge) == (tracker.cycle.month, WHOLE_CYCLE):
+                    self._store.put("peak_stated_in", tracker.slot)
+                tracker.log(f"The peak of {chosen} ({charge}) was corrected to {peak_kw:,g} kW.")
+                corrected = Tracker(self._ledger, self._policy)
+            self._tracker = corrected
+
+    @property
+    def advice(self) -> Advice | None:
+        """The answer to the latest reading, however old, or `None` before the first."""
+        with self._tracking() as tracker:
+            return tracker.advice
+
+    @property
+    def time(self) -> datetime:
+        """That of the latest reading, or the end of the meter data."""
+        with self._tracking() as tracker:
+            return self._clock.local(tracker.position.moment)
+
+    def seconds_left(self) -> float:
+        """Until the advice expires, by the time that has passed here since its reading came."""
+        with self._tracking() as tracker:
+            if (received := tracker.position.received) is None:
+                return -math.inf
+            lasts = self._clock.start_of(tracker.slot + 1) - tracker.position.moment
+            return lasts - abs(wall.time() - received)
+
+    def hours_left(self) -> float | None:
+        """What the last twelve months leave of a permit, if the site has one."""
+        with self._tracking() as tracker:
+            return tracker.cycle.hours_left()
+
+    def months(self) -> list[MonthBill]:
+        """The bill of each cycle that the controller has run in. The last is the current one."""
+        with self._tracking() as tracker:
+            ended = [bill for bill in self._ledger.bills() if bill.is_controlled]
+            return [*ended, self._ledger.bill(tracker.cycle.month, tracker.slot)]
+
+    def schedule(self, days: float = 31.0) -> pd.DataFrame:
+        """The recorded slots of the last days, by their local start."""
+        with self._tracking() as tracker:
+            slots = range(tracker.slot - self._clock.slots_in(number("days", days)), tracker.slot)
+            table = pd.DataFrame(self._store.records(slots), columns=Record._fields)
+        starts = self._clock.starts(slots)[table.slot.to_numpy(int) - slots.start]
+        flags = {str(own.name).lower(): table["flags"].to_numpy(int) & own > 0 for own in Flag}
+        kept = ["limit_kw", "grid_kw", "generator_kw", "battery_kw", "net_kw", "stored_kwh", "spot"]
+        return table[kept].astype(float).assign(**flags).set_index(starts.rename("start"))
+
+    def log(self, count: int = 20) -> list[tuple[datetime, str]]:
+        """The latest refusals, gaps, faults and corrections, the newest first."""
+        with self._tracking():
+            return [(self._clock.local(at), message) for at, message in self._store.events(count)]

@@ -1,0 +1,235 @@
+"""A live site's billing cycles: their terms in advance, and their bills by the meter."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from paed_gym.common.errors import InputError, unknown
+from paed_gym.common.schema import Section
+from paed_gym.data.billing import billing_months, ratchet_after
+from paed_gym.data.site import Site
+from paed_gym.data.suite import Month
+from paed_gym.data.tariffs.plan import RatePlan, spot_means
+from paed_gym.live.clock import SiteClock
+from paed_gym.live.records import Flag, LastWeek, Record
+from paed_gym.live.store import Store
+from paed_gym.model.bill import Bill
+from paed_gym.model.charges import WHOLE_CYCLE, PeriodCharge
+from paed_gym.model.cycle import BillingCycle, Floats
+from paed_gym.scoring.rows import ChargeResult
+
+KEPT_DAYS = 400  # a permit's year, and the twelve cycles before this one
+_ALWAYS = 2**62
+
+
+class MonthBill(Section):
+    """A cycle by the meter, were it to end with its latest slot. Fixed charges are left out.
+
+    Attributes:
+        bill: With fuel, starts and wear.
+        bill_without: The same load with no generator and no battery.
+        drawn_kw, demand_kw: The highest draw and the highest demand, which a ratchet goes by.
+        charges: The peak that is owed on each demand charge.
+        unread_hours: The slots in which readings were missing. That time is not in the bills.
+        is_controlled: False if all of it is from the meter file.
+        credit: What the carried guard had left at the cycle's end.
+    """
+
+    month: str
+    bill: float
+    bill_without: float
+    saving: float
+    drawn_kw: float
+    demand_kw: float
+    charges: tuple[ChargeResult, ...]
+    generator_hours: float
+    starts: int
+    unread_hours: float
+    disobeyed_slots: int
+    is_controlled: bool
+    credit: float = 0.0
+
+
+def column(records: Sequence[Record], field: str, slots: int = 0) -> Floats:
+    """One field of some records, and then zeros up to a length."""
+    at, values = Record._fields.index(field), np.zeros(max(slots, len(records)))
+    values[: len(records)] = [record[at] for record in records]
+    return values
+
+
+class Ledger:
+    """Makes cycles from a site's tariff and the records in its state.
+
+    Attributes:
+        plan: The tariff without its spot prices, which the records hold, or a floor on prices.
+    """
+
+    def __init__(self, site: Site, clock: SiteClock, store: Store) -> None:
+        self.site, self.clock, self.store = site, clock, store
+        versions = tuple(
+            own._replace(tariff=own.tariff.model_copy(update={"min_price": None}))
+            for own in site.tariff.versions
+        )
+        self.plan = replace(site.tariff, versions=versions, spot=None, export_spot=None)
+
+    def slots(self, month: pd.Period) -> range:
+        """A cycle's slots. The first cycle starts with the meter file."""
+        first = max(self.clock.first_slot(month), self.store.get("first_slot"))
+        return range(first, self.clock.first_slot(month + 1))
+
+    def filed_spot(self, slots: range) -> Floats:
+        """The spot prices in the tariff's file: NaN where it has none, and 0 with no file."""
+        if (spot := self.site.tariff.spot) is None:
+            return np.zeros(len(slots))
+        return spot_means(spot, self.clock.starts(slots), self.site.slot)
+
+    def last_week(self, slot: int) -> LastWeek:
+        """The weeks before a slot."""
+        week = LastWeek(self.clock)
+        for record in self.store.records_before(slot, self.clock.slots_in(14)):
+            week.note(record)
+        return week
+
+    def records(self, slots: range) -> list[Record]:
+        """A record for each of some slots, with a stand-in for any that has none."""
+        stored = {record.slot: record for record in self.store.records(slots)}
+        if len(stored) == len(slots):
+            return [*stored.values()]
+        week, records = self.last_week(slots.start), []
+        for slot, spot in zip(slots, self.filed_spot(slots).tolist(), strict=True):
+            records.append(stored.get(slot) or week.unread(slot, spot))
+            week.note(records[-1])
+        return records
+
+    def priced(self, slots: range, spot: Floats) -> RatePlan:
+        """The tariff with these spot prices in some slots."""
+        tariff, starts = self.site.tariff, self.clock.starts(range(slots.start, slots.stop + 1))
+        own = pd.Series(np.r_[spot, 0.0], starts)
+        export = own if tariff.export_spot is not None else None
+        if tariff.export_spot is not None and tariff.export_spot is not tariff.spot:
+            export = pd.Series(spot_means(tariff.export_spot, starts, self.site.slot), starts)
+            by_week = np.arange(len(starts)) % self.clock.slots_in(7)
+            export = export.groupby(by_week).ffill().fillna(tariff.export_spot.mean())
+        return replace(self.plan, spot=own, export_spot=export)
+
+    def month(
+        self, month: pd.Period, net_kw: Floats, spot: Floats, ratchet_on: str = "drawn_kw"
+    ) -> Month:
+        """A whole cycle at its first tiers, which owes any ratchet's floor and corrected peaks."""
+        site, slots = self.site, self.slots(month)
+        (made,) = billing_months(
+            pd.Series(net_kw, self.clock.starts(slots)), site.slot, self.priced(slots, spot),
+            site.generator, site.name, site.other_generators, site.battery, marginal=False,
+            export_limit_kw=site.export_limit_kw, import_limit_kw=site.import_limit_kw,
+        )  # fmt: skip
+        tariff, peaks_kw = self.plan.at(made.starts[0]), self.corrections(month)
+        earlier = [
+            month - back for back in range(tariff.ratchet.months if tariff.ratchet else 0, 0, -1)
+        ]
+        bills = self.store.get("months", {})
+        drawn_kw = [
+            max(bills.get(str(m), {}).get(ratchet_on, 0.0), self.corrections(m).get(WHOLE_CYCLE, 0))
+            for m in earlier
+        ]
+        floor_kw = ratchet_after(tariff, [*map(str, earlier)]).floor_kw(drawn_kw)
+        peaks_kw[WHOLE_CYCLE] = max(peaks_kw.get(WHOLE_CYCLE, 0.0), floor_kw)
+        cycle = owing(made.cycle, peaks_kw)
+        return Month(cycle, made.tiers and replace(made.tiers, cycle=cycle))
+
+    def corrections(self, month: pd.Period) -> dict[str, float]:
+        """The peaks that the operator has stated for a cycle, by charge."""
+        return self.store.get("corrections", {}).get(str(month), {})
+
+    def bill(self, month: pd.Period, until: int = _ALWAYS) -> MonthBill:
+        """A cycle's bill for the slots before `until`."""
+        slots = self.slots(month)
+        records = self.records(range(slots.start, min(until, slots.stop)))
+        grid_kw, generator_kw, battery_kw, net_kw, spot, flags = (
+            column(records, field, len(slots))
+            for field in ("grid_kw", "generator_kw", "battery_kw", "net_kw", "spot", "flags")
+        )
+        # The battery is part of the load here, so that nothing is refilled at the end.
+        drawn = self.month(month, grid_kw + generator_kw, spot)
+        terms, bill = drawn.cycle.terms, drawn.bill(generator_kw)
+        without: Bill = self.month(month, net_kw, spot, "demand_kw").bill(np.zeros(len(slots)))
+        hours = terms.slot_hours * sum(record.running_share for record in records)
+        starts = sum(record.starts for record in records)
+        total = bill.total + terms.wear_cost * terms.slot_hours * float(battery_kw.clip(0).sum())
+        # Readings within a slot show how an engine ran better than the slot's mean does.
+        total += terms.no_load_cost * hours - bill.no_load_cost
+        total += terms.start_cost * starts - bill.start_cost
+        corrected_kw = self.corrections(month).get(WHOLE_CYCLE, 0.0)
+
+        def count(flag: Flag) -> int:
+            return int(np.count_nonzero(flags.astype(int) & flag))
+
+        return MonthBill(
+            month=str(month),
+            bill=total,
+            bill_without=without.total,
+            saving=without.total - total,
+            drawn_kw=max(float(grid_kw.max()), corrected_kw),
+            demand_kw=max(float(net_kw.max()), corrected_kw),
+            charges=tuple(ChargeResult(**charge._asdict()) for charge in bill.charges),
+            generator_hours=hours,
+            starts=starts,
+            unread_hours=terms.slot_hours * count(Flag.UNREAD),
+            disobeyed_slots=count(Flag.DISOBEYED),
+            is_controlled=count(Flag.METER_FILE) < len(slots),
+        )
+
+    def bills(self) -> list[MonthBill]:
+        """Those of the cycles that have ended, oldest first."""
+        return [MonthBill(**own) for _, own in sorted(self.store.get("months", {}).items())]
+
+    def unbilled(self, before: pd.Period) -> pd.Period | None:
+        """The first cycle before this one that has records and no bill."""
+        last = max(self.store.get("months", {}), default=None)
+        slot = self.store.next_recorded(self.slots(pd.Period(last) + 1).start if last else -_ALWAYS)
+        month = None if slot is None else self.clock.month_of(slot)
+        return month if month is not None and month < before else None
+
+    def close(self, bill: MonthBill) -> None:
+        """Keep the bill of a cycle that has ended."""
+        self.store.put("months", self.store.get("months", {}) | {bill.month: bill.model_dump()})
+
+    def correct(self, month: pd.Period, charge: str, peak_kw: float) -> None:
+        """Make a charge's peak this: cut any higher draw down to it, and owe it in any case."""
+        slots = self.slots(month)
+        if not slots:
+            raise InputError(f"month is {month}, which is before the site's meter file begins.")
+        tree = self.month(month, *np.zeros((2, len(slots)))).cycle.terms.charges
+        if charge not in tree.names:
+            raise unknown(f"charge in {month}:", charge, tree.names)
+        k, peaks_kw = tree.names.index(charge), self.corrections(month)
+        for j, name in enumerate(tree.names):
+            if j in tree.chains[k]:
+                peaks_kw[name] = max(peaks_kw.get(name, 0.0), peak_kw)
+            if k in tree.chains[j] and name in peaks_kw:
+                peaks_kw[name] = min(peaks_kw[name], peak_kw)
+        self.store.add_records(
+            own._replace(grid_kw=peak_kw, net_kw=own.net_kw - cut, memory_kw=own.memory_kw - cut)
+            for own in self.store.records(slots)
+            if (cut := own.grid_kw - peak_kw) > 0.0 and tree.masks[k, own.slot - slots.start]
+        )
+        self.store.put("corrections", self.store.get("corrections", {}) | {str(month): peaks_kw})
+        # Later bills may rest on it, by a ratchet or the guard's credit, so they are made again.
+        bills: dict[str, Any] = self.store.get("months", {})
+        self.store.put("months", {key: own for key, own in bills.items() if key < str(month)})
+
+
+def owing(cycle: BillingCycle, peaks_kw: Mapping[str, float]) -> BillingCycle:
+    """A cycle that owes at least these peaks, by the names of their charges."""
+    tree = cycle.terms.charges
+    whole_kw, *periods_kw = (
+        max(kw, peaks_kw.get(name, 0.0))
+        for name, kw in zip(tree.names, tree.initial_peaks_kw, strict=True)
+    )
+    periods = zip(cycle.period_charges, periods_kw, strict=True)
+    return cycle.replace(
+        initial_peak_kw=whole_kw,
+        period_charges=[PeriodCharge(own.rate, own.slots, kw, own.name) for own, kw in periods],
+    )

@@ -1,0 +1,114 @@
+"""Taking up a state: filling a new one from the meter file, and knowing another site's."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from paed_gym.common.errors import InputError
+from paed_gym.control.forecast import HISTORY_DAYS
+from paed_gym.control.live import Live
+from paed_gym.control.permit import under_permit
+from paed_gym.data.site import Site
+from paed_gym.live.ledger import Ledger
+from paed_gym.live.position import Position
+from paed_gym.live.records import Flag, Record
+from paed_gym.live.store import StateError
+from paed_gym.scoring.run import permitted
+
+_SAME_LOAD = 0.02  # two meter files are of one site if they differ by less than this share
+
+
+def take_up(ledger: Ledger, site_changed: bool) -> None:
+    """Start an empty state from the site's meter data, or check that a used one is the site's."""
+    site, clock, store = ledger.site, ledger.clock, ledger.store
+    if not site.is_dispatched:
+        raise InputError("The site has no generator and no battery, so there is nothing to run.")
+    times = {"time zone": str(clock.zone), "slot in seconds": clock.seconds}
+    times |= {"slots' offset in seconds": clock.offset, "billing day": clock.billing_day}
+    if store.get("position") is None:
+        _fill(ledger)
+    elif change := next(_changes(store.get("clock"), times), None):
+        raise StateError(f"{store.path} belongs to another site: {change}. Use a new file.")
+    elif not site_changed and (change := next(_site_changes(ledger), None)):
+        raise StateError(
+            f"{store.path} belongs to another site: {change}. Use a new file; or if it is this "
+            "site and that has changed, pass `site_changed=True` once."
+        )
+    store.put("clock", times)
+    store.put("site", _description(site))
+    if site_changed:
+        store.put("meter", _meter_digest(ledger))
+
+
+def with_permit(ledger: Ledger, policy: Live) -> Any:
+    """The policy under any permit, at the price that would have kept the site's past within it."""
+    site, store = ledger.site, ledger.store
+    if (hours := site.generator.max_run_hours) is None:
+        return policy
+    *found_for, price = store.get("hour_price", [None, None, 0.0])
+    if found_for != [policy.name, hours]:
+        priced: Any = under_permit(policy, hours)
+        if len(site.demand_kw) >= ledger.clock.slots_in(HISTORY_DAYS):
+            priced = permitted(policy, site.suite.stretch(), 0)
+        store.put("hour_price", [policy.name, hours, price := priced.policy.hour_price])
+    return under_permit(policy, hours, price)
+
+
+def _fill(ledger: Ledger) -> None:
+    site, clock, store = ledger.site, ledger.clock, ledger.store
+    slots, metered_kw, net_kw = _slots(ledger), _metered_kw(site), site.net_kw.tolist()
+    full_kwh = site.battery.energy_kwh if site.battery else 0.0
+    spots = np.nan_to_num(ledger.filed_spot(slots)).tolist()
+    store.add_records(
+        Record(slot, kw, 0.0, 0.0, kw, own_kw, full_kwh, spot, spot, None, int(Flag.METER_FILE))
+        for slot, kw, own_kw, spot in zip(slots, metered_kw, net_kw, spots, strict=True)
+    )
+    highest_kw = max(map(abs, [*metered_kw, *net_kw]))
+    position = Position(clock.start_of(slots.stop), clock.seconds, highest_kw, full_kwh, net_kw[-1])
+    store.put("first_slot", slots.start)
+    store.put("began", slots.stop)
+    store.put("meter", _meter_digest(ledger))
+    store.put("position", position.to_dict())
+
+
+def _slots(ledger: Ledger) -> range:
+    starts = ledger.site.demand_kw.index
+    first = ledger.clock.slot_at(starts[0].timestamp())
+    return range(first, first + len(starts))
+
+
+def _metered_kw(site: Site) -> list[float]:
+    """A planned array was not there when the peaks were drawn."""
+    return (site.solar.metered_kw if site.solar else site.net_kw).tolist()
+
+
+def _meter_digest(ledger: Ledger) -> dict[str, float]:
+    """Some hundred slots of the meter file. A longer download of the same meter has them too."""
+    slots, metered_kw = _slots(ledger), _metered_kw(ledger.site)
+    return {str(slots[i]): metered_kw[i] for i in range(0, len(slots), len(slots) // 200 + 1)}
+
+
+def _description(site: Site) -> dict[str, Any]:
+    battery = site.battery
+    return {
+        "name": site.name,
+        "tariff": site.tariff.name,
+        "generators' size in kW": [unit.capacity_kw for unit in site.generators],
+        "battery's size in kW and kWh": [battery.power_kw, battery.energy_kwh] if battery else None,
+    }
+
+
+def _changes(stored: dict[str, Any], present: dict[str, Any]) -> Iterator[str]:
+    for key, value in stored.items():
+        if present[key] != value:
+            yield f"its {key} is {value!r}, and this site's is {present[key]!r}"
+
+
+def _site_changes(ledger: Ledger) -> Iterator[str]:
+    yield from _changes(ledger.store.get("site"), _description(ledger.site))
+    slots, metered_kw = _slots(ledger), _metered_kw(ledger.site)
+    stored = ((int(slot), kw) for slot, kw in ledger.store.get("meter").items())
+    pairs = [(kw, metered_kw[slot - slots.start]) for slot, kw in stored if slot in slots]
+    if sum(abs(old - new) for old, new in pairs) > _SAME_LOAD * sum(abs(old) for old, _ in pairs):
+        yield "its meter file had other readings for the same times"

@@ -1,0 +1,75 @@
+"""What is kept of each slot, and what stands in for one that had no reading."""
+
+import math
+from collections.abc import Iterator
+from enum import IntFlag
+from typing import NamedTuple
+
+from paed_gym.live.clock import SiteClock
+
+
+class Flag(IntFlag):
+    """What is unusual about a slot. The values are part of the state's format."""
+
+    METER_FILE = 1  # it is from before the controller began
+    UNREAD = 2  # some or all of it had no reading
+    SPREAD = 4  # its draw is the mean of a gap, by the register
+    PRICE_GUESSED = 8
+    DISOBEYED = 16
+
+
+class Record(NamedTuple):
+    """One slot. Each power is a mean over all of it, with 0 for any time that had no reading.
+
+    Attributes:
+        grid_kw: The billed draw, or minus the export.
+        net_kw: The site's demand less its surplus.
+        memory_kw: The same as a policy remembers it, with a guess for the time that had no reading.
+        stored_kwh: In the battery before the slot.
+        planned_spot, spot: The spot price that the order was given on, and the one that is billed.
+        limit_kw: The order's, if one was given.
+        running_share, starts: The generator's, as far as the readings show them.
+    """
+
+    slot: int
+    grid_kw: float
+    generator_kw: float
+    battery_kw: float
+    net_kw: float
+    memory_kw: float
+    stored_kwh: float
+    planned_spot: float
+    spot: float
+    limit_kw: float | None
+    flags: int
+    running_share: float = 0.0
+    starts: int = 0
+
+
+class LastWeek:
+    """The latest record at each time of the week. Show it the records in order."""
+
+    def __init__(self, clock: SiteClock) -> None:
+        self._periods = clock.slots_in(7), clock.slots_in(1), 1
+        self._latest: dict[tuple[int, int], Record] = {}
+
+    def note(self, record: Record) -> None:
+        """Take in the next record."""
+        for period in self._periods:
+            self._latest[period, record.slot % period] = record
+
+    def like(self, slot: int) -> Record:
+        """That of a week before a slot. Failing any, that of a day before, or the last of all."""
+        found: Iterator = (self._latest.get((period, slot % period)) for period in self._periods)
+        return next(filter(None, found), _NOTHING)
+
+    def unread(self, slot: int, spot: float) -> Record:
+        """What stands for a slot with no reading, whose spot price may be NaN. It bills nothing."""
+        like, stored_kwh = self.like(slot), self._latest.get((1, 0), _NOTHING).stored_kwh
+        spot = like.spot if math.isnan(spot) else spot
+        return _NOTHING._replace(
+            slot=slot, memory_kw=like.memory_kw, stored_kwh=stored_kwh, planned_spot=spot, spot=spot
+        )
+
+
+_NOTHING = Record(0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, None, int(Flag.UNREAD))

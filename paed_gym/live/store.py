@@ -1,0 +1,154 @@
+"""The controller's state: one SQLite file of numbers and JSON, which one process holds."""
+
+import json
+import sqlite3
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from paed_gym.common.errors import InputError
+from paed_gym.common.files import PathLike
+from paed_gym.live.records import Record
+
+FORMAT_VERSION = 1
+APPLICATION_ID = int.from_bytes(b"PAED")
+KEPT_READINGS, KEPT_EVENTS = 2000, 500
+
+_TABLES = (
+    "settings (key TEXT PRIMARY KEY, value TEXT NOT NULL)",
+    "slots (slot INTEGER PRIMARY KEY, grid_kw REAL, generator_kw REAL, battery_kw REAL, "
+    "net_kw REAL, memory_kw REAL, stored_kwh REAL, planned_spot REAL, spot REAL, limit_kw REAL, "
+    "flags INTEGER, running_share REAL, starts INTEGER)",
+    "readings (number INTEGER PRIMARY KEY, moment REAL NOT NULL, reading TEXT NOT NULL)",
+    "events (number INTEGER PRIMARY KEY, moment REAL NOT NULL, message TEXT NOT NULL)",
+)
+_SLOTS = f"SELECT {', '.join(Record._fields)} FROM slots"
+
+
+class StateError(InputError):
+    """The state cannot be opened, read or written."""
+
+
+class Store:
+    """Reads and writes the file. Every write belongs inside `transaction`."""
+
+    def __init__(self, path: PathLike) -> None:
+        self.path = Path(path)
+        with self._worded():
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            self._db = sqlite3.connect(
+                self.path.resolve(), timeout=0, isolation_level=None, check_same_thread=False
+            )
+        try:
+            with self._worded():
+                # The lock lasts until the file is closed or the process dies. With no write-ahead
+                # log, all that was committed is in the file itself.
+                self._db.execute("PRAGMA locking_mode = EXCLUSIVE")
+                self._db.execute("PRAGMA synchronous = FULL")
+            with self.transaction():
+                self._check_or_create()
+        except BaseException:
+            self.close()
+            raise
+
+    def _check_or_create(self) -> None:
+        kind, version = (self._one(f"PRAGMA {key}") for key in ("application_id", "user_version"))
+        if not (kind or self._one("SELECT count(*) FROM sqlite_master")):
+            for table in _TABLES:
+                self._db.execute(f"CREATE TABLE {table}")
+            self._db.execute(f"PRAGMA application_id = {APPLICATION_ID}")
+            self._db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+        elif kind != APPLICATION_ID:
+            raise StateError(f"{self.path} is not a controller's state. Choose another file.")
+        elif version > FORMAT_VERSION:
+            raise StateError(
+                f"{self.path} has format version {version}, newer than the version "
+                f"{FORMAT_VERSION} that this release reads. Upgrade paed-gym."
+            )
+
+    def close(self) -> None:
+        """Let go of the file."""
+        self._db.close()
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        """Write all that is done inside to the disk, or none of it."""
+        with self._worded(), self._db:
+            self._db.execute("BEGIN EXCLUSIVE")
+            yield
+
+    @contextmanager
+    def _worded(self) -> Iterator[None]:
+        try:
+            yield
+        except (sqlite3.Error, OSError) as error:
+            reason = {
+                "SQLITE_BUSY": "another controller or program has it open. Stop that one first",
+                "SQLITE_NOTADB": "it is not a controller's state. Choose another file",
+                "SQLITE_CORRUPT": "it is damaged. Restore a copy, or start a new one",
+            }.get(getattr(error, "sqlite_errorname", ""), str(error).rstrip("."))
+            raise StateError(f"Cannot use {self.path}: {reason}.") from None
+
+    def _one(self, query: str, *values: Any) -> Any:
+        return (self._db.execute(query, values).fetchone() or [None])[0]
+
+    def get(self, key: str, default: Any = None) -> Any:
+        """A setting."""
+        text = self._one("SELECT value FROM settings WHERE key = ?", key)
+        return default if text is None else json.loads(text)
+
+    def put(self, key: str, value: Any) -> None:
+        """Write a setting."""
+        self._db.execute("REPLACE INTO settings VALUES (?, ?)", (key, json.dumps(value)))
+
+    def add_records(self, records: Iterable[Record]) -> None:
+        """Write some slots, in the place of any with their numbers."""
+        marks = ", ".join("?" * len(Record._fields))
+        self._db.executemany(f"REPLACE INTO slots VALUES ({marks})", records)
+
+    def records(self, slots: range) -> list[Record]:
+        """Those of some slots that have one, in order."""
+        query = f"{_SLOTS} WHERE slot >= ? AND slot < ? ORDER BY slot"
+        return [*map(Record._make, self._db.execute(query, (slots.start, slots.stop)))]
+
+    def records_before(self, slot: int, count: int) -> list[Record]:
+        """The last few before a slot, however old, in order."""
+        query = f"{_SLOTS} WHERE slot < ? ORDER BY slot DESC LIMIT ?"
+        return [*map(Record._make, self._db.execute(query, (slot, count)))][::-1]
+
+    def next_recorded(self, slot: int) -> int | None:
+        """The first slot with a record, from this one on."""
+        return self._one("SELECT min(slot) FROM slots WHERE slot >= ?", slot)
+
+    def running_slots(self, before: int, above_kw: float) -> list[int]:
+        """Those in which the generator ran."""
+        query = "SELECT slot FROM slots WHERE slot < ? AND generator_kw > ? ORDER BY slot"
+        return [slot for (slot,) in self._db.execute(query, (before, above_kw))]
+
+    def keep_records(self, count: int) -> None:
+        """Delete all but the newest."""
+        newest = "SELECT slot FROM slots ORDER BY slot DESC LIMIT 1 OFFSET ?"
+        self._db.execute(f"DELETE FROM slots WHERE slot <= ({newest})", (count,))
+
+    def add_reading(self, moment: float, values: Any) -> None:
+        """Remember a reading for a while, so that a repeat of it is known."""
+        self._append("readings", KEPT_READINGS, moment, json.dumps(values))
+
+    def has_reading(self, moment: float, values: Any) -> bool:
+        """Whether just this one was taken lately."""
+        query = "SELECT 1 FROM readings WHERE moment = ? AND reading = ? ORDER BY number DESC"
+        return bool(self._one(query, moment, json.dumps(values)))
+
+    def add_event(self, moment: float, message: str) -> None:
+        """Add to the log."""
+        self._append("events", KEPT_EVENTS, moment, message)
+
+    def events(self, count: int) -> list[tuple[float, str]]:
+        """The log, the newest first."""
+        query = "SELECT moment, message FROM events ORDER BY number DESC LIMIT ?"
+        return self._db.execute(query, (count,)).fetchall()
+
+    def _append(self, table: str, kept: int, moment: float, text: str) -> None:
+        row = self._db.execute(f"INSERT INTO {table} VALUES (NULL, ?, ?)", (moment, text))
+        self._db.execute(f"DELETE FROM {table} WHERE number <= ? - ?", (row.lastrowid, kept))

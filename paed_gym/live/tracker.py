@@ -1,0 +1,158 @@
+"""Moving the controller's clock: readings become slots, and slots become cycles."""
+
+import logging
+import time
+from collections.abc import Sequence
+
+import pandas as pd
+
+from paed_gym.control.guard import carries
+from paed_gym.control.live import Live
+from paed_gym.live.advice import Advice, instructions
+from paed_gym.live.cycle import LiveCycle
+from paed_gym.live.findings import DISOBEYED, disobedience, notes_on
+from paed_gym.live.ledger import KEPT_DAYS, Ledger
+from paed_gym.live.position import Position, Tally
+from paed_gym.live.reading import GAP_SLOTS, Reading, Stretch
+from paed_gym.live.records import Flag
+from paed_gym.model.battery import gain_kwh
+
+LOG = logging.getLogger("paed_gym.live")
+
+
+class Tracker:
+    """The stored position, with the policy brought up to it. Use it inside a transaction.
+
+    Attributes:
+        advice: The answer to the latest reading, if there has been one.
+    """
+
+    def __init__(self, ledger: Ledger, policy: Live) -> None:
+        self._ledger, self._policy = ledger, policy
+        self._clock, self._store = ledger.clock, ledger.store
+        self.position = Position.of(self._store.get("position"))
+        self._open_cycle()
+        self.advice = None if self.position.received is None else self._advice()
+
+    @property
+    def slot(self) -> int:
+        """The slot under way."""
+        return self._clock.slot_at(self.position.moment)
+
+    def log(self, message: str, moment: float | None = None) -> None:
+        """Tell the operator, in the state's log and in Python's."""
+        message = "".join(c if c.isprintable() else " " for c in message[:500])
+        self._store.add_event(self.position.moment if moment is None else moment, message)
+        LOG.warning("%s", message)
+
+    def save(self) -> None:
+        """Write the position."""
+        self._store.put("position", self.position.to_dict())
+
+    def take(self, moment: float, reading: Reading, stretches: Sequence[Stretch]) -> Advice:
+        """Record a reading that has been screened, and answer it."""
+        position, clock, said = self.position, self._clock, self.advice.notes if self.advice else ()
+        seconds, powers = moment - position.moment, stretches[-1].powers
+        if seconds and (len(stretches) > 1 or powers is None):
+            self.log(f"No reading covers {clock.words(position.moment)} to "
+                     f"{clock.words(stretches[0].until)}.", moment)  # fmt: skip
+        for stretch in stretches:
+            self._advance(stretch, moment, reading)
+        if 0.0 < seconds <= GAP_SLOTS * clock.seconds:
+            position.pace = min(seconds, clock.seconds)
+        if powers:
+            position.expect(powers, clock.seconds)
+        if reading.stored_kwh is not None:
+            position.stored_kwh = self._within_battery(reading.stored_kwh)
+        position.register_kwh, position.doubted = reading.grid_kwh, None
+        position.received = time.time()
+        self._begin_slot(reading.price)
+        self.advice = advice = self._advice()
+        position.asked_kw = [advice.generator_kw, advice.battery_kw]
+        for note in advice.notes:
+            if note not in said and note != DISOBEYED:  # which has its own, fuller line
+                self.log(note)
+        self.save()
+        return advice
+
+    def _advance(self, stretch: Stretch, stamp: float, reading: Reading) -> None:
+        position, clock, powers = self.position, self._clock, stretch.powers
+        while position.moment < stretch.until:
+            slot, last = self.slot, clock.slot_at(stretch.until)
+            if powers is None and slot < last and position.moment == clock.start_of(slot):
+                position.moment, position.tally = clock.start_of(last), Tally()
+                self._open_cycle()  # whole slots that had no reading get no record
+                continue
+            self._begin_slot(reading.price if slot == clock.slot_at(stamp) else None)
+            tally, end = position.tally, min(stretch.until, clock.start_of(slot + 1))
+            share, position.moment = (end - position.moment) / clock.seconds, end
+            tally.flags |= stretch.flags if powers else Flag.UNREAD
+            if powers:
+                tally.add(share, powers, position.generator_kw, position.asked_kw)
+                position.generator_kw = powers.generator_kw
+                gained_kwh = share * gain_kwh(self.cycle.terms.store, powers.battery_kw)
+                position.stored_kwh = self._within_battery(position.stored_kwh + gained_kwh)
+            else:
+                tally.guessed_kw += share * self.cycle.week.like(slot).memory_kw
+            if self.slot > slot:
+                self._end_slot(slot)
+
+    def _within_battery(self, kwh: float) -> float:
+        return min(max(kwh, 0.0), self.cycle.terms.store.energy_kwh)
+
+    def _begin_slot(self, price: float | None) -> None:
+        """Have the slot under way ordered, if it is not yet, and take note of its price."""
+        tally = self.position.tally
+        if tally.planned_spot is None:
+            spot, is_guess = self.cycle.expected_spot() if price is None else (price, False)
+            tally.planned_spot = tally.spot = spot
+            tally.stored_kwh = self.position.stored_kwh
+            tally.flags |= Flag.PRICE_GUESSED * is_guess
+            self.cycle.begin(spot, tally.stored_kwh)
+        elif price is not None:
+            tally.spot, tally.flags = price, tally.flags & ~int(Flag.PRICE_GUESSED)
+
+    def _end_slot(self, slot: int) -> None:
+        position, cycle, tally = self.position, self.cycle, self.position.tally
+        assert cycle.order is not None
+        is_export_paid = cycle.slot(0.0, tally.spot, 0.0).export_price > 0.0
+        record = tally.record(slot, cycle.order.limit_kw, is_export_paid)
+        if position.received is not None and (fault := disobedience(cycle, record, tally.asked_kw)):
+            record = record._replace(flags=int(record.flags | Flag.DISOBEYED))
+            if not (cycle.last and cycle.last.flags & Flag.DISOBEYED):
+                start = self._clock.words(self._clock.start_of(slot))
+                self.log(f"The equipment did not obey from {start}: {fault}.")
+        self._store.add_records([record])
+        cycle.end(record)
+        position.tally, position.highest_kw = Tally(), max(position.highest_kw, record.net_kw)
+        if slot + 1 == cycle.slots.stop:
+            self._open_cycle()
+
+    def _open_cycle(self) -> None:
+        """Bill the cycles that have ended, and play the current one up to the slot under way."""
+        month = self._clock.month_of(self.slot)
+        while (ended := self._ledger.unbilled(month)) is not None:
+            self._close(ended)
+        self._store.keep_records(self._clock.slots_in(KEPT_DAYS))
+        self.cycle = LiveCycle(self._ledger, self._policy, month)
+        self.cycle.replay(self.slot)
+        if (tally := self.position.tally).planned_spot is not None:
+            self.cycle.begin(tally.planned_spot, tally.stored_kwh)
+
+    def _close(self, month: pd.Period) -> None:
+        bill = self._ledger.bill(month)
+        if bill.is_controlled and carries(self._policy):
+            credit = LiveCycle(self._ledger, self._policy, month).credit_left()
+            bill = bill.model_copy(update={"credit": credit})
+        self._ledger.close(bill)
+
+    def _advice(self) -> Advice:
+        position, end = self.position, self._clock.start_of(self.slot + 1)
+        bound, withdrawn_by = self.cycle.bound()
+        return Advice(
+            time=self._clock.local(position.moment),
+            valid_until=self._clock.local(end),
+            **instructions(self.cycle, position, end - position.moment),
+            bound=bound,
+            notes=tuple(notes_on(self.cycle, position.tally, withdrawn_by)),
+        )
