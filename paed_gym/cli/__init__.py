@@ -13,6 +13,7 @@ from paed_gym.cli import (
     inspect,
     leaderboard,
     reproduce,
+    serve,
     size,
     tariff,
     train,
@@ -30,7 +31,14 @@ app = typer.Typer(
 )
 for command in (
     *(leaderboard.leaderboard, train.train, attack.attack, data.data),
-    *(inspect.inspect, tariff.tariff, evaluate.evaluate, size.size, reproduce.reproduce),
+    *(
+        inspect.inspect,
+        tariff.tariff,
+        evaluate.evaluate,
+        size.size,
+        serve.serve,
+        reproduce.reproduce,
+    ),
 ):
     app.command()(with_clear_errors(with_groups(command)))
 

@@ -1,12 +1,16 @@
 import csv
+import dataclasses
 import shutil
 
 import pytest
 from playwright.sync_api import sync_playwright
+from running import Fixed, obey, small_site
 from support import PAPER, ROOT
 
-from paed_gym import Tariff, leaderboard, load_suite, read_meter, save_cycles
+from paed_gym import Controller, Tariff, leaderboard, load_suite, read_meter, save_cycles
 from paed_gym.data.suite import Suite
+from paed_gym.live.service import Service
+from paed_gym.live.status_page import status_page
 from paed_gym.report.page import leaderboard_page
 from paed_gym.report.text_tables import board_markdown, cycles_csv, rows_csv
 from paed_gym.scoring.evaluation import Replay
@@ -80,6 +84,22 @@ def test_a_sites_page(show, paed, tmp_path):
     )  # fmt: skip
     text = show((tmp_path / "site.html").read_text()).locator("body").text_content()
     assert all(words in text for words in ("fixed charges", "partial month", "meter 2016-03"))
+
+
+def test_the_status_page(show, tmp_path):
+    site = dataclasses.replace(small_site(), name=HOSTILE)
+    with Controller(site, tmp_path / "s.db", Fixed(120)) as controller:
+        obey(controller, [90, 150])
+        with pytest.raises(ValueError):
+            controller.receive({"time": "", "<img src=x>": 1})
+        page = show(status_page(Service(controller)), images=0)
+    text = page.locator("body").text_content()
+    assert HOSTILE in text and "limit is 120.0 kW" in text and "2024-02 is 294" in text
+    assert page.evaluate("window.hit") is None and page.locator("img").count() == 0
+    demand, draw, limit = (
+        page.locator(f"#{key}").bounding_box()["y"] for key in ("net_kw", "grid_kw", "limit_kw")
+    )
+    assert demand < draw == pytest.approx(limit, abs=4)
 
 
 def test_names_stay_text_in_csv_and_markdown(replay):

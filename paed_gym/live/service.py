@@ -1,0 +1,69 @@
+"""What HTTP and MQTT share: readings as bytes, advice that expires, and the health."""
+
+import json
+from collections.abc import Callable
+from typing import Any
+
+from paed_gym.common.version import __version__
+from paed_gym.live.advice import Advice
+from paed_gym.live.controller import Controller
+
+MAX_BYTES = 4096
+GRACE_SECONDS = 60.0  # for the reading that ends a slot to arrive
+
+
+class Service:
+    """A controller, and those who wait for its advice.
+
+    Attributes:
+        listeners: Each is called after every new advice.
+        checks: By name, whether each other part of the service is working.
+    """
+
+    def __init__(self, controller: Controller, is_demo: bool = False) -> None:
+        self.controller, self.is_demo = controller, is_demo
+        self.listeners: list[Callable[[], None]] = []
+        self.checks: dict[str, Callable[[], bool]] = {}
+
+    def post(self, content: bytes) -> Advice:
+        """Take a reading in JSON."""
+        if self.is_demo:
+            self.controller.refuse("This is a demo, which makes its own readings.")
+        if len(content) > MAX_BYTES:
+            self.controller.refuse(f"A reading may have at most {MAX_BYTES} bytes.")
+        try:
+            message = json.loads(content)
+        except (ValueError, RecursionError) as error:
+            self.controller.refuse(f"It is not valid JSON: {error}.")
+        return self.take(message)
+
+    def take(self, message: Any) -> Advice:
+        """Take one that has been parsed."""
+        before, advice = self.controller.advice, self.controller.receive(message)
+        if advice is not before:
+            self.announce()
+        return advice
+
+    def announce(self) -> None:
+        """Tell the listeners that the advice has changed."""
+        for listener in self.listeners:
+            listener()
+
+    def advice(self) -> Advice | None:
+        """The current advice, or `None` if there is none or it has expired."""
+        return self.controller.advice if self.controller.seconds_left() > -GRACE_SECONDS else None
+
+    def health(self) -> dict[str, Any]:
+        """The status is `waiting` before the first reading, and `stale` once advice has expired."""
+        controller, latest = self.controller, self.controller.advice
+        checks = {name: check() for name, check in self.checks.items()}
+        status = "waiting" if latest is None else "ok" if self.advice() else "stale"
+        return {
+            "status": status if all(checks.values()) else "degraded",
+            "version": __version__,
+            "site": controller.site.name,
+            "policy": controller.policy_name,
+            "last_reading": latest and latest.time.isoformat(),
+            "checks": checks,
+            "notes": list(latest.notes if latest else ()),
+        }
