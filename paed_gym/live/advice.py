@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from paed_gym.control.order import Order, SlotView, carry_out, view_of
+from paed_gym.control.order import Order, SlotView, carry_out
 from paed_gym.live.cycle import LiveCycle
 from paed_gym.live.position import Position
 from paed_gym.model.arrays import TermArrays
@@ -72,7 +72,7 @@ def instructions(cycle: LiveCycle, position: Position, seconds_left: float) -> d
 
     import_kw, lag = left_kw(order.limit_kw), max(position.pace, _LAG_SECONDS)
     terms = lists._replace(store=lists.store._replace(hours=seconds_left / 3600))
-    view = view_of(slot, cycle.terms, sees_surplus=True)
+    view = cycle.view(slot)
     if lists.has_engine:
         view = view._replace(previous_kw=position.generator_kw)
         if position.generator_kw and seconds_left < seconds - position.pace:

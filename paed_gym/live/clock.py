@@ -5,6 +5,7 @@ clocks change. A site with no time zone counts as one in UTC.
 """
 
 import math
+import time as wall
 from dataclasses import dataclass
 from datetime import UTC, datetime, tzinfo
 from typing import Any, Self
@@ -14,6 +15,8 @@ import pandas as pd
 
 from paed_gym.common.errors import InputError
 from paed_gym.data.site import Site
+
+CLOSE_SECONDS = 300.0  # two clocks that are this near agree
 
 
 @dataclass(frozen=True)
@@ -62,8 +65,8 @@ class SiteClock:
         return math.ceil((opens.timestamp() - self.offset) / self.seconds)
 
     def local(self, moment: float) -> datetime:
-        """A moment as the site's time."""
-        time = datetime.fromtimestamp(moment, self.zone or UTC)
+        """A moment as the site's time. Two plain datetimes would compare by the wall clock."""
+        time = pd.Timestamp(datetime.fromtimestamp(moment, self.zone or UTC))
         return time if self.zone else time.replace(tzinfo=None)
 
     def words(self, moment: float) -> str:
@@ -85,9 +88,9 @@ class SiteClock:
             return found
         raise InputError(f"time is {stamp}, which the clocks skip in {self.zone}.")
 
-    def now(self) -> float:
-        """This computer's time, as a moment."""
-        return datetime.now(self.zone).replace(tzinfo=self.zone or UTC).timestamp()
+    def is_ahead(self, moment: float) -> bool:
+        """Whether a moment is clearly in the future. With no zone, a day's doubt is allowed."""
+        return moment > wall.time() + (CLOSE_SECONDS if self.zone else 86_400.0)
 
 
 def _parsed(time: Any) -> pd.Timestamp:

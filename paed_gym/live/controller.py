@@ -20,13 +20,16 @@ from paed_gym.data.site_file import load_site
 from paed_gym.interop.isolation import for_one_cycle
 from paed_gym.live.advice import Advice
 from paed_gym.live.clock import SiteClock
+from paed_gym.live.corrections import Statement, correct
 from paed_gym.live.ledger import Ledger, MonthBill
 from paed_gym.live.opening import take_up, with_permit
-from paed_gym.live.reading import Reading, ReadingError, Screen
+from paed_gym.live.reading import GAP_SLOTS, Reading, ReadingError, Screen, implausible
 from paed_gym.live.records import Flag, Record
 from paed_gym.live.store import Store
 from paed_gym.live.tracker import Tracker
 from paed_gym.model.charges import WHOLE_CYCLE
+
+_REPLAY_SECONDS = 31 * 86_400.0
 
 
 class Controller:
@@ -153,7 +156,7 @@ class Controller:
             return None
         # In the hour that comes twice, a local time means the later one once that is near.
         later = [own for own in moments if own > now or (own == now and is_start)]
-        is_near = later and later[0] - now <= 1.5 * self._clock.seconds
+        is_near = later and later[0] - now <= GAP_SLOTS * self._clock.seconds
         if not is_near and any(
             self._store.has_reading(own, reading) for own in moments if own < now
         ):
@@ -183,7 +186,7 @@ class Controller:
     def correct_peak(
         self, peak_kw: float, charge: str = WHOLE_CYCLE, month: str | None = None
     ) -> None:
-        """Set a charge's peak so far, up or down, to what the utility's meter shows.
+        """Set a charge's peak over the slots that have ended, up or down, to the utility's figure.
 
         `month`, such as "2026-03", may be up to twelve cycles back, for a ratchet's sake.
         """
@@ -193,9 +196,13 @@ class Controller:
                 months = {str(own := tracker.cycle.month - back): own for back in range(13)}
                 if (chosen := months.get(str(month or tracker.cycle.month))) is None:
                     raise InputError(f"month must be from {min(months)} to {max(months)}.")
-                self._ledger.correct(chosen, charge, peak_kw)
-                if (chosen, charge) == (tracker.cycle.month, WHOLE_CYCLE):
-                    self._store.put("peak_stated_in", tracker.slot)
+                if peak_kw > (
+                    most_kw := self._screen.most_kw(tracker.position, tracker.cycle.terms)
+                ):
+                    raise implausible("peak_kw", peak_kw, 0.0, most_kw)
+                correct(self._ledger, chosen, Statement(charge, peak_kw, tracker.slot))
+                tracker.position.highest_kw = max(self._store.highest_kw(), peak_kw)
+                tracker.save()
                 tracker.log(f"The peak of {chosen} ({charge}) was corrected to {peak_kw:,g} kW.")
                 corrected = Tracker(self._ledger, self._policy)
             self._tracker = corrected
@@ -212,13 +219,20 @@ class Controller:
         with self._tracking() as tracker:
             return self._clock.local(tracker.position.moment)
 
-    def seconds_left(self) -> float:
-        """Until the advice expires, by the time that has passed here since its reading came."""
+    def seconds_left(self, is_replay: bool = False) -> float:
+        """Until the advice expires, by this computer's clock.
+
+        In a replay, only the time since the reading came counts. So it does for a reading that is
+        over a month old, or that has no time zone.
+        """
         with self._tracking() as tracker:
             if (received := tracker.position.received) is None:
                 return -math.inf
-            lasts = self._clock.start_of(tracker.slot + 1) - tracker.position.moment
-            return lasts - abs(wall.time() - received)
+            moment, now = tracker.position.moment, wall.time()
+            age = abs(now - received)
+            if self._clock.zone and not is_replay and received - moment < _REPLAY_SECONDS:
+                age = max(age, now - moment)
+            return self._clock.start_of(tracker.slot + 1) - moment - age
 
     def hours_left(self) -> float | None:
         """What the last twelve months leave of a permit, if the site has one."""

@@ -12,7 +12,7 @@ import pandas as pd
 from paed_gym.control.guard import Guard
 from paed_gym.control.live import Live
 from paed_gym.control.loop import History
-from paed_gym.control.order import Order, Outputs, carry_out, view_of
+from paed_gym.control.order import Order, Outputs, SlotView, carry_out, view_of
 from paed_gym.control.permit import Permit
 from paed_gym.control.protocol import Slot, history_of
 from paed_gym.interop.isolation import for_one_cycle
@@ -83,7 +83,12 @@ class LiveCycle:
     def obedient(self, slot: Slot) -> Outputs:
         """What equipment that follows the order does in the current slot."""
         assert self.order is not None
-        return carry_out(self.terms.lists, self.order, view_of(slot, self.terms, True))
+        return carry_out(self.terms.lists, self.order, self.view(slot))
+
+    def view(self, slot: Slot) -> SlotView:
+        """A slot as the equipment meets it. No ramp limit is lifted for a cycle's first."""
+        view = view_of(slot, self.terms, sees_surplus=True)
+        return view._replace(index=view.index or 1, previous_kw=self.week.latest.generator_kw)
 
     def end(self, record: Record) -> None:
         """Go on to the next slot."""

@@ -2,12 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from paed_gym.common.errors import InputError, unknown
 from paed_gym.common.schema import Section
 from paed_gym.data.billing import billing_months, ratchet_after
 from paed_gym.data.site import Site
@@ -195,30 +193,6 @@ class Ledger:
     def close(self, bill: MonthBill) -> None:
         """Keep the bill of a cycle that has ended."""
         self.store.put("months", self.store.get("months", {}) | {bill.month: bill.model_dump()})
-
-    def correct(self, month: pd.Period, charge: str, peak_kw: float) -> None:
-        """Make a charge's peak this: cut any higher draw down to it, and owe it in any case."""
-        slots = self.slots(month)
-        if not slots:
-            raise InputError(f"month is {month}, which is before the site's meter file begins.")
-        tree = self.month(month, *np.zeros((2, len(slots)))).cycle.terms.charges
-        if charge not in tree.names:
-            raise unknown(f"charge in {month}:", charge, tree.names)
-        k, peaks_kw = tree.names.index(charge), self.corrections(month)
-        for j, name in enumerate(tree.names):
-            if j in tree.chains[k]:
-                peaks_kw[name] = max(peaks_kw.get(name, 0.0), peak_kw)
-            if k in tree.chains[j] and name in peaks_kw:
-                peaks_kw[name] = min(peaks_kw[name], peak_kw)
-        self.store.add_records(
-            own._replace(grid_kw=peak_kw, net_kw=own.net_kw - cut, memory_kw=own.memory_kw - cut)
-            for own in self.store.records(slots)
-            if (cut := own.grid_kw - peak_kw) > 0.0 and tree.masks[k, own.slot - slots.start]
-        )
-        self.store.put("corrections", self.store.get("corrections", {}) | {str(month): peaks_kw})
-        # Later bills may rest on it, by a ratchet or the guard's credit, so they are made again.
-        bills: dict[str, Any] = self.store.get("months", {})
-        self.store.put("months", {key: own for key, own in bills.items() if key < str(month)})
 
 
 def owing(cycle: BillingCycle, peaks_kw: Mapping[str, float]) -> BillingCycle:

@@ -71,23 +71,34 @@ def discovery(site: Site, prefix: str) -> Iterator[tuple[str, dict[str, Any]]]:
     """The topic and the configuration of each of Home Assistant's sensors."""
     node = slug(prefix)
     device = {"identifiers": [node], "name": f"paed {site.name}", "sw_version": __version__}
-    sensors = _SENSORS | (_GENERATOR if site.has_generator else {})
-    for key, name in (sensors | (_BATTERY if site.battery else {})).items():
-        is_energy = key.endswith("kwh")
-        configuration = {
+
+    def shared(key: str, name: str) -> dict[str, Any]:
+        return {
             "name": name,
             "unique_id": f"{node}_{key}",
             "state_topic": f"{prefix}/advice",
             "value_template": f"{{{{ value_json.{key} }}}}",
-            "unit_of_measurement": "kWh" if is_energy else "kW",
-            "device_class": "energy_storage" if is_energy else "power",
-            "state_class": "measurement",
-            "suggested_display_precision": 1,
             "availability_topic": f"{prefix}/availability",
             "expire_after": round(site.slot.total_seconds() + GRACE_SECONDS),
             "device": device,
         }
-        yield f"{_DISCOVERY}/sensor/{node}/{key}/config", configuration
+
+    sensors = _SENSORS | (_GENERATOR if site.has_generator else {})
+    for key, name in (sensors | (_BATTERY if site.battery else {})).items():
+        is_energy = key.endswith("kwh")
+        configuration = {
+            "unit_of_measurement": "kWh" if is_energy else "kW",
+            "device_class": "energy_storage" if is_energy else "power",
+            "state_class": "measurement",
+            "suggested_display_precision": 1,
+        }
+        yield f"{_DISCOVERY}/sensor/{node}/{key}/config", configuration | shared(key, name)
+    if site.generator.max_run_hours is not None:
+        key, payloads = "generator_may_run", {"payload_on": "True", "payload_off": "False"}
+        yield (
+            f"{_DISCOVERY}/binary_sensor/{node}/{key}/config",
+            payloads | shared(key, "Generator may run"),
+        )
 
 
 class Bridge:

@@ -64,7 +64,7 @@ def _fill(ledger: Ledger) -> None:
         Record(slot, kw, 0.0, 0.0, kw, own_kw, full_kwh, spot, spot, None, int(Flag.METER_FILE))
         for slot, kw, own_kw, spot in zip(slots, metered_kw, net_kw, spots, strict=True)
     )
-    highest_kw = max(map(abs, [*metered_kw, *net_kw]))
+    highest_kw = store.highest_kw()
     position = Position(clock.start_of(slots.stop), clock.seconds, highest_kw, full_kwh, net_kw[-1])
     store.put("first_slot", slots.start)
     store.put("began", slots.stop)

@@ -81,6 +81,7 @@ class Position:
         expected_kw, miss_kw: The demand that the next reading should show, and its typical error.
         register_kwh: The latest reading's, if it had one.
         received: When that came, by this computer's clock; `None` before the first.
+        on_time_since: Since when, by that clock, readings have come at their own times.
         asked_kw: The set-points that it was answered with.
         doubted: The moment and the register of a reading that was refused since, if any.
     """
@@ -94,6 +95,7 @@ class Position:
     generator_kw: float = 0.0
     register_kwh: float | None = None
     received: float | None = None
+    on_time_since: float | None = None
     asked_kw: list[float] = field(default_factory=lambda: [0.0, 0.0])
     doubted: list[Any] | None = None
     tally: Tally = field(default_factory=Tally)

@@ -15,7 +15,8 @@ GAP_SLOTS = 1.5  # readings that are further apart than this have a gap between 
 PLAUSIBLE = 4.0  # times the highest demand known, or the equipment's power if that is more
 _OVERLOAD, _IDLE = 1.25, 0.05  # how far past its rating, and under zero, equipment may read
 _DEAREST = 300.0  # times the usual price. One per MWh is a thousand times
-_AHEAD_SECONDS, _LEAP_SECONDS = 600.0, 180 * 86_400.0
+_LEAP_SECONDS = 180 * 86_400.0
+_REAL_TIME_SECONDS = 50.0  # a replay does not keep to the computer's clock for so long
 
 
 class ReadingError(InputError):
@@ -53,6 +54,16 @@ class Stretch(NamedTuple):
     flags: int = 0
 
 
+def implausible(key: str, value: float, least: float, most: float) -> InputError:
+    """The error for a value outside its range."""
+    cure = " It is per kWh." * (key == "price")
+    cure += " If it is true, raise max_kw (--max-kw)." * (key in ("grid_kw", "peak_kw"))
+    return InputError(
+        f"{key} is {value:,.6g}, which is not plausible for this site: it should be from "
+        f"{least:z,.6g} to {most:,.6g}.{cure}"
+    )
+
+
 @dataclass(frozen=True)
 class Screen:
     """Judges readings by what is known of the site.
@@ -68,19 +79,21 @@ class Screen:
     usual_price: float
     exports: bool
 
+    def most_kw(self, position: Position, terms: Terms) -> float:
+        """The highest plausible draw."""
+        power_kw = terms.store.power_kw
+        scale_kw = max(position.highest_kw, terms.capacity_kw + power_kw)
+        return self.max_kw or power_kw + PLAUSIBLE * scale_kw
+
     def stretches(
         self, moment: float, reading: Reading, position: Position, terms: Terms
     ) -> list[Stretch]:
         """What a reading says of the time since the last, or an error if it is implausible."""
-        power_kw = terms.store.power_kw
-        most_kw = self.max_kw or power_kw + PLAUSIBLE * max(
-            position.highest_kw, terms.capacity_kw + power_kw
-        )
+        most_kw = self.most_kw(position, terms)
         self._check_values(reading, terms, most_kw)
         seconds = moment - position.moment
         is_gap = seconds > GAP_SLOTS * self.clock.seconds
-        if is_gap:
-            self._check_jump(moment, position)
+        self._check_time(moment, position, is_gap)
         by_register_kw = self._by_register(moment, reading.grid_kwh, position, most_kw)
         grid_kw = by_register_kw if reading.grid_kw is None else reading.grid_kw
         if grid_kw is None:
@@ -96,7 +109,9 @@ class Screen:
         if by_register_kw is None:
             return [Stretch(covered, None), Stretch(moment, powers)]
         rest_kw = (by_register_kw * seconds - grid_kw * position.pace) / (seconds - position.pace)
-        rest = Powers(rest_kw if self.exports else max(rest_kw, 0.0))
+        # A generator that runs at both ends of the gap is taken to have run through it.
+        through_kw = min(position.generator_kw, powers.generator_kw)
+        rest = Powers(rest_kw if self.exports else max(rest_kw, 0.0), through_kw)
         return [Stretch(covered, rest, Flag.SPREAD), Stretch(moment, powers)]
 
     def _check_values(self, reading: Reading, terms: Terms, most_kw: float) -> None:
@@ -110,17 +125,17 @@ class Screen:
         }
         for key, (least, most) in ranges.items():
             if (value := getattr(reading, key)) is not None and not least <= value <= most:
-                cure = {"grid_kw": " If it is true, raise `max_kw`.", "price": " It is per kWh."}
-                raise InputError(
-                    f"{key} is {value:,.6g}, which is not plausible for this site: it should be "
-                    f"from {least:z,.6g} to {most:,.6g}.{cure.get(key, '')}"
-                )
+                raise implausible(key, value, least, most)
 
-    def _check_jump(self, moment: float, position: Position) -> None:
-        """One wrong date would make every true reading late."""
-        if position.moment <= self.clock.now() + _AHEAD_SECONDS < moment:
+    def _check_time(self, moment: float, position: Position, is_gap: bool) -> None:
+        """One wrong time would make true readings late. Only a replay may pass the present."""
+        clock, received = self.clock, position.received or 0.0
+        is_real_time = received - (position.on_time_since or received) >= _REAL_TIME_SECONDS
+        if clock.is_ahead(moment) and (
+            is_real_time or (is_gap and not clock.is_ahead(position.moment))
+        ):
             raise InputError(
-                f"time is {self.clock.words(moment)}, which is ahead of this computer's clock."
+                f"time is {clock.words(moment)}, which is ahead of this computer's clock."
             )
         is_leap = position.received is not None and moment - position.moment > _LEAP_SECONDS
         if is_leap and not self._follows_doubted(moment, position):
@@ -154,4 +169,6 @@ class Screen:
         raise InputError(
             f"grid_kwh is {kwh:,.10g} after {position.register_kwh:,.10g}, which is not plausible "
             "for this site. If the next reading follows it, it is taken for a new meter's."
+            + " It may count down only if the site's meter file has export."
+            * (not self.exports)
         )

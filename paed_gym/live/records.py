@@ -29,6 +29,7 @@ class Record(NamedTuple):
         planned_spot, spot: The spot price that the order was given on, and the one that is billed.
         limit_kw: The order's, if one was given.
         running_share, starts: The generator's, as far as the readings show them.
+        cut_kw: What an operator's correction has taken off the draw and the demand.
     """
 
     slot: int
@@ -44,6 +45,7 @@ class Record(NamedTuple):
     flags: int
     running_share: float = 0.0
     starts: int = 0
+    cut_kw: float = 0.0
 
 
 class LastWeek:
@@ -58,6 +60,11 @@ class LastWeek:
         for period in self._periods:
             self._latest[period, record.slot % period] = record
 
+    @property
+    def latest(self) -> Record:
+        """The last of all."""
+        return self._latest.get((1, 0), _NOTHING)
+
     def like(self, slot: int) -> Record:
         """That of a week before a slot. Failing any, that of a day before, or the last of all."""
         found: Iterator = (self._latest.get((period, slot % period)) for period in self._periods)
@@ -65,7 +72,7 @@ class LastWeek:
 
     def unread(self, slot: int, spot: float) -> Record:
         """What stands for a slot with no reading, whose spot price may be NaN. It bills nothing."""
-        like, stored_kwh = self.like(slot), self._latest.get((1, 0), _NOTHING).stored_kwh
+        like, stored_kwh = self.like(slot), self.latest.stored_kwh
         spot = like.spot if math.isnan(spot) else spot
         return _NOTHING._replace(
             slot=slot, memory_kw=like.memory_kw, stored_kwh=stored_kwh, planned_spot=spot, spot=spot

@@ -51,7 +51,8 @@ class Service:
 
     def advice(self) -> Advice | None:
         """The current advice, or `None` if there is none or it has expired."""
-        return self.controller.advice if self.controller.seconds_left() > -GRACE_SECONDS else None
+        holds = self.controller.seconds_left(self.is_demo) > -GRACE_SECONDS
+        return self.controller.advice if holds else None
 
     def health(self) -> dict[str, Any]:
         """The status is `waiting` before the first reading, and `stale` once advice has expired."""

@@ -19,7 +19,7 @@ _TABLES = (
     "settings (key TEXT PRIMARY KEY, value TEXT NOT NULL)",
     "slots (slot INTEGER PRIMARY KEY, grid_kw REAL, generator_kw REAL, battery_kw REAL, "
     "net_kw REAL, memory_kw REAL, stored_kwh REAL, planned_spot REAL, spot REAL, limit_kw REAL, "
-    "flags INTEGER, running_share REAL, starts INTEGER)",
+    "flags INTEGER, running_share REAL, starts INTEGER, cut_kw REAL)",
     "readings (number INTEGER PRIMARY KEY, moment REAL NOT NULL, reading TEXT NOT NULL)",
     "events (number INTEGER PRIMARY KEY, moment REAL NOT NULL, message TEXT NOT NULL)",
 )
@@ -120,6 +120,10 @@ class Store:
     def next_recorded(self, slot: int) -> int | None:
         """The first slot with a record, from this one on."""
         return self._one("SELECT min(slot) FROM slots WHERE slot >= ?", slot)
+
+    def highest_kw(self) -> float:
+        """The highest demand or surplus that is recorded."""
+        return self._one("SELECT max(max(abs(net_kw), abs(memory_kw))) FROM slots")
 
     def running_slots(self, before: int, above_kw: float) -> list[int]:
         """Those in which the generator ran."""

@@ -9,6 +9,7 @@ import pandas as pd
 from paed_gym.control.guard import carries
 from paed_gym.control.live import Live
 from paed_gym.live.advice import Advice, instructions
+from paed_gym.live.clock import CLOSE_SECONDS
 from paed_gym.live.cycle import LiveCycle
 from paed_gym.live.findings import DISOBEYED, disobedience, notes_on
 from paed_gym.live.ledger import KEPT_DAYS, Ledger
@@ -65,7 +66,9 @@ class Tracker:
         if reading.stored_kwh is not None:
             position.stored_kwh = self._within_battery(reading.stored_kwh)
         position.register_kwh, position.doubted = reading.grid_kwh, None
-        position.received = time.time()
+        position.received = now = time.time()
+        is_on_time = abs(now - moment) <= CLOSE_SECONDS
+        position.on_time_since = (position.on_time_since or now) if is_on_time else None
         self._begin_slot(reading.price)
         self.advice = advice = self._advice()
         position.asked_kw = [advice.generator_kw, advice.battery_kw]

@@ -47,6 +47,11 @@ def make_app(service: Service, token: str | None = None) -> FastAPI:
     def refused(_: Request, error: InputError) -> JSONResponse:
         return JSONResponse({"detail": str(error)}, 503 if isinstance(error, StateError) else 422)
 
+    @app.exception_handler(Exception)
+    def failed(_: Request, error: Exception) -> JSONResponse:
+        detail = f"It failed with {type(error).__name__}. See the service's log."
+        return JSONResponse({"detail": detail}, 500)
+
     @app.post("/readings")
     def post_reading(content: Annotated[bytes, Depends(_body)]) -> JSONResponse:
         return JSONResponse(service.post(content).to_dict())

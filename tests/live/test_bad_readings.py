@@ -1,6 +1,7 @@
 """Repeats, glitches, gaps and corrections."""
 
 import math
+import time
 
 import pandas as pd
 import pytest
@@ -88,9 +89,9 @@ def test_with_a_register_a_gap_is_billed(controller):
 
 def test_a_register_that_jumps_is_refused_once_and_taken_if_it_goes_on(controller):
     controller.update(f"{DAY} 00:00", grid_kwh=5000)
-    for time, kwh in (("00:10", 99_999), ("00:30", 3)):
+    for stamp, kwh in (("00:10", 99_999), ("00:30", 3)):
         with pytest.raises(ReadingError, match="new meter"):
-            controller.update(f"{DAY} {time}", grid_kwh=kwh)
+            controller.update(f"{DAY} {stamp}", grid_kwh=kwh)
         if kwh > 3:
             controller.update(f"{DAY} 00:20", grid_kwh=5030)
     assert "may be higher" in controller.update(f"{DAY} 00:40", grid_kwh=18).notes[0]
@@ -109,6 +110,55 @@ def test_years_after_the_meter_file_it_remembers_that_files_weeks(tmp_path):
         with pytest.raises(ReadingError, match="half a year"):
             controller.update("2026-12-20 10:00", 90)
         assert controller.update("2026-12-20 10:01", 90).time.month == 12
+
+
+def test_a_correction_can_be_corrected_and_takes_back_what_a_glitch_made_plausible(controller):
+    obey(controller, [160, 160])
+    before = controller.months()
+    controller.correct_peak(10)
+    controller.correct_peak(100)
+    assert controller.months()[0].bill == pytest.approx(before[0].bill)
+    controller.update(controller.time + HOUR, 600)
+    controller.correct_peak(100)
+    with pytest.raises(ReadingError, match="not plausible"):
+        controller.update(controller.time + HOUR, 2000)
+
+
+def test_a_peak_from_before_the_meter_file_can_set_the_ratchet(tmp_path):
+    site = small_site(tariff=Tariff(**FLAT.model_dump() | {"ratchet": {"share": 0.5}}))
+    with Controller(site, tmp_path / "s.db") as controller:
+        controller.correct_peak(380, month="2023-08")
+        assert controller.months()[-1].charges[0].peak_kw == 190
+
+
+def test_a_generator_that_runs_at_both_ends_of_a_gap_spends_its_permit(tmp_path):
+    with Controller(small_site(max_run_hours=9, **GENERATOR), tmp_path / "s.db") as controller:
+        for hour in (0, 1, 6):
+            advice = controller.update(f"{DAY} 0{hour}:00", generator_kw=45, grid_kwh=100 * hour)
+        assert controller.hours_left() == 3 and "permit's hours" in advice.notes[1]
+
+
+def test_in_real_time_a_late_backlog_has_expired_and_an_early_stamp_is_refused(
+    tmp_path, monkeypatch
+):
+    with Controller(small_site(zone="UTC"), tmp_path / "s.db") as controller:
+
+        def send(stamp, at):
+            monkeypatch.setattr(time, "time", pd.Timestamp(f"{DAY} {at}", tz="UTC").timestamp)
+            controller.update(f"{DAY} {stamp}", 90)
+            return controller.seconds_left()
+
+        assert send("00:30", at="05:00") == -4 * 3600
+        assert (send("05:00", at="05:00"), send("05:01", at="05:01")) == (3600, 3540)
+        with pytest.raises(ReadingError, match="ahead"):
+            send("06:02", at="05:02")
+        assert send("05:03", at="05:03") == 3420
+
+
+def test_a_replay_may_run_on_past_the_present(tmp_path, monkeypatch):
+    monkeypatch.setattr(time, "time", pd.Timestamp(f"{DAY} 02:00", tz="UTC").timestamp)
+    with Controller(small_site(zone="UTC"), tmp_path / "s.db") as controller:
+        assert obey(controller, [90] * 5)[-1].time.hour == 5
 
 
 def test_a_peak_is_corrected_down_and_an_earlier_one_moves_the_ratchet(tmp_path):
@@ -131,7 +181,7 @@ def test_a_peak_is_corrected_down_and_an_earlier_one_moves_the_ratchet(tmp_path)
             ((-1,), "at least 0"),
             ((1, "noon"), "whole cycle, evening"),
             ((1, "evening", "2024-03"), "from 2023-02 to 2024-02"),
-            ((1, "evening", "2023-06"), "before the site's meter file"),
+            ((185_000,), "not plausible"),
         ):
             with pytest.raises(InputError, match=words):
                 controller.correct_peak(*arguments)

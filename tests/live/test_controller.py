@@ -98,6 +98,7 @@ def test_local_times_cross_the_hour_that_comes_twice(tmp_path):
             for _ in range(2):
                 advice = controller.update(time.tz_localize(None), 50)
             assert advice.time.timestamp() == time.timestamp()
+            assert advice.valid_until - advice.time == (60 - time.minute) * MINUTE
         assert not controller.log() and len(controller.schedule(5 / 24)) == 5
 
 
@@ -204,6 +205,13 @@ def test_an_engine_waits_out_a_small_need_and_is_billed_for_each_start_in_a_slot
         (month,) = controller.months()
         assert (month.starts, month.generator_hours) == (2, pytest.approx(1 / 60))
         assert month.bill - before == pytest.approx(10.15 + 10 * 1.5 + 0.3 + 6 / 60 + 2 * 2)
+
+
+def test_a_ramp_limit_holds_over_the_turn_of_a_month(tmp_path):
+    site = small_site("2024-01-31 23:00", ramp_up_kw=5, **GENERATOR)
+    with Controller(site, tmp_path / "s.db", Fixed(0)) as controller:
+        assert controller.update(controller.time, 100).generator_kw == 5
+        assert controller.update(controller.time + HOUR, 95, 5).generator_kw == 10
 
 
 def test_export_earns_and_unpaid_export_is_not_taken_off_the_draw(tmp_path):

@@ -13,11 +13,11 @@ from contextlib import ExitStack, contextmanager
 import pytest
 from jinja2 import Template
 from paho.mqtt.client import CallbackAPIVersion, Client
-from running import eventually, free_port, served, small_site
+from running import GENERATOR, eventually, free_port, served, small_site
 from support import ROOT
 
 from paed_gym import Controller
-from paed_gym.live.mqtt import Bridge, Broker
+from paed_gym.live.mqtt import Bridge, Broker, discovery
 from paed_gym.live.service import Service
 
 MOSQUITTO = shutil.which("mosquitto", path=f"{os.environ['PATH']}{os.pathsep}/usr/sbin")
@@ -114,6 +114,13 @@ def test_home_assistant_finds_sensors_that_read_the_advice_and_expire(
         now = time.time()
         monkeypatch.setattr(time, "time", lambda: now + 1900)
         assert wait(sensor["availability_topic"]) == "offline"
+
+
+def test_home_assistant_is_told_whether_a_permit_lets_the_generator_run():
+    sensors = dict(discovery(small_site(max_run_hours=9, **GENERATOR), "a"))
+    sensor = sensors["homeassistant/binary_sensor/a/generator_may_run/config"]
+    state = Template(sensor["value_template"]).render(value_json={"generator_may_run": False})
+    assert state == sensor["payload_off"]
 
 
 def test_it_waits_for_the_broker_and_survives_its_restart(broker, tmp_path):
