@@ -93,13 +93,14 @@ def test_nor_does_one_that_remembers_weeks():
 
 @settings(max_examples=300)
 @given(
-    st.one_of(site_cycles(negative=True), site_cycles(ramps=True), engine_cycles()),
+    ANY_SITE.filter(lambda cycle: cycle.capacity_kw),
     st.sampled_from(["bed", "pace"]),
 )
 def test_with_one_cost_the_rules_without_memory_lose_nothing_live(cycle, name):
     cycle = cycle.replace(cost_steps=())
     live, seeing = run_policy(f"{name}+live", cycle), run_policy(name, cycle)
     assert live.generator_kw == pytest.approx(seeing.generator_kw, abs=1e-9)
+    assert not live.battery_kw.any()
 
 
 @settings(max_examples=400)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from paed_gym.common.checks import number
+from paed_gym.control.order import Order, generator_order
 from paed_gym.control.protocol import Slot
 from paed_gym.model.buckets import Buckets, rising_caps
 from paed_gym.model.cycle import BillingCycle, Floats
@@ -37,9 +38,10 @@ class Bed:
     def bound(self, terms: Terms, highest_demand_kw: float) -> float | None:
         return 2.0 - terms.beta if self.s == 1 and BOUNDED.covers(terms.has) else None
 
-    def order(self, slot: Slot) -> float:
+    def order(self, slot: Slot) -> Order:
         """With one cost, following this limit gives just what `act` does."""
-        return self._buckets.cap_before(slot.index, slot.price, slot.peaks_under(self._terms))
+        peaks_kw = slot.peaks_under(self._terms)
+        return generator_order(self._buckets.cap_before(slot.index, slot.price, peaks_kw))
 
     def observe(self, slot: Slot, generator_kw: float) -> None:
         self._buckets.add(slot.index, slot.demand_kw, slot.price)

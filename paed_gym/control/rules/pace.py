@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from paed_gym.control.order import Order, generator_order
 from paed_gym.control.protocol import Slot
 from paed_gym.model.buckets import PacedBuckets
 from paed_gym.model.limit import follow_limit
@@ -25,8 +26,9 @@ class Pace:
         )
         return follow_limit(self._terms.lists, cap_kw, slot.demand_kw, slot.price)
 
-    def order(self, slot: Slot) -> float:
-        return self._buckets.add_unseen(slot.index, slot.price, slot.peaks_under(self._terms))
+    def order(self, slot: Slot) -> Order:
+        peaks_kw = slot.peaks_under(self._terms)
+        return generator_order(self._buckets.add_unseen(slot.index, slot.price, peaks_kw))
 
     def observe(self, slot: Slot, generator_kw: float) -> None:
         self._buckets.settle(slot.index, slot.demand_kw, slot.price, slot.peaks_under(self._terms))
