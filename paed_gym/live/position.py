@@ -8,7 +8,9 @@ from typing import Any, NamedTuple, Self
 
 from paed_gym.live.records import Record
 
-_SMOOTHING = 0.5  # a reading's weight in the expected demand
+# A reading's weight in the expected demand, and the typical misses past which it is a step in the
+# load and counts alone. They did best of five pairs on train and validation sites.
+_SMOOTHING, _STEP_MISSES = 0.25, 3.0
 _MISS_READINGS = 15  # the typical miss is a mean over about so many
 
 
@@ -113,5 +115,8 @@ class Position:
     def expect(self, powers: Powers, slot_seconds: int) -> None:
         """Learn from a reading what the next will show. A whole slot's mean needs no smoothing."""
         miss_kw = sum(powers) - self.expected_kw
-        self.expected_kw += max(_SMOOTHING, min(self.pace / slot_seconds, 1.0)) * miss_kw
+        is_step = abs(miss_kw) > _STEP_MISSES * self.miss_kw
+        self.expected_kw += miss_kw * (
+            1.0 if is_step else max(_SMOOTHING, self.pace / slot_seconds)
+        )
         self.miss_kw += (abs(miss_kw) - self.miss_kw) / _MISS_READINGS
