@@ -7,7 +7,7 @@ import tomllib
 import pytest
 from support import ENGINE, SAMPLES, SITE, SOLAR, STORAGE, pvwatts
 
-from paed_gym import Leaderboard, Tariff, leaderboard, load_suite
+from paed_gym import Controller, Leaderboard, Tariff, leaderboard, load_suite
 from paed_gym.common import files
 from paed_gym.training.recipe import Recipe
 
@@ -21,7 +21,7 @@ def holds(whole, part):
         return all(key in whole and holds(whole[key], value) for key, value in part.items())
     if isinstance(part, list):
         return len(whole) == len(part) and all(map(holds, whole, part))
-    return whole == part
+    return whole == (pytest.approx(part, rel=1e-12) if isinstance(part, float) else part)
 
 
 @pytest.mark.parametrize(
@@ -38,6 +38,7 @@ def holds(whole, part):
         (Recipe, "added-keys/reserve-agent/recipe.toml"),
         (Leaderboard, "added-keys/engine-results.json"),
         (Leaderboard, "added-keys/solar-results.json"),
+        (Leaderboard, "live/results.json"),
         (Tariff, "added-keys/export-tariff.toml"),
     ],
 )
@@ -87,6 +88,16 @@ def test_version_1_files_with_solar_and_export_score_what_they_did(tmp_path):
     assert board.comparable_with(saved) and board[0].export_credit
     assert [row.bill for row in board] == pytest.approx([row.bill for row in saved], rel=1e-5)
     assert list(load_suite(ADDED / "solar-cycles.json")) == [SOLAR]
+
+
+def test_a_version_1_state_goes_on_with_its_peaks_ratchet_credit_and_open_slot(tmp_path):
+    shutil.copytree(V1 / "live", tmp_path, dirs_exist_ok=True)
+    saved = json.loads((tmp_path / "expected.json").read_text())
+    with Controller(tmp_path / "site.toml", tmp_path / "state.db", "recall+guard") as controller:
+        assert holds([own.model_dump(mode="json") for own in controller.months()], saved["months"])
+        assert saved["months"][0]["credit"] > 0 and len(controller.log()) == saved["events"]
+        assert holds(controller.receive(saved["last"]).to_dict(), saved["advice"])
+        assert holds(controller.receive(saved["next"]).to_dict(), saved["next_advice"])
 
 
 def test_a_version_1_agent_that_records_what_it_controls():

@@ -31,7 +31,7 @@ OTHERS = (
     "paed_gym.policies.agent.Interface", "paed_gym.policies.agent.save_agent",
     "paed_gym.scoring.adversary.Attack", "paed_gym.scoring.evaluation.Evaluation",
     "paed_gym.training.torch_state.actor_of", "paed_gym.training.vec_env.VecEnvAdapter",
-    "paed_gym.training.callback.RatioCallback",
+    "paed_gym.training.callback.RatioCallback", "paed_gym.live.ledger.MonthBill",
 )  # fmt: skip
 SITE = f"{TESTS}/samples/formats/v1/site.toml"
 BATTERY_SITE = f"{TESTS}/samples/formats/v1/added-keys/battery-site.toml"
