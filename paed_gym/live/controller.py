@@ -151,15 +151,14 @@ class Controller:
     def _moment(self, time: Any, reading: Reading, tracker: Tracker) -> float | None:
         """The moment of a new reading, or `None` for a repeat."""
         moments, now = self._clock.moments(time), tracker.position.moment
-        is_start = now == self._clock.start_of(self._store.get("began"))
+        is_start = now in moments and now == self._clock.start_of(self._store.get("began"))
         if now in moments and self._store.has_reading(now, reading):
             return None
         # In the hour that comes twice, a local time means the later one once that is near.
         later = [own for own in moments if own > now or (own == now and is_start)]
         is_near = later and later[0] - now <= GAP_SLOTS * self._clock.seconds
-        if not is_near and any(
-            self._store.has_reading(own, reading) for own in moments if own < now
-        ):
+        earlier = () if is_near else (own for own in moments if own < now)
+        if any(self._store.has_reading(own, reading) for own in earlier):
             return None
         if later:
             return later[0]
@@ -196,9 +195,8 @@ class Controller:
                 months = {str(own := tracker.cycle.month - back): own for back in range(13)}
                 if (chosen := months.get(str(month or tracker.cycle.month))) is None:
                     raise InputError(f"month must be from {min(months)} to {max(months)}.")
-                if peak_kw > (
-                    most_kw := self._screen.most_kw(tracker.position, tracker.cycle.terms)
-                ):
+                most_kw = self._screen.most_kw(tracker.position, tracker.cycle.terms)
+                if peak_kw > most_kw:
                     raise implausible("peak_kw", peak_kw, 0.0, most_kw)
                 correct(self._ledger, chosen, Statement(charge, peak_kw, tracker.slot))
                 tracker.position.highest_kw = max(self._store.highest_kw(), peak_kw)

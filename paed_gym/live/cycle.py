@@ -54,7 +54,7 @@ class LiveCycle:
 
     def replay(self, until: int) -> None:
         """Play the recorded slots before this one."""
-        for record in self._ledger.records(range(self.slots.start + self.index, until)):
+        for record in self._ledger.records(range(self.slots.start, until)):
             self.begin(record.planned_spot, record.stored_kwh)
             self.end(record)
 

@@ -14,7 +14,6 @@ from paed_gym.data.tariffs.plan import RatePlan, spot_means
 from paed_gym.live.clock import SiteClock
 from paed_gym.live.records import Flag, LastWeek, Record
 from paed_gym.live.store import Store
-from paed_gym.model.bill import Bill
 from paed_gym.model.charges import WHOLE_CYCLE, PeriodCharge
 from paed_gym.model.cycle import BillingCycle, Floats
 from paed_gym.scoring.rows import ChargeResult
@@ -152,7 +151,7 @@ class Ledger:
         # The battery is part of the load here, so that nothing is refilled at the end.
         drawn = self.month(month, grid_kw + generator_kw, spot)
         terms, bill = drawn.cycle.terms, drawn.bill(generator_kw)
-        without: Bill = self.month(month, net_kw, spot, "demand_kw").bill(np.zeros(len(slots)))
+        without = self.month(month, net_kw, spot, "demand_kw").bill(np.zeros(len(slots)))
         hours = terms.slot_hours * sum(record.running_share for record in records)
         starts = sum(record.starts for record in records)
         total = bill.total + terms.wear_cost * terms.slot_hours * float(battery_kw.clip(0).sum())

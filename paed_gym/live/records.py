@@ -1,7 +1,6 @@
 """What is kept of each slot, and what stands in for one that had no reading."""
 
 import math
-from collections.abc import Iterator
 from enum import IntFlag
 from typing import NamedTuple
 
@@ -67,7 +66,7 @@ class LastWeek:
 
     def like(self, slot: int) -> Record:
         """That of a week before a slot. Failing any, that of a day before, or the last of all."""
-        found: Iterator = (self._latest.get((period, slot % period)) for period in self._periods)
+        found = (self._latest.get((period, slot % period)) for period in self._periods)
         return next(filter(None, found), _NOTHING)
 
     def unread(self, slot: int, spot: float) -> Record:
