@@ -78,10 +78,8 @@ def instructions(cycle: LiveCycle, position: Position, seconds_left: float) -> d
         if position.generator_kw and seconds_left < seconds - position.pace:
             # Stopping within the slot would only bring another start.
             order = order._replace(least_kw=max(order.least_kw, lists.min_output_kw))
-    base_kw, margin_kw = (
-        _base_kw(terms, order, view),
-        MARGIN_MISSES * position.miss_kw * lag / seconds,
-    )
+    base_kw = _base_kw(terms, order, view)
+    margin_kw = MARGIN_MISSES * position.miss_kw * lag / seconds
     can_wait = seconds_left > _START_READINGS * lag and not (position.generator_kw or base_kw)
     aim = order._replace(limit_kw=left_kw(order.limit_kw - margin_kw))
     generator_kw, battery_kw = _set_points(terms, aim, view, can_wait)
