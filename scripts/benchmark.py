@@ -25,6 +25,7 @@ import numpy as np
 import pandas as pd
 import psutil
 from doc_blocks import read_block, write_block
+from live_speed import live
 from side_by_side import beside, solved, stepper
 
 from paed_gym import (
@@ -339,7 +340,7 @@ def meters() -> Rows:
 
 if __name__ == "__main__":
     steps = (single, vector, video, offline, programme, engine, negative, training, release)
-    every = (*steps, commands, imports, scaling, tiers, meters)
+    every = (*steps, commands, imports, scaling, tiers, meters, live)
     measures = {measure.__name__: measure for measure in every}
     chosen = [name for name in sys.argv[1:] if name != "--write"]
     if not set(chosen) <= set(measures):

@@ -18,6 +18,7 @@ from doc_blocks import ROOT, write_block
 from doc_inputs import outside_folder, seeds_of
 from headline import headline, headline_is_current
 from learning_tables import buildings, forecasts, plants, residuals
+from live_tables import equipment, live
 
 from paed_gym import (
     Guard,
@@ -199,7 +200,7 @@ if __name__ == "__main__":
             0 if headline_is_current() else "The README's leaderboard is stale. Run: make docs"
         )
     every = (buckets, boards, seeds, learning, carrying, guard, buildings, rates, example, paper)
-    more = (plants, residuals, forecasts, batteries, peers, animation)
+    more = (plants, residuals, forecasts, batteries, peers, live, equipment, animation)
     parts = {part.__name__: part for part in (*every, *more, headline)}
     if not set(sys.argv[1:]) <= set(parts):
         sys.exit(f"{__doc__}\nParts: {', '.join(parts)}")
