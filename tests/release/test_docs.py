@@ -3,13 +3,14 @@
 import re
 import shlex
 import shutil
-import socket
 import subprocess
 import sys
 import tomllib
+from contextlib import ExitStack
 
 import pandas as pd
 import pytest
+from running import free_port, served
 from sb3_contrib import RecurrentPPO
 from stable_baselines3 import PPO, SAC
 from support import ROOT
@@ -52,12 +53,9 @@ def shortened(monkeypatch, tmp_path):
 
 
 @pytest.fixture
-def shell(paed):
+def shell(paed, tmp_path):
     """Runs a block of commands. `make` is left to .ci/run."""
-    background = []
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = str(probe.getsockname()[1])
+    background, port, service, urls = [], str(free_port()), ExitStack(), []
 
     def run(block):
         for line in block.replace("\\\n", " ").replace("8786", port).splitlines():
@@ -66,6 +64,12 @@ def shell(paed):
                 command = [sys.executable, "-m", "dask", *arguments[:-1]]
                 command += ["--dashboard-address", "127.0.0.1:0"]
                 background.append(subprocess.Popen(command, stderr=subprocess.DEVNULL))
+            elif arguments[0] == "serve":
+                service.close()
+                urls.append(service.enter_context(served(tmp_path / "log", *arguments[1:]))[1])
+            elif program == "curl":
+                command = line.replace("http://127.0.0.1:8000", urls[-1])
+                subprocess.run(["bash", "-c", f"{command} --fail --noproxy '*'"], check=True)
             elif program == "python":
                 short = "--n-timesteps", "32", "--eval-freq", "-1"  # for RL Zoo
                 subprocess.run([sys.executable, *arguments, *short], check=True)
@@ -73,7 +77,8 @@ def shell(paed):
                 assert program == "paed"
                 assert paed(*arguments)
 
-    yield run
+    with service:
+        yield run
     for process in reversed(background):
         process.terminate()
         process.wait(30)
@@ -88,7 +93,7 @@ def test_every_block_runs(page, shell, shortened, tmp_path):
     pd.Series(50.0, pd.date_range("2016", periods=48, freq="h"), name="price").to_csv("prices.csv")
     names = {}
     for file, language, code in BLOCK.findall(page.read_text()):
-        assert language in ("python", "sh", "toml", "yaml")
+        assert language in ("python", "sh", "toml", "yaml", "ini")
         if file:
             (tmp_path / file).write_text(code)
         if language == "python":
