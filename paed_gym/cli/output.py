@@ -12,6 +12,7 @@ import typer
 
 from paed_gym.cli.wording import in_flags
 from paed_gym.common.errors import InputError
+from paed_gym.common.text import one_line
 
 POLICY_FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -36,8 +37,7 @@ def with_clear_errors(command: Callable[..., None]) -> Callable[..., None]:
 
 def say(*words: str) -> None:
     """Print one line to standard error."""
-    line = " ".join(words)
-    print("".join(c if c.isprintable() else " " for c in line), file=sys.stderr, flush=True)
+    print(one_line(" ".join(words)), file=sys.stderr, flush=True)
 
 
 def warn(notes: Iterable[str]) -> None:

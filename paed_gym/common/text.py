@@ -32,9 +32,14 @@ def decode(content: bytes, source: object) -> tuple[str, str]:
     return text.rstrip("\x00\x1a"), encoding.removesuffix("-sig")
 
 
+def one_line(text: str) -> str:
+    """Text with a space for each line break or control character."""
+    return "".join(c if c.isprintable() else " " for c in text)
+
+
 def literal(name: str, width: int = 30) -> str:
     """A name that Matplotlib shows as it is: not as mathematics, and not hidden from a legend."""
-    name = "".join(c if c.isprintable() else " " for c in name)
+    name = one_line(name)
     name = name if len(name) <= width else name[: width - 3] + "..."
     return re.sub("^_", " _", name.replace("$", r"\$"))
 

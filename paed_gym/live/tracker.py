@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from paed_gym.common.text import one_line
 from paed_gym.control.guard import carries
 from paed_gym.control.live import Live
 from paed_gym.live.advice import Advice, instructions
@@ -42,7 +43,7 @@ class Tracker:
 
     def log(self, message: str, moment: float | None = None) -> None:
         """Tell the operator, in the state's log and in Python's."""
-        message = "".join(c if c.isprintable() else " " for c in message[:500])
+        message = one_line(message[:500])
         self._store.add_event(self.position.moment if moment is None else moment, message)
         LOG.warning("%s", message)
 

@@ -8,14 +8,14 @@ from rich.measure import Measurement
 from rich.table import Table
 from rich.text import Text
 
-from paed_gym.common.text import is_about_format
+from paed_gym.common.text import is_about_format, one_line
 from paed_gym.scoring.board import Leaderboard
 from paed_gym.scoring.table_format import RANKING_COLUMNS, Column, filled_columns, footnotes, grid
 
 
 def printable(text: str) -> Text:
     """Text that neither Rich nor the terminal will take for a command."""
-    return Text("".join(c if c.isprintable() else " " for c in text))
+    return Text(one_line(text))
 
 
 def print_table(title: str, lines: Sequence[Sequence[str]], labels: int = 1) -> None:
