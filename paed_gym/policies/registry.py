@@ -113,7 +113,7 @@ def find_factory(name: str) -> Callable[..., Any]:
         return partial(load_agent, folder)
     for plugin in entry_points(group=ENTRY_POINT_GROUP, name=name):
         return _imported(f"{plugin.module}:{plugin.attr}")
-    for suffix in filter(name.endswith, _SUFFIXES):
+    if suffix := _suffix_of(name):
         inner = find_factory(name.removesuffix(suffix))
         label = None if agent_folder(base_name(name)) else name  # an agent has its folder's name
         return partial(_wrapped, inner, _SUFFIXES[suffix], label)
@@ -134,15 +134,19 @@ def find_factory(name: str) -> Callable[..., Any]:
 
 def base_name(name: str) -> str:
     """A name without any `+guard` or `+live`."""
-    suffix = next(filter(name.endswith, _SUFFIXES), None)
+    suffix = _suffix_of(name)
     return base_name(name.removesuffix(suffix)) if suffix else name
 
 
 def with_suffixes(policy: Policy, name: str) -> Policy:
     """The policy of a base name, in the form that the whole name asks for."""
-    if suffix := next(filter(name.endswith, _SUFFIXES), None):
+    if suffix := _suffix_of(name):
         return _SUFFIXES[suffix](with_suffixes(policy, name.removesuffix(suffix)))
     return policy
+
+
+def _suffix_of(name: str) -> str | None:
+    return next(filter(name.endswith, _SUFFIXES), None)
 
 
 def _wrapped(inner: Any, wrap: Any, label: str | None, /, **arguments: Any) -> Policy:
