@@ -156,12 +156,12 @@ def sentences(evaluation: "Evaluation", verdict: Verdict) -> list[str]:
     if gap := hindsight.optimal_gap:
         most = most and f", which is proven to be within {max(gap, 0.01):,.2f} of the most possible"
     lines.append(f"Perfect hindsight {saved(hindsight)}{most}.")
-    seeing = _cheapest(row for row in evaluation.board if row.track in BLIND_TRACKS)
-    others = [
-        "Policies that are not live see each slot's demand before they act, which no site can do. "
-        f"The best that sees no further, {row.policy}, {saved(row)}."
-        for row in filter(None, [seeing])
-    ]
+    others = []
+    if seeing := _cheapest(row for row in evaluation.board if row.track in BLIND_TRACKS):
+        others.append(
+            "Policies that are not live see each slot's demand before they act, which no site can "
+            f"do. The best that sees no further, {seeing.policy}, {saved(seeing)}."
+        )
     details = _details(evaluation, shown, without)
     return lines + (details + others if shown is best else others + with_solar(shown) + details)
 
