@@ -29,6 +29,7 @@ from live_speed import live
 from side_by_side import beside, solved, stepper
 
 from paed_gym import (
+    Battery,
     Guard,
     InputError,
     NotApplicableError,
@@ -41,7 +42,9 @@ from paed_gym import (
     make_site,
     optimum,
     read_meter,
+    replay,
     run_policy,
+    run_site,
 )
 from paed_gym.model.programme import Piece, best_dispatch
 from paed_gym.model.solver import TIME_LIMIT_VARIABLE
@@ -52,6 +55,10 @@ from paed_gym.report.text_tables import to_markdown
 Rows = Iterator[tuple[str, str, str]]
 PAED = (sys.executable, "-m", "paed_gym")
 RELEASE, REPORTS_RELEASE = "7dc3567", "40e8db4"
+_RATCHET_RUN = (
+    "from paed_gym import Battery, make_site, replay; import os; os.chdir({folder!r}); "
+    "replay('offline', make_site('meter.csv', tariff='tariff.toml', battery={battery}))"
+)
 # An environment, its suite, and the least speeds over CartPole's: single, and native.
 ENVS = (
     ("PAED-v0", "train", 3, 3),
@@ -335,6 +342,39 @@ def tiers() -> Rows:
     yield "Evaluating a tiered year, over a flat one", "at most 3", f"{ours / theirs:.2f}"
 
 
+def ratchet() -> Rows:
+    """`offline` with a battery under a full ratchet, on quarter-hours."""
+    demand_kw = np.concatenate([cycle.demand_kw for cycle in load_suite("validation")[:12]])
+    wobble = np.random.default_rng(0).uniform(0.97, 1.03, 3 * len(demand_kw))
+    load = pd.Series(
+        np.tile(demand_kw, 3) * wobble, pd.date_range("2016", periods=len(wobble), freq="15min")
+    )
+    terms: dict[str, Any] = {"battery": Battery(*map(float, load.max() * np.array([0.25, 0.5])))}
+    flat = Tariff(price=0.15, demand_charge=15)
+    tariff = Tariff(price=0.15, demand_charge=15, ratchet={"share": 1})
+    whole, apart = best_seconds(
+        lambda: replay("offline", make_site(load["2016"], tariff=tariff, **terms)),
+        lambda: run_site("offline", make_site(load["2016"], tariff=flat, **terms).suite),
+        repeats=3,
+    )
+    measure = "`offline` on a year with a battery and a ratchet, over its months apart"
+    yield measure, "at most 5", f"{whole / apart:.1f} ({whole:.1f} s)"
+    with tempfile.TemporaryDirectory() as folder:
+        tariff.save(Path(folder, "tariff.toml"))
+        used = []
+        for end in ("2016-01-02", "2016", "2018"):
+            load[:end].rename("kW").to_csv(Path(folder, "meter.csv"))
+            used.append(
+                _command(sys.executable, "-c", _RATCHET_RUN.format(folder=folder, **terms))[1]
+            )
+    growth = (used[2] - used[0]) / (used[1] - used[0])
+    yield (
+        "Its resident memory for three years, over one",
+        "about 3",
+        f"{growth:.1f} ({used[2]:.0f} MB)",
+    )
+
+
 def meters() -> Rows:
     """Reading one year of quarter-hours, and ten."""
     with tempfile.TemporaryDirectory() as folder:
@@ -352,7 +392,7 @@ def meters() -> Rows:
 
 if __name__ == "__main__":
     steps = (single, vector, video, offline, programme, engine, negative, training, release)
-    every = (*steps, reports, commands, imports, scaling, tiers, meters, live)
+    every = (*steps, reports, commands, imports, scaling, tiers, ratchet, meters, live)
     measures = {measure.__name__: measure for measure in every}
     chosen = [name for name in sys.argv[1:] if name != "--write"]
     if not set(chosen) <= set(measures):

@@ -1,7 +1,10 @@
 """Parts of `update_docs.py`: every policy on every suite that is only ever reported."""
 
+from typing import Any
+
 from doc_blocks import ROOT, read_columns, write_block
 from doc_inputs import has_buildings
+from past_table import timelines_of
 
 from paed_gym import leaderboard, load_suite
 from paed_gym.common.figures import save_figure
@@ -9,6 +12,7 @@ from paed_gym.policies.registry import default_policies
 from paed_gym.report.board_figures import mean_against_worst
 from paed_gym.report.text_tables import to_markdown
 from paed_gym.scoring.table_format import columns_named
+from paed_gym.site.suite import Suite
 
 SUITES = (
     *("test", "campus", "tou", "fleet", "slow", "engine", "storage", "solar", "microgrid"),
@@ -38,6 +42,24 @@ def ratios() -> None:
     ]
     headings = ["Policy", "Track", *(f"`{suite}`" for suite in SUITES)]
     write_block("docs/results.md", "ratios", to_markdown([headings, *lines], labels=2))
+
+
+def runs() -> None:
+    """The shares on the suites of whole runs, and on the validation buildings under a ratchet."""
+    if not has_buildings():
+        return
+    sites = timelines_of("validation", "An ideal generator", "80 %")
+    suites: dict[str, Any] = {
+        f"`{name}@buildings`": f"{name}@buildings"
+        for name in ("ratchet", "yearly", "ratchet-validation")
+    }
+    suites["80 %"] = Suite.of_sites("80 %", sites)
+    names = "recall", "recall+live", "recall+guard+live", "last-month+live", "bed+live"
+    boards = [leaderboard([*names, "offline"], suite, jobs=-1) for suite in suites.values()]
+    shares = [{row.policy: f"{row.share:.2f}" for row in board} for board in boards]
+    lines = [[name, *(own.get(name, "-") for own in shares)] for name in names]
+    lines.append([_MOST, *(f"{board['offline'].saving:.1%}" for board in boards)])
+    write_block("docs/results.md", "runs", to_markdown([["Policy", *suites], *lines]))
 
 
 def worst() -> None:

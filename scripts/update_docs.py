@@ -20,7 +20,7 @@ from headline import headline, headline_is_current
 from learning_tables import forecasts, residuals
 from live_tables import equipment, live
 from past_table import past
-from suite_tables import ratios, worst
+from suite_tables import ratios, runs, worst
 from terms_table import terms
 
 from paed_gym import (
@@ -174,7 +174,7 @@ if __name__ == "__main__":
         sys.exit(
             0 if headline_is_current() else "The README's leaderboard is stale. Run: make docs"
         )
-    every = (buckets, ratios, worst, seeds, carrying, guard, rates, example, paper)
+    every = (buckets, ratios, runs, worst, seeds, carrying, guard, rates, example, paper)
     more = (residuals, forecasts, peers, live, equipment, terms, past, animation)
     parts = {part.__name__: part for part in (*every, *more, headline)}
     if not set(sys.argv[1:]) <= set(parts):

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from paed_gym.common.compiling import compiled
-from paed_gym.common.errors import InputError
+from paed_gym.common.errors import InputError, NotApplicableError
 from paed_gym.control.order import SlotView
 from paed_gym.model.arrays import TermArrays
 from paed_gym.model.bucket_tree import (
@@ -20,9 +20,10 @@ from paed_gym.model.bucket_tree import (
     lift,
     room_above,
 )
+from paed_gym.model.joined_buckets import why_unbounded
 from paed_gym.model.limit import follow_limit, free_draw
 from paed_gym.model.step import reachable, slot_cost
-from paed_gym.model.support import BOUNDED
+from paed_gym.model.support import BOUNDED_RUN
 from paed_gym.model.terms import Terms
 
 # The share of the least bill that is held back, so that rounding cannot breach the ratio.
@@ -55,7 +56,12 @@ class Budget(NamedTuple):
 
 def promised_ratio(terms: Terms, ratio: float | None) -> float:
     """The ratio that a guard keeps under these terms, or an error if it can keep none."""
-    BOUNDED.check(terms.has, "The guard")
+    BOUNDED_RUN.check(terms.has, "The guard")
+    if unbounded := why_unbounded(terms):
+        raise NotApplicableError(
+            f"The guard does not support {unbounded}, which this tariff has, since no bound is "
+            "proven there. Run the policy without the guard."
+        )
     best = 2.0 - terms.beta
     if ratio is not None and ratio < best - 1e-12:
         raise InputError(
@@ -78,14 +84,14 @@ def allow(terms: TermArrays, budget: Budget, slot: SlotView, wanted_kw: float) -
     owed, totals, safe_kw = budget.owed, budget.totals, _book_demand(terms, budget, slot)
     output_kw = wanted_kw = reachable(terms, wanted_kw, math.nan)
     if wanted_kw != safe_kw:
-        slack = max(slack_of(budget, _cost(terms, slot, safe_kw)), 0.0)
+        slack = max(slack_of(budget, cost_of(terms, slot, safe_kw)), 0.0)
         if wanted_kw > safe_kw:
-            output_kw = _generate_more(terms, slot, safe_kw, wanted_kw, slack)
+            output_kw = generate_more(terms, slot, safe_kw, wanted_kw, slack)
         else:
             output_kw = _draw_more(terms, owed, slot, safe_kw, wanted_kw, slack)
         totals[INTERVENTIONS] += abs(output_kw - wanted_kw) > 1e-9 * terms.capacity_kw
         lift(owed, slot.charge, slot.demand_kw - output_kw)
-    totals[SPENT] += _cost(terms, slot, output_kw)
+    totals[SPENT] += cost_of(terms, slot, output_kw)
     return output_kw
 
 
@@ -112,7 +118,7 @@ def book(
     """Book a slot whose output was set by a limit, which the guard may have changed."""
     _book_demand(terms, budget, slot)
     lift(budget.owed, slot.charge, slot.demand_kw - output_kw)
-    budget.totals[SPENT] += _cost(terms, slot, output_kw)
+    budget.totals[SPENT] += cost_of(terms, slot, output_kw)
     budget.totals[INTERVENTIONS] += is_changed
 
 
@@ -132,17 +138,17 @@ def _book_demand(terms: TermArrays, budget: Budget, slot: SlotView) -> float:
     add_slot(best, terms, charge, demand_kw, price)
     # A live site may have drawn more than was planned.
     lift(owed, charge, free_draw(terms, slot.owed_kw, charge))
-    totals[UNAVOIDABLE] += _cost(terms, slot, follow_limit(terms, math.inf, demand_kw, price))
+    totals[UNAVOIDABLE] += cost_of(terms, slot, follow_limit(terms, math.inf, demand_kw, price))
     return follow_limit(terms, add_slot(owed, terms, charge, demand_kw, price), demand_kw, price)
 
 
 @compiled
-def _cost(terms: TermArrays, slot: SlotView, output_kw: float) -> float:
+def cost_of(terms: TermArrays, slot: SlotView, output_kw: float) -> float:
     return slot_cost(terms, slot.demand_kw, slot.price, output_kw, 0.0, 0.0)
 
 
 @compiled
-def _generate_more(
+def generate_more(
     terms: TermArrays, slot: SlotView, output_kw: float, wanted_kw: float, slack: float
 ) -> float:
     """Only the slot's own cost rises. It is linear between the cost steps and the demand."""
@@ -150,7 +156,7 @@ def _generate_more(
         next_kw = slot.demand_kw if output_kw < slot.demand_kw < wanted_kw else wanted_kw
         for start_kw in terms.starts_kw:
             next_kw = start_kw if output_kw < start_kw < next_kw else next_kw
-        rise = _cost(terms, slot, next_kw) - _cost(terms, slot, output_kw)
+        rise = cost_of(terms, slot, next_kw) - cost_of(terms, slot, output_kw)
         if rise > slack:
             return output_kw + (next_kw - output_kw) * slack / rise
         slack, output_kw = max(slack - rise, 0.0), next_kw

@@ -110,6 +110,7 @@ class RuleController:
 
     def __init__(self, rule: Rule, terms: Terms, decision_hours: float, size: int = 0) -> None:
         self._rule, self._terms, self._decision_hours = rule, terms, decision_hours
+        self._lists, self._arrays = terms.lists, terms.arrays
         self._state: Any = None
         self._slot: SlotView
         self.features = np.zeros(size, np.float32)
@@ -118,7 +119,7 @@ class RuleController:
         """Take note of a slot, decide in it if that is due, and say whether it was."""
         is_first = self._state is None
         self.observe(slot)
-        if not (is_first or self._rule.is_due(self._terms.lists, self._slot, self._state)):
+        if not (is_first or self._rule.is_due(self._lists, self._slot, self._state)):
             return False
         self._decide()
         return True
@@ -126,7 +127,7 @@ class RuleController:
     def output_kw(self) -> Act:
         """What follows the plan in the slot last seen. It is a pair where a battery is used."""
         order = self._plan()
-        output_kw, battery_kw = follow(self._terms.lists, order, self._slot)
+        output_kw, battery_kw = follow(self._lists, order, self._slot)
         return (float(output_kw), battery_kw) if order.uses_battery else float(output_kw)
 
     def order(self, slot: Slot) -> Order:
@@ -134,10 +135,10 @@ class RuleController:
         is_first = self._state is None
         self.observe(slot)
         state, at = self._state, self._state.lead + slot.index
-        state.demand_kw[at] = expected_kw = float(state.demand_kw[at - 1]) if at else 0.0
+        state.demand_kw[at] = expected_kw = self._expected_kw(at)
         self._slot = self._slot._replace(demand_kw=expected_kw)
         # Any slot may turn out to be a high one, so the levels are never left to grow old.
-        situation = self._terms.lists, self._slot, state
+        situation = self._lists, self._slot, state
         if is_first or is_stale(*situation) or self._rule.is_due(*situation):
             self._decide()
         return self._plan()
@@ -157,6 +158,9 @@ class RuleController:
                 state.demand_kw[at - known : at] -= slot.past_surplus_kw
                 state.export_price[at - known : at] = slot.past_export_price
 
+    def _expected_kw(self, at: int) -> float:
+        return float(self._state.demand_kw[at - 1]) if at else 0.0
+
     def _decide(self) -> None:
         self._state.marks[DECIDED], self.features = self._slot.index, np.empty_like(self.features)
         self._on_arrays(self._rule.propose, self.features)
@@ -164,10 +168,10 @@ class RuleController:
     def _plan(self) -> Order:
         if self._rule.is_compiled:
             return self._on_arrays(self._rule.plan)
-        return self._rule.plan(self._terms.lists, self._slot, self._state)
+        return self._rule.plan(self._lists, self._slot, self._state)
 
     def _on_arrays(self, function: Callable[..., Any], *more: Any) -> Any:
         index, charge, *numbers, owed_kw = self._slot
         fields: Any = int(index), charge, *map(float, numbers), np.array(owed_kw, float)
         function = kernel(function) if self._rule.is_compiled else function
-        return function(self._terms.arrays, SlotView._make(fields), self._state, *more)
+        return function(self._arrays, SlotView._make(fields), self._state, *more)

@@ -6,19 +6,10 @@ import numpy as np
 
 from paed_gym.common.checks import number
 from paed_gym.common.errors import NotApplicableError
-from paed_gym.control.budget import (
-    MARGIN,
-    SPENT,
-    Budget,
-    allow,
-    allow_limit,
-    book,
-    open_budget,
-    promised_ratio,
-    slack_of,
-)
+from paed_gym.control.accounts import NetworkAccount, TreeAccount
+from paed_gym.control.budget import promised_ratio
 from paed_gym.control.live import order_of, without_live
-from paed_gym.control.order import Order, follow_slot, generator_order, view_of
+from paed_gym.control.order import Order, follow_slot, generator_order
 from paed_gym.control.protocol import (
     Mixture,
     PolicyWrapper,
@@ -28,10 +19,9 @@ from paed_gym.control.protocol import (
     name_of,
     observe,
 )
-from paed_gym.model.bill import itemise
 from paed_gym.model.cycle import BillingCycle, Floats
-from paed_gym.model.optimum import optimum
-from paed_gym.model.support import BOUNDED, BOUNDED_LIVE
+from paed_gym.model.joined_buckets import needs_network, why_unbounded
+from paed_gym.model.support import BOUNDED_LIVE, BOUNDED_RUN
 from paed_gym.model.terms import Terms
 
 # After a policy's name, this names the same under the carried guard.
@@ -47,14 +37,15 @@ class Guard(PolicyWrapper):
         carry: Let each of a site's cycles spend what those before it left of their allowance. The
             ratio then holds for the site's total, and one cycle alone may pass it.
 
-    Under ramp limits or negative prices, or with a battery or an engine, it can promise nothing,
-    and refuses. Live, it also refuses cost steps.
+    Under ramp limits, negative prices, fees by steps or a ratchet under 100 %, or with a battery or
+    an engine, it can promise nothing, and refuses. Live, it also refuses cost steps.
 
     Attributes:
         credit: What earlier cycles left of their allowance.
     """
 
     live_support = BOUNDED_LIVE
+    bounds_ties = True
 
     def __init__(
         self,
@@ -71,7 +62,7 @@ class Guard(PolicyWrapper):
             f"{name_of(self.policy)}{SUFFIX}" if carry else f"guarded {name_of(self.policy)}"
         )
         self.credit = 0.0
-        self._budget: Budget | None = None
+        self._budget: TreeAccount | NetworkAccount | None = None
 
     @property
     def interventions(self) -> int:
@@ -80,7 +71,8 @@ class Guard(PolicyWrapper):
 
     def reset(self, terms: Terms, rng: np.random.Generator) -> None:
         self._terms = terms
-        self._budget = open_budget(terms.lists, promised_ratio(terms, self.ratio), self.credit)
+        account = NetworkAccount if needs_network(terms) else TreeAccount
+        self._budget = account(terms, promised_ratio(terms, self.ratio), self.credit)
         self.policy.reset(terms, rng)
 
     def act(self, slot: Slot) -> float:
@@ -91,13 +83,13 @@ class Guard(PolicyWrapper):
                 f"price is {slot.price:g} in slot {slot.index}, under the declared min_price of "
                 f"{terms.min_price:g}, so the guard's promise is void."
             )
-        return allow(terms.lists, budget, view_of(slot, terms), wanted_kw)
+        return budget.allow(slot, wanted_kw)
 
     def order(self, slot: Slot) -> Order:
         """The allowed limit nearest to the policy's. The rest of its order is dropped."""
         budget, terms = self._account, self._terms
         wanted = order_of(self.policy, slot, terms)
-        limit_kw = allow_limit(terms.lists, budget, view_of(slot, terms), wanted.limit_kw)
+        limit_kw = budget.allow_limit(slot, wanted.limit_kw)
         self._orders = wanted, generator_order(limit_kw)
         return self._orders[1]
 
@@ -105,29 +97,27 @@ class Guard(PolicyWrapper):
         terms = self._terms
         wanted_kw, allowed_kw = (follow_slot(terms, order, slot)[0] for order in self._orders)
         is_changed = abs(wanted_kw - allowed_kw) > 1e-9 * terms.capacity_kw
-        book(terms.lists, self._account, view_of(slot, terms), generator_kw, is_changed)
+        self._account.book(slot, generator_kw, is_changed)
         observe(self.policy, slot, generator_kw)
 
     @property
     def is_overdrawn(self) -> bool:
         """Whether outputs that the guard did not allow have cost more than the ratio leaves."""
-        return slack_of(self._account, 0.0) < -1e-9 * (1.0 + self._account.totals[SPENT])
+        return self._account.is_overdrawn
 
     @property
-    def _account(self) -> Budget:
+    def _account(self) -> TreeAccount | NetworkAccount:
         if self._budget is None:
             raise RuntimeError("Call reset before act.")
         return self._budget
 
     def credit_after(self, cycle: BillingCycle, generator_kw: Floats) -> float:
         """What a cycle that was played with these outputs leaves for the site's next."""
-        ratio = promised_ratio(cycle.terms, self.ratio) - MARGIN
-        bills = optimum(cycle).bill, itemise(cycle, generator_kw)
-        least, paid = (bill.total + bill.export_credit for bill in bills)  # before export
-        return max(self.credit + ratio * least - paid, 0.0)
+        return self._account.credit_after(cycle, generator_kw)
 
     def bound(self, terms: Terms, highest_demand_kw: float) -> float | None:
-        return promised_ratio(terms, self.ratio) if BOUNDED.covers(terms.has) else None
+        is_bounded = BOUNDED_RUN.covers(terms.has) and not why_unbounded(terms)
+        return promised_ratio(terms, self.ratio) if is_bounded else None
 
     live_bound = bound
 

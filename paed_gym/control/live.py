@@ -39,7 +39,7 @@ class Live(PolicyWrapper):
         limit_kw: The limit of the latest order. It is infinite for no limit.
     """
 
-    is_live = True
+    is_live = bounds_ties = True
 
     def __init__(self, policy: Any, *, name: str | None = None) -> None:
         self.policy = without_live(policy)

@@ -14,8 +14,10 @@ from paed_gym.control.rules.bed import Bed
 from paed_gym.control.rules.offline import Offline
 from paed_gym.model.bill import ALONE, Dispatch, Ends
 from paed_gym.model.cycle import BillingCycle, Floats
+from paed_gym.model.joined_buckets import needs_network
 from paed_gym.model.optimum import optimum
 from paed_gym.model.past import readings_before, series_of
+from paed_gym.model.peak_rules import DailyPeaks
 from paed_gym.model.step import INDEX, OUTPUT, PEAKS, STORED, initial_state, step
 from paed_gym.model.terms import Terms
 
@@ -111,6 +113,9 @@ class Loop:
         self.state = state = initial_state(terms.lists)
         state[INDEX], state[OUTPUT] = int(self._carries_on), ends.previous_kw or 0.0
         state[STORED] -= ends.lacking_kwh
+        self._peaks = None
+        if terms.peak_rules or terms.reach:
+            self._peaks = DailyPeaks(terms.rules, terms.charges.initial_peaks_kw)
 
     def slot(self, forecast_kw: Floats | None = None) -> Slot:
         """The slot under way, as the policy is shown it."""
@@ -118,6 +123,8 @@ class Loop:
             self.terms, self.series, self.state, len(self.done), self._ahead, forecast_kw
         )
         slot.carries_on = self._carries_on
+        if self._peaks:
+            slot.day_peaks_kw = self._peaks.days_kw
         return self._history.show(slot) if self._history else slot
 
     def play(self, stop: int, forecast_kw: Floats | None = None) -> None:
@@ -142,6 +149,8 @@ class Loop:
             _, battery_kw, grid_kw = step(
                 lists, state, lists.innermost[index], net_kw, price, output_kw, battery_kw, earns
             )
+            if self._peaks:
+                state[PEAKS:] = self._peaks.add(index, terms.charges.on_slot[index], grid_kw)
             limit_kw = live.limit_kw if live else math.nan
             self.done.append((state[OUTPUT], battery_kw, grid_kw, state[STORED], limit_kw))
 
@@ -150,8 +159,10 @@ class Loop:
         state = self.state
         if isinstance(self.policy, Live):
             self.policy.observe(self.slot(), done.generator_kw)
-        for charge in self.terms.charges.on_slot[len(self.done)]:
+        for charge in (charges := self.terms.charges.on_slot[len(self.done)]):
             state[PEAKS + charge] = max(state[PEAKS + charge], done.grid_kw)
+        if self._peaks:
+            state[PEAKS:] = self._peaks.add(len(self.done), charges, done.grid_kw)
         state[INDEX] += 1
         state[OUTPUT], state[STORED] = done.generator_kw, done.stored_kwh
         self.done.append(done)
@@ -187,7 +198,7 @@ def play(
 
 def is_plain_bed(policy: Policy, terms: Terms) -> TypeGuard[Bed]:
     """Whether `Bed.outputs` gives what this policy would do under these terms."""
-    return type(policy) is Bed and not terms.is_slow
+    return type(policy) is Bed and not (terms.is_slow or needs_network(terms))
 
 
 def slot_of(

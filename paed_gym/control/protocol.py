@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 from operator import attrgetter
 from typing import Any, Literal, Protocol, Self, runtime_checkable
@@ -48,6 +48,9 @@ class Slot:
         last_cycle: For a policy with a past, the site's whole cycle before this one, if any.
         carries_on: Whether the equipment goes on from the cycle before, so that ramp limits hold
             in the first slot too.
+        day_peaks_kw: For each charge, its highest draw on each day so far, with today's last. Under
+            `top_days` the peak that is owed is the highest draw that raises nothing. This is empty
+            unless the terms have `peak_rules` or a `reach`. Without the first, a cycle is one day.
     """
 
     index: int
@@ -70,6 +73,7 @@ class Slot:
     past_surplus_kw: Floats = _NOTHING
     past_export_price: Floats = _NOTHING
     last_cycle: BillingCycle | None = None
+    day_peaks_kw: Sequence[Sequence[float]] = ()
 
     @property
     def peaks_kw(self) -> tuple[float, ...]:
@@ -125,6 +129,7 @@ class Policy(Protocol):
     - `note`, which a leaderboard prints;
     - `history_days`, how much of the site's past it is shown;
     - `bound(terms, highest_demand_kw)`, its proven competitive ratio there, or `None`;
+    - `bounds_ties`, true if that bound allows for `terms.reach`, where it otherwise lapses;
     - `mixture(terms)`, if it draws one of several deterministic policies at `reset`: a list of
       (probability, policy), from which a leaderboard takes the expected bill;
     - `order(slot)`, by which it can run live: see `Live`.
@@ -219,6 +224,8 @@ def bound_of(
 ) -> float | None:
     """A policy's proven ratio, if it has one here."""
     bound = getattr(policy, method, None)
+    if terms.reach and not getattr(policy, "bounds_ties", False):
+        return None
     value = bound(terms, highest_demand_kw) if callable(bound) else None
     return None if value is None or value == math.inf else number("The policy's bound", value, 1.0)
 

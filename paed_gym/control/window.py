@@ -1,6 +1,7 @@
 """What the policies that look ahead share."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -34,7 +35,11 @@ def window(slot: Slot) -> tuple[Floats, Floats]:
 
 
 def span_in_view(slot: Slot, terms: Terms) -> Span:
-    """The same slots as a solver takes them. One made by hand may have no later surplus."""
+    """The same slots as a solver takes them. One made by hand may have no later surplus.
+
+    Its charges are plain rates on whatever is drawn above the peaks that the slot owes.
+    """
+    terms = replace(terms, peak_rules=None) if terms.peak_rules else terms
     demand_kw, price = window(slot)
     surplus_kw, export_price = np.zeros((2, len(price)))
     known = 1 + len(slot.future_surplus_kw)

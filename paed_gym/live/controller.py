@@ -198,6 +198,8 @@ class Controller:
     ) -> None:
         """Set a charge's peak so far, up or down, to the utility's figure.
 
+        That is the year's peak under a yearly charge, and the mean under one on the highest days.
+
         `month`, such as "2026-03", may be up to twelve cycles back, for a ratchet's sake. By
         default it is the current one, by this computer's clock unless the readings are a replay.
         """

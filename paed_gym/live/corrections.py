@@ -3,6 +3,7 @@
 import time
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from paed_gym.common.errors import unknown
@@ -32,14 +33,10 @@ def correct(ledger: Ledger, month: pd.Period, statement: Statement) -> float:
 
     Returns what is cut off the statement's own slot.
     """
-    tree = ledger.charges(month)
-    names = {name: name for name in tree.names}
-    names |= former_names(ledger.charges(month, ledger.site), tree)
-    if statement.charge not in names:
-        raise unknown("charge", statement.charge, tree.names)
-    statement = statement._replace(charge=names[statement.charge])
+    tree, statement = ledger.charges(month), _named(ledger, month, statement)
     others = set(tree.names) - {statement.charge}
     statements = [*(own for own in _stated(ledger, month) if own.charge in others), statement]
+    _lower_the_year(ledger, month, statement)
     _state(ledger, month, statements)
     if statement.slot not in (slots := ledger.slots(month)):
         return 0.0
@@ -48,16 +45,62 @@ def correct(ledger: Ledger, month: pd.Period, statement: Statement) -> float:
     return _cut_kw(statement.slot, 0.0, statements, tree, slots.start)
 
 
+def _lower_the_year(ledger: Ledger, month: pd.Period, statement: Statement) -> None:
+    """A yearly charge's peak so far is that of the earlier cycles of its year too."""
+    if statement.charge not in ledger.rates.site_in(month).tariff.versions[-1].tariff.yearly:
+        return
+    drawn_kw = ledger.state(month, 0).drawn_kw
+    for age in range(month.month - 1, 0, -1):
+        if drawn_kw[-age].get(statement.charge, 0.0) > statement.peak_kw:
+            others = (own for own in _stated(ledger, month - age) if own.charge != statement.charge)
+            _state(ledger, month - age, [*others, statement._replace(cut_kw=0.0)])
+
+
+def _as_cap(
+    ledger: Ledger, month: pd.Period, statement: Statement, now_kw: float = 0.0
+) -> Statement:
+    """Return it with the most that any draw can have been, where a peak is the mean of some days.
+
+    That cuts the highest days just enough. `now_kw` is the draw so far in the statement's slot.
+    """
+    if not (slots := ledger.slots(month)):
+        return statement
+    terms = ledger.coming(month).cycle.terms
+    k = terms.charges.names.index(statement.charge)
+    if (count := terms.rules.charges[k].top_days) == 1:
+        return statement
+    records = ledger.records(range(slots.start, min(max(statement.slot, slots.start), slots.stop)))
+    draws_kw = np.array([*(own.metered_kw for own in records), now_kw][: len(slots)])
+    days_kw = terms.rules.daily_kw(k, draws_kw * terms.charges.masks[k, : len(draws_kw)])
+    highest_kw = np.sort(np.r_[np.zeros(count), days_kw])[-count:]
+    # If the `i` lowest of those stay as they are, the others share what is left of the sum.
+    caps_kw = (count * statement.peak_kw - np.r_[0.0, highest_kw.cumsum()[:-1]]) / np.arange(
+        count, 0, -1
+    )
+    return statement._replace(peak_kw=float(caps_kw.max()))
+
+
 def correct_so_far(ledger: Ledger, position: Position, statement: Statement) -> None:
     """The same for the cycle of the slot under way, which may hold the false reading itself."""
     clock, tally = ledger.clock, position.tally
     slot = clock.slot_at(position.moment)
     share = (position.moment - clock.start_of(slot)) / clock.seconds
-    cut_kw = max(tally.import_kw - share * statement.peak_kw, 0.0)
-    statement = statement._replace(slot=slot, cut_kw=cut_kw)
-    tally.cut_kw = correct(ledger, clock.month_of(slot), statement)
+    statement = _named(ledger, month := clock.month_of(slot), statement._replace(slot=slot))
+    cap_kw = _as_cap(ledger, month, statement, tally.import_kw).peak_kw
+    statement = statement._replace(cut_kw=max(tally.import_kw - share * cap_kw, 0.0))
+    tally.cut_kw = correct(ledger, month, statement)
     if tally.cut_kw:
-        position.expected_kw = min(position.expected_kw, statement.peak_kw)
+        position.expected_kw = min(position.expected_kw, cap_kw)
+
+
+def _named(ledger: Ledger, month: pd.Period, statement: Statement) -> Statement:
+    """Return it with the name that its charge had in a cycle."""
+    tree = ledger.charges(month)
+    names = {name: name for name in tree.names}
+    names |= former_names(ledger.charges(month, ledger.site), tree)
+    if statement.charge not in names:
+        raise unknown("charge", statement.charge, tree.names)
+    return statement._replace(charge=names[statement.charge])
 
 
 def follow_a_replay(ledger: Ledger, moment: float) -> bool:
@@ -100,20 +143,30 @@ def _stated(ledger: Ledger, month: pd.Period) -> list[Statement]:
 def _state(ledger: Ledger, month: pd.Period, statements: list[Statement]) -> None:
     store, slots, tree = ledger.store, ledger.slots(month), ledger.charges(month)
     ledger.reopen(month)
+    caps = [_as_cap(ledger, month, own) for own in statements]
     store.add_records(
-        own.cut_by(_cut_kw(own.slot, own.metered_kw, statements, tree, slots.start))
+        own.cut_by(_cut_kw(own.slot, own.metered_kw, caps, tree, slots.start))
         for own in store.records(slots)
     )
-    for name, value in (("statements", statements), ("corrections", _owed_kw(statements, tree))):
+    rules = dict(ledger.rates.site_in(month).tariff.versions[-1].tariff.charges)
+    apart = {name for name, rule in rules.items() if rule.is_yearly or rule.top_days > 1}
+    owed_kw = _owed_kw(statements, tree, apart)
+    for name, value in (("statements", statements), ("corrections", owed_kw)):
         store.put(name, store.get(name, {}) | {str(month): value})
 
 
-def _owed_kw(statements: list[Statement], tree: ChargeTree) -> dict[str, float]:
-    """A peak is also one of the charges around its own, and no charge within has a higher one."""
+def _owed_kw(statements: list[Statement], tree: ChargeTree, apart: set[str]) -> dict[str, float]:
+    """A peak is also one of the charges around its own, and no charge within has a higher one.
+
+    Args:
+        apart: The charges of which neither holds, since their peak is not a cycle's highest draw.
+    """
     peaks_kw: dict[str, float] = {}
     for charge, peak_kw, *_ in statements:
         k = tree.names.index(charge)
         for j, name in enumerate(tree.names):
+            if name != charge and apart & {name, charge}:
+                continue
             if j in tree.chains[k]:
                 peaks_kw[name] = max(peaks_kw.get(name, 0.0), peak_kw)
             if k in tree.chains[j] and name in peaks_kw:

@@ -20,6 +20,7 @@ from paed_gym.control.protocol import Slot, history_of
 from paed_gym.interop.isolation import for_one_cycle
 from paed_gym.live.ledger import Ledger, readings_of
 from paed_gym.live.records import Flag, Record
+from paed_gym.model.joined_buckets import why_unbounded
 from paed_gym.model.step import STORED
 from paed_gym.site.run import SiteRun, credit_of
 
@@ -38,10 +39,16 @@ class LiveCycle:
     def __init__(self, ledger: Ledger, policy: Live, month: pd.Period, until: int) -> None:
         self.month, self.slots, permit = month, ledger.slots(month), ledger.site.permit
         records = ledger.records(range(self.slots.start, until))
-        remembered = max(math.ceil(history_of(policy) / 28) + 1, 13 if permit else 2)
+        is_bounded = getattr(policy.policy, "bounds_ties", False)
+        remembered = max(
+            math.ceil(history_of(policy) / 28) + 1, 2, ledger.remembered(month, is_bounded)
+        )
         coming = ledger.coming(month)
         run = SiteRun(replace(coming, coming=coming), ledger.state(month, remembered), permit)
         self._outlook, self._revisions = run.outlook(readings_of(records)), run.revisions
+        terms, is_guarded = self._outlook.terms, isinstance(policy.policy, Guard)
+        if is_guarded and ledger.store.get("guards_by_month") and why_unbounded(terms):
+            self._outlook = replace(self._outlook, terms=replace(terms, reach=None))
         series, seed = np.zeros((4, len(self.slots))), [0, coming.position]
         self._loop = run.open(for_one_cycle(policy), self._outlook, series, seed)
         self._policy: Any = self._loop.policy

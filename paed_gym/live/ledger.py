@@ -22,12 +22,13 @@ from paed_gym.model.charges import WHOLE_CYCLE, ChargeTree
 from paed_gym.model.cycle import BillingCycle, Floats
 from paed_gym.model.parts import with_net
 from paed_gym.model.ratchet import Peaks, peaks_drawn
+from paed_gym.model.reach import RECALLED
 from paed_gym.site.month import Month
 from paed_gym.site.run import SiteRun
 from paed_gym.site.site import Site
 from paed_gym.site.state import Readings, SiteState
 
-KEPT_DAYS = 400  # a permit's year, and the twelve cycles before this one
+KEPT_DAYS = 31 * (RECALLED + 1)  # those cycles, and the present one
 _ALWAYS = 2**62
 
 
@@ -124,6 +125,8 @@ class Ledger:
 
         ratchets = (version.tariff.ratchet for version in site.tariff.versions)
         reach = max((ratchet.months for ratchet in ratchets if ratchet), default=0)
+        if reach or site.tariff.versions[-1].tariff.yearly:
+            reach = max(reach, len(earlier), 11)
         drawn_kw, apparent_kw = [], []
         for before in (month - back for back in range(reach, 0, -1)):
             bill, stated_kw = bills.get(str(before)), self.corrections(before)
@@ -144,6 +147,27 @@ class Ledger:
             credit=last.credit if last else 0.0,
         )
 
+    def remembered(self, month: pd.Period, is_bounded: bool) -> int:
+        """Return how many earlier cycles a policy may need for a permit or for tied charges.
+
+        Under a full ratchet, a bound rests on every cycle since the state began.
+        """
+        tariff = self.site.tariff.versions[-1].tariff
+        if is_bounded and self.has_full_ratchet:
+            return (month - self.clock.month_of(self.store.get("first_slot"))).n
+        return RECALLED if tariff.ratcheted or tariff.yearly else 13 * bool(self.site.permit)
+
+    @property
+    def has_full_ratchet(self) -> bool:
+        """Whether the tariff bills an earlier peak again in full."""
+        ratchet = self.site.tariff.versions[-1].tariff.ratchet
+        return bool(ratchet and ratchet.share == 1)
+
+    def drop_old_records(self) -> None:
+        """Keep what a policy may need."""
+        if not self.has_full_ratchet:
+            self.store.keep_records(self.clock.slots_in(KEPT_DAYS))
+
     def _under(self, site: Site, month: pd.Period, peaks_kw: Peaks, with_equipment: bool) -> Peaks:
         """A cycle's peaks by the charges of other rates. A new charge goes by the records."""
         if not peaks_kw or set((tree := self.charges(month, site)).names) <= set(peaks_kw):
@@ -153,8 +177,7 @@ class Ledger:
         if len(known_kw) == len(set(tree.names)) or not (slots := self.slots(month)):
             return known_kw
         draws_kw = column(self.records(slots), "grid_kw" if with_equipment else "net_kw")
-        highest_kw = (tree.masks * draws_kw).max(axis=1).tolist()
-        return dict(zip(tree.names, highest_kw, strict=True)) | known_kw
+        return peaks_drawn(self.coming(month, site).cycle, draws_kw) | known_kw
 
     def _has_true_up(self, first: pd.Period, stop: pd.Period) -> bool:
         """Whether credit lapsed in some cycles that had no reading, and so have no bill."""

@@ -68,6 +68,8 @@ def open_ledger(site: Site, store: Store, site_changed: bool) -> Ledger:
             f"{store.path} belongs to another site: {change}. Use a new file; or if it is this "
             "site and that has changed, pass `site_changed=True` once."
         )
+    else:  # one that was written before rates were kept may have run a guard under any ratchet
+        store.put("guards_by_month", store.get("guards_by_month", store.get("rates") is None))
     store.put("clock", times)
     store.put("site", _description(site))
     is_typical = any(unit.engine in TYPICAL for unit in site.generators)

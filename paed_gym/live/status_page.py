@@ -8,10 +8,12 @@ import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
 from paed_gym.data.meters.readings import counted
+from paed_gym.data.tariffs.sections import ChargeRule
 from paed_gym.live.service import Service
 from paed_gym.report.page import render_page
 from paed_gym.report.words import money
 from paed_gym.scoring.table_format import formatted
+from paed_gym.site.site import Site
 
 WIDTH, HEIGHT = 480, 200
 
@@ -29,7 +31,10 @@ def status_page(service: Service) -> str:
     # Just after midnight there is nothing of today yet, so the day of the last slot is shown.
     day = (recent.index[-1] if len(recent) else controller.time).date()
     peaks = [["Demand charge", "Peak kW", "Cost"]]
-    peaks += [[c.name, f"{c.peak_kw:,.1f}", f"{c.cost:,.0f}"] for c in months[-1].charges]
+    rules = dict(controller.site.tariff.at(pd.Timestamp(controller.time)).charges)
+    for charge in months[-1].charges:
+        how = _how_it_reads(rules.get(charge.name), charge.peak_kw, controller.site)
+        peaks.append([charge.name + how, f"{charge.peak_kw:,.1f}", f"{charge.cost:,.0f}"])
     bills = [["Cycle", "Saving", "Bill", "Without the equipment", "Hours run", "Hours unread"]]
     for own in months[:-14:-1]:
         figures = own.saving, own.bill, own.bill_without, own.generator_hours, own.unread_hours
@@ -54,6 +59,23 @@ def status_page(service: Service) -> str:
         bills=bills,
         log=controller.log(10),
     )
+
+
+def _how_it_reads(rule: ChargeRule | None, peak_kw: float, site: Site) -> str:
+    """Return what follows a charge's name, if its peak or its cost is not the usual one."""
+    if rule is None or rule.is_plain:
+        return ""
+    words = ["the year's peak, of which this cycle pays the rise"] * rule.is_yearly
+    words += [f"the mean of its {rule.top_days} highest days"] * (rule.top_days > 1)
+    if rule.steps:
+        plan = site.tariff
+        end_kw = (
+            plan.versions[-1].tariff.peak_rule(rule, plan.power_factor, 1, 1).step_end_kw(peak_kw)
+        )
+        words.append(
+            f"in the step up to {end_kw:,.4g} kW" if end_kw < math.inf else "in the last step"
+        )
+    return f": {', '.join(words)}"
 
 
 def refusal_page(detail: str, needs_token: bool, may_pass: bool) -> str:

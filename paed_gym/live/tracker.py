@@ -14,7 +14,7 @@ from paed_gym.live.clock import CLOSE_SECONDS
 from paed_gym.live.cycle import LiveCycle
 from paed_gym.live.findings import DISOBEYED, disobedience, notes_on
 from paed_gym.live.interval import Interval, Stretch
-from paed_gym.live.ledger import KEPT_DAYS, Ledger
+from paed_gym.live.ledger import Ledger
 from paed_gym.live.position import Position, Tally
 from paed_gym.live.reading import Reading
 from paed_gym.live.records import Flag
@@ -189,7 +189,7 @@ class Tracker:
         month = self._clock.month_of(self.slot)
         while (ended := self._ledger.unbilled(month)) is not None:
             self._close(ended)
-        self._store.keep_records(self._clock.slots_in(KEPT_DAYS))
+        self._ledger.drop_old_records()
         self.cycle = LiveCycle(self._ledger, self._policy, month, self.slot)
         if (tally := self.position.tally).planned_spot is not None:
             self.cycle.begin(tally.planned_spot, tally.stored_kwh)

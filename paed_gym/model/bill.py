@@ -164,8 +164,7 @@ def itemise(
     terms, hours, wear_cost = cycle.terms, cycle.slot_hours, 0.0
     battery_kw = battery_kw if cycle.battery else None
     grid_kw, tree = grid_draw(cycle, generator_kw, battery_kw), terms.charges
-    drawn_kw = [grid_kw.max(), *((own.slots * grid_kw).max() for own in terms.period_charges)]
-    peaks_kw = map(max, map(float, drawn_kw), tree.initial_peaks_kw)
+    peaks_kw = [*map(max, terms.peaks_kw(grid_kw), tree.initial_peaks_kw)]
     if battery_kw is not None:
         wear_cost = terms.wear_cost * hours * float(np.maximum(battery_kw, 0.0).sum())
     credit = 0.0
@@ -173,10 +172,7 @@ def itemise(
         credit = hours * float(cycle.export_price @ exported(cycle, generator_kw, battery_kw))
     running = generator_kw > 0.0
     start_cost = terms.start_cost and terms.start_cost * int(starts_of(running, ends).sum())
-    charges = tuple(
-        BilledCharge(name, peak_kw, rate * peak_kw)
-        for name, rate, peak_kw in zip(tree.names, tree.rates, peaks_kw, strict=True)
-    )
+    charges = tuple(map(BilledCharge, tree.names, peaks_kw, terms.peak_costs(peaks_kw)))
     refill_cost = cycle.price.item(-1) * final_refill_kwh(cycle, battery_kw, ends)
     return Bill(
         energy_cost=hours * float((cycle.price * grid_kw).sum()) + refill_cost - credit,

@@ -50,7 +50,7 @@ def least_cut(span: Span, running_worth: float = 0.0) -> Floats:
     needs += [(layer[1:], layer[list(tree.parents[1:])])]
     needs += [(slot[top >= 0], layer[innermost[top >= 0], top[top >= 0]])]
     is_forced = heights_kw[1:] <= forced_kw[:, None]
-    chosen = _source_side(
+    chosen = cheapest_set(
         np.r_[layer_costs.ravel(), -on_costs],
         np.r_[is_forced.ravel(), np.zeros(slots, bool)],
         needs,
@@ -61,8 +61,11 @@ def least_cut(span: Span, running_worth: float = 0.0) -> Floats:
     return ~chosen[slot] * np.minimum(np.maximum(demand_kw - caps_kw, base_kw), terms.capacity_kw)
 
 
-def _source_side(
-    costs: Floats, forced: Mask, needs: list[tuple[Any, Any]], penalty: tuple[Any, Any, float]
+def cheapest_set(
+    costs: Floats,
+    forced: Mask,
+    needs: list[tuple[Any, Any]],
+    penalty: tuple[Any, Any, float] = (0, 0, 0.0),
 ) -> Mask:
     """The cheapest set of nodes that holds the `forced` ones.
 

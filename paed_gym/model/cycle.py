@@ -17,12 +17,13 @@ from paed_gym.common.checks import number
 from paed_gym.common.errors import InputError
 from paed_gym.model.charges import checked_charges
 from paed_gym.model.equipment import CYCLE_TERMS, ENGINE, Engine, checked_battery, refuse_ramps
+from paed_gym.model.peak_rules import PeakRules
 from paed_gym.model.terms import OptionalTerms, Terms
 
 Floats = NDArray[np.float64]
 
 _MOST_CYCLES = 10**7
-_TERMS = [field.name for field in fields(Terms)]
+_TERMS = [field.name for field in fields(Terms) if field.compare]
 
 # Saved results hold fingerprints, so these terms keep their places in one, and none is added here.
 _FIRST = (
@@ -58,6 +59,7 @@ class BillingCycle(OptionalTerms):
         surplus_kw: Renewable output beyond the load, in slots that have no demand. A battery stores
             it before it draws, and the rest is exported.
         export_price: One for each kWh exported, or one a slot. Under a negative one, none is.
+        peak_rules: Given by a site's tariff, where it has yearly peaks, highest days or steps.
     """
 
     demand_kw: Floats
@@ -72,6 +74,7 @@ class BillingCycle(OptionalTerms):
     site: str = ""
     surplus_kw: Floats = None  # type: ignore[assignment]
     export_price: Floats = 0.0  # type: ignore[assignment]
+    peak_rules: PeakRules | None = None
 
     if TYPE_CHECKING:  # the fields' types are those after checking, and the arguments' are wider
 

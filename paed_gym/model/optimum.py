@@ -12,15 +12,17 @@ from paed_gym.model.bill import Bill, Dispatch, itemise
 from paed_gym.model.buckets import final_levels, pours_of
 from paed_gym.model.cut import least_cut
 from paed_gym.model.cycle import BillingCycle, Floats, premiums
+from paed_gym.model.day_limits import by_day_limits
 from paed_gym.model.equipment import Engine
 from paed_gym.model.level import break_even_level
 from paed_gym.model.limit import follow_all, free_draw
 from paed_gym.model.programme import Piece, best_dispatch
 from paed_gym.model.span import Plan, Span
+from paed_gym.model.support import Trait
 from paed_gym.model.terms import Terms
 
-# An engine beside a battery: up to so many slots HiGHS solves it whole. Beyond that, the cut and
-# the programme take so many turns.
+# An engine beside a battery, highest days or steps: up to so many slots HiGHS solves it whole.
+# Beyond that, the cut and the programme take so many turns.
 FEW_SLOTS, _MOST_TURNS = 24, 3
 
 
@@ -97,28 +99,36 @@ def optimum(cycle: BillingCycle) -> Optimum:
 
 def is_exact(terms: Terms) -> bool:
     """Whether `optimum` is known to be the least bill, but for any `gap`."""
-    return not (terms.engine and terms.battery) or terms.slots <= FEW_SLOTS
+    return not _is_beyond_the_cut(terms) or terms.slots <= FEW_SLOTS
+
+
+def _is_beyond_the_cut(terms: Terms) -> bool:
+    return bool(terms.engine and terms.has & {Trait.BATTERY, Trait.TOP_DAYS, Trait.FEE_STEPS})
 
 
 def may_have_gap(cycle: BillingCycle) -> bool:
     """Whether its programme may have binaries, with which HiGHS can stop short of a proof."""
     terms, earned = cycle.terms, np.maximum(cycle.export_price, 0.0) * (cycle.surplus_kw > 0.0)
     is_torn = (cycle.price < earned).any() or terms.import_limit_kw is not None
-    return terms.needs_programme and bool(is_torn or (terms.engine and terms.battery))
+    has_binaries = is_torn or _is_beyond_the_cut(terms) or Trait.FEE_STEPS in terms.has
+    return terms.needs_programme and bool(has_binaries)
 
 
 def best_plan(span: Span) -> Plan:
     """The best dispatch that the buckets cannot give: by the linear programme, the cut, or both."""
     terms = span.terms
-    if not terms.engine or (terms.battery and terms.slots <= FEW_SLOTS):
+    if not terms.engine or (_is_beyond_the_cut(terms) and terms.slots <= FEW_SLOTS):
         return best_dispatch(Piece(span))
     idle_kw = np.zeros(len(span.price))
-    if not terms.battery:
+    if not _is_beyond_the_cut(terms):
         return Plan(Dispatch(least_cut(span), idle_kw))
+
+    def stored(battery_kw: Floats) -> Floats:
+        return span.stored_kwh + gain_kwh(terms.store, battery_kw).cumsum()
 
     def cut_beside(battery_kw: Floats) -> tuple[float, Dispatch]:
         output_kw = least_cut(span._replace(net_kw=span.net_kw - battery_kw))
-        return span.follow(output_kw, span.stored_kwh + gain_kwh(terms.store, battery_kw).cumsum())
+        return span.follow(output_kw, stored(battery_kw))
 
     # Start from an idle battery, from its plan beside an engine at its mean cost, and from its own.
     rise = terms.no_load_cost / (terms.capacity_kw or 1.0)
@@ -128,14 +138,20 @@ def best_plan(span: Span) -> Plan:
     )  # fmt: skip
     others = plain, replace(plain, capacity_kw=0.0, cost_steps=())
     firsts = (best_dispatch(Piece(span._replace(terms=own))).dispatch for own in others)
-    firsts_kw = idle_kw, *(first.battery_kw for first in firsts)
+    firsts_kw = [idle_kw, *(first.battery_kw for first in firsts)] if terms.battery else [idle_kw]
     plans, tried = [*map(cut_beside, firsts_kw)], set[bytes]()
+    if terms.peak_rules:  # the cut takes each such charge for a rate on the highest draw
+        for _, (output_kw, battery_kw) in list(plans):
+            left = BillingCycle.on(terms, np.maximum(span.net_kw - battery_kw, 0.0), span.price)
+            plans.append(span.follow(by_day_limits(left, output_kw), stored(battery_kw)))
+        plans = [min(plans, key=itemgetter(0))]
     for _, plan in list(plans):
         for _ in range(_MOST_TURNS):
             if (running := plan.generator_kw > 0.0).tobytes() in tried:
                 break
             tried.add(running.tobytes())
             beside = best_dispatch(Piece(span, running=running)).dispatch
+            plans += [span.follow(beside[0], stored(beside[1]))] if terms.peak_rules else []
             plans.append(cut_beside(beside.battery_kw))
             plan = plans[-1][1]
     return Plan(min(plans, key=itemgetter(0))[1])

@@ -8,6 +8,8 @@ import numpy as np
 
 from paed_gym.model.charges import Mask
 from paed_gym.model.cycle import Floats
+from paed_gym.model.programme_peaks import PeakVariables
+from paed_gym.model.ratchet import Ratchet
 from paed_gym.model.solver import Programme
 from paed_gym.model.span import Plan, Span
 from paed_gym.model.terms import Terms
@@ -33,12 +35,15 @@ class Piece(NamedTuple):
         minimum: The least that energy and demand charges come to.
         running: The slots in which an engine runs. Without them it has a binary in each, which is
             slow beyond a few dozen.
+        ratchet, year: How the peaks of the pieces before it hold up its own.
     """
 
     span: Span
     limits: Sequence[Limit] = ()
     minimum: float = -np.inf
     running: Mask | None = None
+    ratchet: Ratchet = Ratchet()
+    year: Ratchet = Ratchet()
 
 
 class _Block(NamedTuple):
@@ -55,8 +60,8 @@ class _Block(NamedTuple):
 class Chain:
     """One programme for pieces that follow one another.
 
-    The battery, the engine and the ramp limits carry on from each to the next. The battery is
-    refilled after the last.
+    The battery, the engine, the ramp limits and the peaks carry on from each to the next. The
+    battery is refilled after the last.
     """
 
     def __init__(self, pieces: Sequence[Piece]) -> None:
@@ -65,6 +70,8 @@ class Chain:
         self._unit_kw = max(map(_highest_kw, spans)) or 1.0
         self._unit_cost = max(map(_dearest_slot, spans)) or 1.0
         self._lp, self._blocks = Programme(), list[_Block]()
+        is_tied = any(piece.ratchet.ages for piece in pieces)
+        self._peaks = PeakVariables(self._lp, self._unit_kw, self._unit_cost, is_tied)
         for piece in pieces:
             self._blocks.append(self._add(piece, is_last=len(self._blocks) + 1 == len(pieces)))
 
@@ -76,11 +83,14 @@ class Chain:
         candidates, floor = self._lp.solve(len(self._blocks))
         pairs = [*zip(self._spans, self._blocks, strict=True)]
         plans = [[self._read(values, *pair) for pair in pairs] for values in candidates]
-        return plans, None if floor is None else floor * self._unit_kw * self._unit_cost
+        return plans, None if floor is None else self._in_money(floor)
 
     def relaxed_bill(self) -> float:
         """A floor under the least bill: that of an engine which may also run in part."""
-        return self._lp.relaxed_cost() * self._unit_kw * self._unit_cost
+        return self._in_money(self._lp.relaxed_cost())
+
+    def _in_money(self, cost: float) -> float:
+        return cost * self._unit_kw * self._unit_cost + self._peaks.constant
 
     def _read(self, values: Floats, span: Span, block: _Block) -> tuple[Floats, Floats]:
         output_kw, stored_kwh = self._unit_kw * values[block.output], np.zeros(len(span.price))
@@ -91,9 +101,9 @@ class Chain:
         return output_kw, stored_kwh
 
     def _add(self, piece: Piece, is_last: bool) -> _Block:
-        terms, net_kw, price, export_price, owed_kw, *_, first = piece.span
+        terms, net_kw, price, export_price, *_ = piece.span
         lp, unit_kw, unit_cost = self._lp, self._unit_kw, self._unit_cost
-        store, tree, slots, hours = terms.store, terms.charges, len(net_kw), terms.slot_hours
+        store, slots, hours = terms.store, len(net_kw), terms.slot_hours
         net, power = net_kw / unit_kw, _usable_kw(terms) / unit_kw
         capacity, per_kwh = min(terms.capacity_kw / unit_kw, 1.0), hours / unit_cost
         export_limit, import_limit = (limit / unit_kw for limit in terms.connection_kw)
@@ -104,13 +114,8 @@ class Chain:
             on = _add_engine(lp, terms, output, piece.running, unit_kw, unit_cost)
         most_drawn = np.clip(net + power, 0.0, np.maximum(net, import_limit))
         grid = lp.variables(slots, per_kwh * price, upper=most_drawn)
-        rates, owed = np.divide(tree.rates, unit_cost), np.divide(owed_kw, unit_kw)
-        # No equipment takes a peak under its floor, so a slot that cannot pass that needs no row.
-        masks = tree.masks[:, first : first + slots]
-        floors = np.maximum((masks * (net - capacity - power)).max(axis=1), owed)
-        peaks = lp.variables(len(tree), rates, floors)
-        charge, charged = (masks & (most_drawn > floors[:, None])).nonzero()
-        lp.require((1, peaks[charge]), (-1, grid[charged]), least=0)
+        reach = net - capacity - power, most_drawn
+        peaks, charged, fixed = self._peaks.add(piece.span, grid, reach, piece.ratchet, piece.year)
 
         refill = lp.variables(1, per_kwh * price[-1], upper=np.inf if power and is_last else 0.0)
         supply, charging, earned = [(1.0, output), (1.0, grid)], [], np.zeros(slots)
@@ -145,10 +150,10 @@ class Chain:
             row[sold] = -limit.per_kwh * hours * limit.is_net
             lp.require_total(row, most=limit.most / unit_kw)
         if piece.minimum > -np.inf:
-            billed = np.r_[bought, sold, peaks, lp.variables(1, 1.0)]  # the last one tops them up
+            billed = np.r_[bought, sold, charged, lp.variables(1, 1.0)]  # the last one tops them up
             row = np.zeros(len(lp.costs))
             row[billed] = lp.costs[billed]
-            lp.require_total(row, least=piece.minimum / unit_kw / unit_cost)
+            lp.require_total(row, least=(piece.minimum - fixed) / unit_kw / unit_cost)
         self._join(piece.span, block := _Block(output, level, on))
         return block
 

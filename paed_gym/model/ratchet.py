@@ -1,7 +1,7 @@
 """Floors on a cycle's billed peaks, set by earlier cycles."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from paed_gym.model.charges import WHOLE_CYCLE, PeriodCharge
 from paed_gym.model.cycle import BillingCycle, Floats
@@ -31,12 +31,17 @@ class Ratchet:
             for name in self.charges
         }
 
+    def known_kw(self, drawn_kw: Sequence[Peaks]) -> dict[str, float]:
+        """Return those floors, but only of the charges that some of the earlier cycles had."""
+        names = {name for age in self.ages if age <= len(drawn_kw) for name in drawn_kw[-age]}
+        return {name: kw for name, kw in self.floors_kw(drawn_kw).items() if name in names}
+
 
 def peaks_drawn(cycle: BillingCycle, grid_kw: Floats) -> dict[str, float]:
-    """The highest draw in the slots of each charge, whatever is owed on it."""
-    tree, peaks_kw = cycle.terms.charges, dict[str, float]()
-    for name, slots in zip(tree.names, tree.masks, strict=True):
-        peaks_kw[name] = float(grid_kw[slots].max(initial=peaks_kw.get(name, 0.0)))
+    """The peak that each charge reads from some draws, whatever is owed on it."""
+    peaks_kw = dict[str, float]()
+    for name, kw in zip(cycle.terms.charges.names, cycle.terms.peaks_kw(grid_kw), strict=True):
+        peaks_kw[name] = max(kw, peaks_kw.get(name, 0.0))
     return peaks_kw
 
 
@@ -52,3 +57,12 @@ def owing(cycle: BillingCycle, peaks_kw: Peaks) -> BillingCycle:
         initial_peak_kw=floors_kw[0],
         period_charges=[PeriodCharge(own.rate, own.slots, kw, own.name) for own, kw in periods],
     )
+
+
+def having_paid(cycle: BillingCycle, peaks_kw: Peaks) -> BillingCycle:
+    """Return a cycle that is billed only the rise above these peaks of its year."""
+    if not (cycle.peak_rules and peaks_kw):
+        return cycle
+    named = zip(cycle.terms.charges.names, cycle.peak_rules.charges, strict=True)
+    charges = tuple(rule._replace(paid_kw=peaks_kw.get(name)) for name, rule in named)
+    return owing(cycle, peaks_kw).replace(peak_rules=replace(cycle.peak_rules, charges=charges))

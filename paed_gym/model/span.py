@@ -9,7 +9,7 @@ import numpy as np
 from paed_gym.model.battery import power_for, refill_kwh
 from paed_gym.model.bill import ALONE, Dispatch, Ends
 from paed_gym.model.cycle import BillingCycle, Floats
-from paed_gym.model.step import INDEX, OUTPUT, PEAKS, STORED, initial_state, step
+from paed_gym.model.step import INDEX, OUTPUT, STORED, initial_state, step
 from paed_gym.model.terms import Terms
 
 
@@ -54,17 +54,18 @@ class Span(NamedTuple):
         terms, store = self.terms.lists._replace(slots=0), self.terms.store
         state = initial_state(terms)
         state[INDEX], state[OUTPUT] = int(self.previous_kw is not None), self.previous_kw or 0.0
-        state[STORED], state[PEAKS:] = self.stored_kwh, self.owed_kw
+        state[STORED] = self.stored_kwh
         slots = np.array([self.net_kw, self.price, self.export_price, output_kw, stored_kwh]).T
         costs, done = [], []
         for t, (net_kw, price, export_price, kw, kwh) in enumerate(slots.tolist(), self.first):
             wanted_kw = power_for(store, kwh - state[STORED])
             charge = terms.innermost[t]
-            cost, battery_kw, _ = step(
+            cost, battery_kw, grid_kw = step(
                 terms, state, charge, net_kw, price, kw, wanted_kw, export_price
             )
             costs.append(cost)
-            done.append((state[OUTPUT], battery_kw))
+            done.append((state[OUTPUT], battery_kw, grid_kw))
         costs.append(self.price[-1] * refill_kwh(store, state[STORED]))
-        bill = math.fsum(costs) + float(np.dot(terms.rates, state[PEAKS:]))
-        return bill, Dispatch(*np.array(done).T.copy())
+        *powers_kw, draws_kw = np.array(done).T.copy()
+        peaks_kw = map(max, self.terms.peaks_kw(draws_kw, self.first), self.owed_kw)
+        return math.fsum(costs + self.terms.peak_costs(peaks_kw)), Dispatch(*powers_kw)

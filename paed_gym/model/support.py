@@ -17,6 +17,8 @@ class Trait(StrEnum):
     BATTERY_ALONE = "a battery with no generator"
     RAMP_LIMITS = "ramp limits"
     NEGATIVE_PRICES = "negative prices"
+    TOP_DAYS = "a peak of the highest days (top_days)"
+    FEE_STEPS = "fees by steps of the peak (steps)"
 
 
 _WITHOUT_AN_ENGINE = (
@@ -74,4 +76,6 @@ ONE_CHARGE = PAPER._replace(takes=PAPER.takes | {Trait.BATTERY})
 # Where the buckets give the optimum, and where the online bounds are proven.
 BUCKETS = Support({Trait.PERIOD_CHARGES, Trait.COST_STEPS, Trait.NEGATIVE_PRICES})
 BOUNDED = Support({Trait.PERIOD_CHARGES, Trait.COST_STEPS})
-BOUNDED_LIVE = BOUNDED.without(Trait.COST_STEPS)
+# The same for BED and the guard, which keep a network of buckets where a tree will not do.
+BOUNDED_RUN = Support(BOUNDED.takes | {Trait.TOP_DAYS})
+BOUNDED_LIVE = BOUNDED_RUN.without(Trait.COST_STEPS)

@@ -1,9 +1,11 @@
 """What is known about a billing cycle before it starts."""
 
 import math
-from dataclasses import dataclass
+import operator
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from datetime import datetime
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,8 @@ from paed_gym.model.arrays import TermArrays, as_lists, pour_of
 from paed_gym.model.battery import Store
 from paed_gym.model.charges import ChargeTree, PeriodCharge
 from paed_gym.model.equipment import NO_BATTERY, Battery, Connection, Engine, EngineTerms, Ramps
+from paed_gym.model.peak_rules import PeakRule, PeakRules
+from paed_gym.model.reach import Reach
 from paed_gym.model.support import BUCKETS, PAPER, Trait, in_words
 
 Pours = list[tuple[float, float]]  # each a height in kW, and a premium
@@ -31,7 +35,11 @@ class OptionalTerms(Connection, EngineTerms, Ramps):
 
 @dataclass(frozen=True)
 class Terms(OptionalTerms):
-    """The tariff's and the equipment's fixed terms, as `BillingCycle` describes them."""
+    """The tariff's and the equipment's fixed terms, as `BillingCycle` describes them.
+
+    Attributes:
+        reach: On a site's timeline, any ratchet or yearly peak that ties the cycle to others.
+    """
 
     generator_cost: float
     demand_charge: float
@@ -39,6 +47,8 @@ class Terms(OptionalTerms):
     slot_hours: float
     slots: int
     min_price: float
+    peak_rules: PeakRules | None = field(default=None, kw_only=True)
+    reach: Reach | None = field(default=None, kw_only=True, compare=False, repr=False)
 
     @cached_property
     def engine(self) -> Engine:
@@ -49,6 +59,21 @@ class Terms(OptionalTerms):
     def charges(self) -> ChargeTree:
         """Every demand charge, and how they nest."""
         return ChargeTree(self.demand_charge, self.initial_peak_kw, self.slots, self.period_charges)
+
+    @cached_property
+    def rules(self) -> PeakRules:
+        """How each charge reads and bills its peak, also where all of them are plain."""
+        return self.peak_rules or PeakRules((PeakRule(),) * len(self.charges))
+
+    def peaks_kw(self, grid_kw: Any, first: int = 0) -> list[float]:
+        """Return the peak that each charge reads from some draws, whatever is owed on it."""
+        masks = self.charges.masks[:, first : first + len(grid_kw)]
+        return [self.rules.peak_kw(k, slots * grid_kw) for k, slots in enumerate(masks)]
+
+    def peak_costs(self, peaks_kw: Iterable[float]) -> list[float]:
+        """Return what the cycle is billed on each charge for these peaks."""
+        charges = zip(self.rules.charges, self.charges.rates, peaks_kw, strict=True)
+        return [rule.cost(kw, partial(operator.mul, rate)) for rule, rate, kw in charges]
 
     @cached_property
     def arrays(self) -> TermArrays:
@@ -96,6 +121,7 @@ class Terms(OptionalTerms):
     @cached_property
     def has(self) -> frozenset[Trait]:
         """The traits by which a policy, a wrapper or a recipe tells whether it applies."""
+        rules = self.peak_rules.charges if self.peak_rules else ()
         present = {
             Trait.PERIOD_CHARGES: self.period_charges,
             Trait.COST_STEPS: self.cost_steps,
@@ -104,6 +130,8 @@ class Terms(OptionalTerms):
             Trait.BATTERY_ALONE: self.battery and not self.capacity_kw,
             Trait.RAMP_LIMITS: self.is_slow,
             Trait.NEGATIVE_PRICES: self.min_price < 0,
+            Trait.TOP_DAYS: any(rule.top_days > 1 for rule in rules),
+            Trait.FEE_STEPS: any(rule.steps for rule in rules),
         }
         return frozenset([trait for trait, is_present in present.items() if is_present])
 
@@ -136,7 +164,7 @@ class Terms(OptionalTerms):
 
     @property
     def needs_programme(self) -> bool:
-        """Whether ramp limits, a battery or an engine put the optimum beyond the buckets."""
+        """Whether the equipment or the charges put the optimum beyond the buckets."""
         return not BUCKETS.covers(self.has)
 
     def premium(self, price: float) -> float:

@@ -23,7 +23,7 @@ from paed_gym.site.record import Run
 from paed_gym.site.site import Site
 from paed_gym.study.contenders import FIXED_LIMIT, RECOMMENDED
 from paed_gym.study.evaluation import Evaluation
-from paed_gym.study.yearly import Year
+from paed_gym.study.yearly import Year, worst_year_note
 
 _NOTICEABLE = 0.01  # of a saving: a first year that differs by less gets no word
 _COLUMNS = (
@@ -82,6 +82,8 @@ def _other_years(evaluation: Evaluation) -> Iterator[str]:
             f"Over the {len(years)} years of the data, a year's saving runs from "
             f"{min(years):z,.0f} to {money(max(years), currency)}."
         )
+    savings = [before.cost - after.cost for before, after in zip(*evaluation.in_all, strict=True)]
+    yield from filter(None, [worst_year_note(months, savings, lambda x: money(x, currency))])
     yield from Year.of(months).notes(bool(site.solar))
 
 
@@ -155,10 +157,11 @@ def _of_the_fixed_limit(evaluation: Evaluation) -> str:
         return "A fixed limit needs an earlier month to be set from."
     span = " to ".join(dict.fromkeys(f"{kw:,.0f}" for kw in (min(known_kw), max(known_kw))))
     yearly = evaluation.change(FIXED_LIMIT).yearly_saving
+    owed_for = "year" if evaluation.site.months[0].year.charges else "month"
     return (
         f"For equipment that takes only an import limit, one of {span} kW, set once a month, would "
         f"{saved(yearly, answer.currency)} a year. If a higher peak is drawn in spite of it, raise "
-        "it to that for the rest of the month."
+        f"it to that for the rest of the {owed_for}."
     )
 
 

@@ -37,6 +37,7 @@ def print_sizing(sizing: Sizing, choice: TariffChoice | None = None) -> None:
 def sizing_opening(sizing: Sizing) -> Opening:
     """Return which size is the best buy or pays best in a year, and what must be read with that."""
     sentences = [*_best_buy(sizing), *_best_in_a_year(sizing)] or ["No policy could be scored."]
+    sentences += filter(None, [sizing.worst_year])
     if not (sizing.has_costs or sizing.appraisal):
         yearly, price = "--cost-per-kw-year", "--cost-per-kw"
         if sizing.hours:

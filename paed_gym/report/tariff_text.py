@@ -54,14 +54,19 @@ def tariff_text(tariff: Tariff) -> list[str]:
         lines.append("  ?  No price. A site with such hours is refused.")
     lines += ["", *_grid(grids), "", "Demand:"]
 
-    lines.append(f"  On the cycle's highest draw: {_rate(tariff, tariff.flat_charge)}.")
+    flat = tariff.flat_charge
+    basis = "the cycle's highest draw" if flat.is_plain else flat.peak_in_words
+    lines.append(f"  On {basis}: {_rate(tariff, flat)}.")
     grids = [np.full(12 * 24, ".") for _ in weeks]
     covered = [
         [tariff.covers(rule, calendar) for calendar in weeks] for rule in tariff.period_charges
     ]
     for i, rule in enumerate(tariff.period_charges):
         name, when = tariff.charge_names[i + 1], _when(tariff, rule) or "always"
-        lines.append(f"  {_charge_mark(i)}  {name}, {_rate(tariff, rule)}: {when}")
+        basis = "" if rule.is_plain else f", on {rule.peak_in_words}"
+        lines.append(f"  {_charge_mark(i)}  {name}, {_rate(tariff, rule)}{basis}: {when}")
+    if tariff.yearly:
+        lines.append("  A yearly charge is paid once. Each cycle is billed the rise in its peak.")
     for i in sorted(range(len(covered)), key=lambda i: -np.count_nonzero(covered[i])):
         for grid, inside in zip(grids, covered[i], strict=True):
             grid[inside] = _charge_mark(i)
@@ -121,6 +126,16 @@ def _price(period: Period) -> str:
 
 
 def _rate(tariff: Tariff, rule: ChargeRule) -> str:
+    if not rule.steps:
+        return _by_month(tariff, rule)
+    power, _, daily = rule.unit.partition(" ")
+    fees = [f"{step.fee:,.10g} up to {step.up_to:,.10g} {power}" for step in rule.steps[:-1]]
+    fees.append(f"{rule.steps[-1].fee:,.10g}" + " above that" * bool(fees))
+    rate = f"{_by_month(tariff, rule)}, and " * bool(any(rule.rate) or rule.tiers)
+    return f"{rate}a {'daily ' * bool(daily)}fee of {', '.join(fees)}"
+
+
+def _by_month(tariff: Tariff, rule: ChargeRule) -> str:
     months: dict[str, list[int]] = {}
     power = rule.unit.removesuffix(" daily")
     for month in sorted(tariff.months_of(rule)):

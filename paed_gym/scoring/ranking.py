@@ -27,6 +27,10 @@ from paed_gym.site.suite import Suite
 from paed_gym.suites.catalogue import as_suite
 
 FORECAST_NOTE = "The forecast track is shown later demands that err by {:g} %."
+RATCHET_BOUND_NOTE = (
+    "Under the ratchet a bound holds for all that the equipment has committed to since its first "
+    "day, which includes the floors of the months after the run. The bills here leave those out."
+)
 LEAK_NOTE = (
     "{}: state outlives reset in {}, which copies of the policy share. If it acts on that, its "
     "score depends on jobs and on earlier runs. Clear it in reset, or make it there."
@@ -108,6 +112,8 @@ def ranking_of(
     pool, suite = Workers(**workers), suite.as_played(warm_up, forecast_error, seed)
     if not suite.scored:
         raise InputError("warm_up needs a site with more than one cycle, or nothing is scored.")
+    if warm_up and suite.sites:
+        raise InputError(f"warm_up is not supported on {suite.name}, which scores whole runs.")
     policies = list(policies) if isinstance(policies, Iterator) else policies
     entrants = entrants_of(policies)
     base = None if baseline is None else _baseline(baseline, policies, entrants, suite)
@@ -171,6 +177,8 @@ def rank(
     notes += gap_notes(rows, suite.is_joined)
     if any(row.export_credit and (row.bound or 1) > 1 for row in rows):
         notes.append("A bound holds for the bill before export's earnings are taken off.")
+    if suite.is_joined and any(m.ratchet.ages for m in suite.months):
+        notes += [RATCHET_BOUND_NOTE] * any((row.bound or 1) > 1 for row in rows)
     if attack:
         found = workers.map(_attack, [(played[row.policy], seed) for row in rows])
         for i, ratio in enumerate(found):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Container, Sequence
+from dataclasses import astuple
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,13 +16,13 @@ from paed_gym.model.battery import gain_kwh
 from paed_gym.model.bill import BilledCharge, competitive_ratio, starts_of
 from paed_gym.model.cycle import BillingCycle
 from paed_gym.policies.registry import resolve_policy
-from paed_gym.scoring.rows import LOW_LOAD, CycleResult
+from paed_gym.scoring.rows import LOW_LOAD, MEANS, CycleResult
 from paed_gym.scoring.run import run_alone
 from paed_gym.site.month import Month
 from paed_gym.site.record import Run
 from paed_gym.site.timeline import Timeline, noting_cycle
 
-# A ratchet, a permit or a carried guard ties a random policy's months, which are sampled together.
+# A random policy's months are sampled together where a charge, a permit or a guard ties them.
 SAMPLES = 64
 
 
@@ -58,7 +59,7 @@ def timeline_results(
         best = [run for run in timeline.runs(policy, [seed]) if run.month.position in scored]
         return [_scored([(1.0, run)], 1.0 if _is_least(run) else None, run) for run in best]
     is_random = bool(mixture_of(policy, timeline.months[0].cycle.terms))
-    is_tied = carries(policy) or timeline.permit or any(m.ratchet.ages for m in timeline.months)
+    is_tied = carries(policy) or timeline.permit or any(m.is_tied for m in timeline.months)
     samples = SAMPLES if is_random and is_tied else 1
     further = [timeline.runs(policy, [seed, sample]) for sample in range(1, samples)]
     results = []
@@ -86,6 +87,20 @@ def against(result: CycleResult, optimal_bill: float, gap: float) -> CycleResult
     ratio = competitive_ratio(result.bill, optimal_bill)
     changes = {"optimal_bill": optimal_bill, "optimal_gap": gap}
     return result.model_copy(update=changes | {"ratio": None if math.isnan(ratio) else ratio})
+
+
+def as_one(results: Sequence[CycleResult]) -> CycleResult:
+    """Return the results of a site's months as that of one run."""
+    first, charges = results[0], dict[str, BilledCharge]()
+    for own in (charge for result in results for charge in result.charges):
+        _, peak_kw, cost = astuple(charges.get(own.name, BilledCharge(own.name, 0.0, 0.0)))
+        charges[own.name] = BilledCharge(own.name, max(peak_kw, own.peak_kw), cost + own.cost)
+    figures = (key for key, value in first if isinstance(value, int | float))
+    totals: Any = {key: math.fsum(getattr(own, key) or 0.0 for own in results) for key in figures}
+    totals |= {key: totals[key] / len(results) for key in MEANS}
+    totals |= {"peak_kw": max(own.peak_kw for own in results), "charges": (*charges.values(),)}
+    totals |= {"cycle": first.site, "initial_peak_kw": first.initial_peak_kw}
+    return against(first.model_copy(update=totals), totals["optimal_bill"], totals["optimal_gap"])
 
 
 def _scored(runs: Sequence[tuple[float, Run]], bound: float | None, first: Run) -> Scored:
@@ -122,7 +137,7 @@ def _result(runs: Sequence[tuple[float, Run]]) -> CycleResult:
 
 def _least_beside(run: Run) -> dict[str, float]:
     """On a timeline the run stands in for the least bill, which only the whole run can give."""
-    best = run if run.month.coming and not run.month.ratchet.ages else run.month.best
+    best = run if run.month.coming else run.month.best
     return {"optimal_bill": best.bill.total, "optimal_gap": best.gap}
 
 

@@ -10,6 +10,7 @@ from paed_gym.model.bill import BilledCharge
 
 Interval = tuple[float, float]
 LOW_LOAD = 0.3
+MEANS = "hour_price", "intervention_share"  # the figures that are not summed over cycles
 
 
 class Figures(Section):

@@ -32,7 +32,8 @@ def run_site(policy: Any, cycles: Iterable[BillingCycle] | PathLike, seed: int =
     generator keeps to any permit.
     """
     suite, policy = as_suite(cycles), afresh(resolve_policy(policy))
-    return Timeline(suite.months, suite.permit).runs(policy, [seed], copied=False)
+    timelines = suite.sites or [Timeline(suite.months, suite.permit)]
+    return [run for own in timelines for run in own.runs(policy, [seed], copied=False)]
 
 
 def run_alone(policy: Policy, month: Month, seed: Seed = 0) -> Run:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import groupby
 from typing import Any, NamedTuple
 
 from paed_gym.control.guard import carries
@@ -9,7 +10,7 @@ from paed_gym.control.protocol import Policy, Track, bound_of, history_of, note_
 from paed_gym.interop.isolation import Watch
 from paed_gym.model.optimum import Optimum, keep_optimum
 from paed_gym.scoring.entrants import Entrant, Setback, attempt, entrants_of
-from paed_gym.scoring.results import Scored, against, expected_result, timeline_results
+from paed_gym.scoring.results import Scored, against, as_one, expected_result, timeline_results
 from paed_gym.scoring.rows import CycleResult
 from paed_gym.scoring.workers import Workers
 from paed_gym.site.month import Month
@@ -56,14 +57,21 @@ def score_all(
 
 
 def _beside(scores: Scores | Setback, least: Scores, suite: Suite) -> Scores | Setback:
-    """Ratios to the least bill of the whole run. Under a ratchet each keeps its own floor's."""
+    """Ratios to the least bill of the whole run: by month, or in a suite of runs by site."""
     if isinstance(scores, Setback):
         return scores
-    results = [
-        ours if month.ratchet.ages else against(ours, best.bill, best.optimal_gap)
-        for ours, best, month in zip(scores.results, least.results, suite.months, strict=True)
-    ]
-    return scores._replace(results=results)
+    pairs = zip(scores.results, least.results, strict=True)
+    results = [against(ours, best.bill, best.optimal_gap) for ours, best in pairs]
+    scores = scores._replace(results=results, is_carried=scores.is_carried or suite.is_tied)
+    if not suite.sites:
+        return scores
+    sites = [[*own] for _, own in groupby(range(len(results)), lambda i: results[i].site)]
+    bounds: Any = [[scores.bounds[i] for i in own] for own in sites]
+    return scores._replace(
+        positions=[scores.positions[own[0]] for own in sites],
+        results=[as_one([results[i] for i in own]) for own in sites],
+        bounds=[None if None in own else max(own) for own in bounds],
+    )
 
 
 def _score(
@@ -82,7 +90,7 @@ def _score(
         parts = [list(own) for own in zip(*scores, strict=True)]
         for position, best in zip(scored, optima, strict=True):
             if best:
-                keep_optimum(suite[position], best)
+                keep_optimum(suite.months[position].cycle, best)
     waiting = [i for i, own in enumerate(parts) if None in own]
     if waiting:
         timelines, kept = suite.timelines, set(scored)

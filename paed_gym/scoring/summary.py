@@ -10,13 +10,12 @@ from paed_gym.model.bill import competitive_ratio
 from paed_gym.model.cycle import Floats
 from paed_gym.scoring.entrants import Setback
 from paed_gym.scoring.results import ratio_of
-from paed_gym.scoring.rows import CycleResult, Figures, Row
+from paed_gym.scoring.rows import MEANS, CycleResult, Figures, Row
 from paed_gym.scoring.scores import Scores
 from paed_gym.scoring.statistics import site_interval
 from paed_gym.site.suite import Suite
 
-# The figures that are not sums over the cycles.
-_MEANS, _APART = ("hour_price", "intervention_share"), ("saving", "peak_kw")
+_APART = "saving", "peak_kw"  # neither sums nor means over the cycles
 
 
 def row_of(name: str, scores: Scores, suite: Suite, grid_only: Scores, bed: Any, base: Any) -> Row:
@@ -25,7 +24,7 @@ def row_of(name: str, scores: Scores, suite: Suite, grid_only: Scores, bed: Any,
     sites, ratios = [result.site for result in results], _ratios(scores)
     columns = {key: [getattr(result, key) for result in results] for key in Figures.model_fields}
     totals: Any = {key: math.fsum(own) for key, own in columns.items() if key not in _APART}
-    totals |= {key: float(np.average(columns[key], weights=slots)) for key in _MEANS}
+    totals |= {key: float(np.average(columns[key], weights=slots)) for key in MEANS}
     if not totals["generator_hours"]:  # a price means nothing to a policy that never runs
         totals["hour_price"] = 0.0
     differences, from_base = ratios - _ratios(bed), ratios - _ratios(base)

@@ -10,7 +10,6 @@ import pandas as pd
 from paed_gym.data.tariffs.apparent import Apparent
 from paed_gym.data.tariffs.demand import cycle_charges, slot_mean
 from paed_gym.data.tariffs.marginal import TieredCycle
-from paed_gym.data.tariffs.model import Tariff
 from paed_gym.data.tariffs.plan import RatePlan
 from paed_gym.data.tariffs.rollover import Rollover
 from paed_gym.data.tariffs.settlement import Settlement
@@ -50,14 +49,15 @@ def billing_months(
     load_kw = np.maximum(net if metered_kw is None else metered_kw.to_numpy(), 0.0)
     months: list[Month] = []
     for period in periods or billing_periods(starts, slot, plan.at(starts[0]).opening):
-        (label, at, start, coverage, share), days = period, period.days
+        (label, at, start, coverage, share, year_share, year_age), days = period, period.days
         own = starts[at]
         tariff = plan.at(own[0])
         fixed_charge = coverage * (tariff.fixed_per_month + days * tariff.fixed_per_day)
         minimum = coverage * (tariff.minimum_per_month + days * tariff.minimum_per_day)
 
         fleet = Fleet.of(units, [*map(slot_mean, costs[:, at])])
-        ladders, period_charges, are_apparent = cycle_charges(plan, own, coverage * days, share)
+        charges = cycle_charges(plan, own, coverage * days, share, year_share)
+        ladders, period_charges, are_apparent, rules = charges
         unit_kw = tariff.flat_unit_kw(plan.power_factor) if plan.is_settled else 1.0
         cycle = BillingCycle(
             np.maximum(net[at], 0.0),
@@ -76,6 +76,7 @@ def billing_months(
             battery=battery,
             surplus_kw=np.maximum(0.0 - net[at], 0.0),
             export_price=export_prices[at],
+            peak_rules=rules,
             **limits_kw,
         )
         # The fixed charges count toward a minimum bill.
@@ -86,20 +87,14 @@ def billing_months(
         rollover, apparent = Rollover.of(plan, own, int(label[-2:]), groups), None
         if any(are_apparent):
             owed_kw = {WHOLE_CYCLE: cycle.initial_peak_kw}
-            apparent = Apparent(plan.power_factor, are_apparent, load_kw[at], owed_kw)
+            apparent = Apparent(plan.power_factor, are_apparent, load_kw[at], owed_kw, {})
+        year = Ratchet(1.0, tuple(range(1, year_age + 1)) if tariff.yearly else (), tariff.yearly)
         month = Month(
             cycle, len(months), tiers if minimum or tiers.has_steps else None,
-            _ratchet(tariff, int(label[-2:])), spot[at], label=label, starts=own, coverage=coverage,
-            share=share, fixed_charge=fixed_charge, fleet=fleet,
+            tariff.ratchet_in(int(label[-2:])), spot[at], year=year, label=label, starts=own,
+            min_billed_kw=cycle.initial_peak_kw, coverage=coverage, share=share,
+            fixed_charge=fixed_charge, fleet=fleet,
             settlement=Settlement(tiers, rollover, apparent) if rollover or apparent else None,
         )  # fmt: skip
         months.append(month)
     return months
-
-
-def _ratchet(tariff: Tariff, month: int) -> Ratchet:
-    """The ratchet of the cycle that starts in a month of the year."""
-    if (rule := tariff.ratchet) is None or not tariff.ratcheted:
-        return Ratchet()
-    ages = (age for age in range(rule.months, 0, -1) if (month - age - 1) % 12 + 1 in rule.set_in)
-    return Ratchet(rule.share, tuple(ages), tariff.ratcheted)

@@ -1,7 +1,8 @@
 """The least bill of a site's whole run.
 
-Months are solved apart where nothing but a ratchet ties them. An engine ties two months by one
-start, which a pass backwards prices. A battery or ramp limits put them all in one programme.
+Months are solved apart where nothing ties them. An engine ties two months by one start, which a
+pass backwards prices. A battery, ramp limits, a ratchet or a yearly peak put them all in one
+programme.
 """
 
 import math
@@ -17,26 +18,21 @@ from paed_gym.control.permit import WINDOW_HOURS
 from paed_gym.model.bill import Dispatch, Ends, itemise, stored_energy
 from paed_gym.model.cut import least_cut
 from paed_gym.model.cycle import Floats
-from paed_gym.model.optimum import FEW_SLOTS, is_exact
+from paed_gym.model.optimum import FEW_SLOTS, optimum
+from paed_gym.model.parts import at_rates
 from paed_gym.model.programme import Chain, Piece
+from paed_gym.model.ratchet import owing, peaks_drawn
 from paed_gym.model.solver import InfeasibleError
 from paed_gym.model.span import Span
+from paed_gym.site.doubts import are_tied, beyond_the_programme, doubts, has_choices
 from paed_gym.site.month import Month
 from paed_gym.site.permit import Permit, least_price, most_hours_in_a_year
 from paed_gym.site.record import Run
 from paed_gym.site.run import SiteRun
 from paed_gym.site.state import SiteState
+from paed_gym.site.tied_peaks import tied_peaks
 
-RATCHET_DOUBT = (
-    "Under the ratchet each policy carries its own peaks into later months, and is compared month "
-    "by month from its own floor. `offline` is best for each month, so it is not known to be the "
-    "least bill. No policy here counts what a peak costs later, so on a seasonal load more can be "
-    "saved, and a larger size may pay."
-)
-ENGINE_DOUBT = (
-    "With an engine beside a battery, `offline` is the best plan found, and is not known to be the "
-    "least bill. Another policy may beat it."
-)
+_STEEP = 1e3  # times a rate, which holds a month to the peak that is planned for it
 _ROUNDING = 1e-7  # of a bill
 _CLOSE = 1.02  # a permit's price is found to within this factor
 
@@ -58,34 +54,6 @@ def hindsight(
     if gap > _ROUNDING * abs(_total(runs)):
         return [replace(run, gap=gap / len(runs)) for run in runs]
     return runs
-
-
-def doubts(months: Sequence[Month]) -> list[str]:
-    """A note for each reason why the best runs may miss the least bill by more than their gap."""
-    labels: dict[str, list[str]] = {}
-    for month in months:
-        if month.doubt:
-            labels.setdefault(month.doubt, []).append(month.label)
-
-    def where(names: list[str]) -> str:
-        return "" if len(names) == len(months) > 1 else f" in {', '.join(names)}"
-
-    notes = [
-        f"`offline` is not known to be the least bill{where(names)}, because {doubt}. "
-        "Another policy may beat it."
-        for doubt, names in labels.items()
-    ]
-    if has_ratchet(months):
-        notes.append(RATCHET_DOUBT)
-    has_floor = months[0].coming and not any(map(_has_choices, months))
-    if not (has_floor or all(is_exact(month.cycle.terms) for month in months)):
-        notes.append(ENGINE_DOUBT)
-    return notes
-
-
-def has_ratchet(months: Sequence[Month]) -> bool:
-    """Whether the peaks of one of some adjoining months hold up those of a later one."""
-    return any(age <= i for i, month in enumerate(months) for age in month.ratchet.ages)
 
 
 def _within(permit: Permit, months: Sequence[Month], state: SiteState) -> tuple[list[Run], float]:
@@ -141,11 +109,13 @@ def _spliced(runs: list[Run], other: Run, i: int, hours: float, in_part: bool) -
 def _least(months: Sequence[Month], state: SiteState) -> tuple[list[Run], float]:
     """The best runs that are found, and a floor under the least bill."""
     terms = [month.cycle.terms for month in months]
-    is_tied = any(own.battery or own.is_slow for own in terms)
-    if months[0].coming and is_tied:
+    is_tied = are_tied(months) and not any(own.engine for own in terms)
+    if months[0].coming and (is_tied or any(own.battery or own.is_slow for own in terms)):
         return _in_one_programme(months, state)
+    if months[0].coming and are_tied(months):
+        return _planned(months, state), -math.inf
     if months[0].coming and any(own.start_cost for own in terms) and not _are_hard(months):
-        runs = _in_turn(months, state, _across_starts([month.rest() for month in months]))
+        runs = _in_turn(months, state, _across_starts(_owing_the_past(months, state)))
         return runs, _total(runs)
     return _apart(months, state)
 
@@ -170,6 +140,25 @@ def _apart(months: Sequence[Month], state: SiteState) -> tuple[list[Run], float]
         floor -= sum(run.cycle.start_cost for run in runs[1:])
         floor -= sum(_dearest_refill(run.month) for run in runs[:-1])
     return runs, floor
+
+
+def _planned(months: Sequence[Month], state: SiteState) -> list[Run]:
+    """Tied months, each held to its `tied_peaks`; or left to itself, if that is cheaper."""
+    cycles = [m.exact.at_margin() if m.exact else m.cycle for m in _owing_the_past(months, state)]
+    aims = []
+    for cycle, peaks_kw in zip(cycles, tied_peaks(months, cycles), strict=True):
+        best = optimum(at_rates(owing(cycle, peaks_kw), dict.fromkeys(peaks_kw, _STEEP)))
+        aims.append((best.generator_kw, stored_energy(cycle, best.battery_kw)))
+    return min(_in_turn(months, state, _following(aims)), _apart(months, state)[0], key=_total)
+
+
+def _owing_the_past(months: Sequence[Month], state: SiteState) -> list[Month]:
+    """What is left of each month, owing only the peaks that were metered before the run."""
+    rests = []
+    for month in months:
+        rests.append(SiteRun(month, state).month.rest())
+        state = replace(state, drawn_kw=(*state.drawn_kw, peaks_drawn(month.cycle, month.drawn_kw)))
+    return rests
 
 
 def _dearest_refill(month: Month) -> float:
@@ -201,12 +190,16 @@ def _across_starts(months: Sequence[Month]) -> Callable[[Month], Dispatch]:
 def _in_one_programme(months: Sequence[Month], state: SiteState) -> tuple[list[Run], float]:
     """Where a bill is not convex, the months apart choose the tiers and the engine's slots."""
     has_engine = any(month.cycle.terms.engine for month in months)
-    found, floor = [], -math.inf
-    billed = [SiteRun(month, state).month.rest() for month in months]
-    if has_engine or any(month.ratchet.ages or _has_choices(month) for month in months):
-        apart, floor = _apart(months, state)
-        found, billed = [apart], [run.month for run in apart]
-    pieces, constants = zip(*map(_piece_of, billed), strict=True)
+    found, floor, billed = [], -math.inf, _owing_the_past(months, state)
+    likes: Sequence[Run | None] = [None] * len(months)
+    is_inexact = any(map(has_choices, billed))
+    if are_tied(months) and beyond_the_programme(months):
+        is_inexact, likes = True, (runs := _planned(months, state))
+        found.append(runs)
+    elif has_engine or is_inexact:
+        runs, floor = _apart(months, state)
+        found, likes = [runs], runs
+    pieces, constants = zip(*map(_piece_of, billed, likes), strict=True)
     first = pieces[0]._replace(span=pieces[0].span._replace(previous_kw=state.ends.previous_kw))
     free = fixed = [first, *pieces[1:]]
     if has_engine and sum(month.cycle.slots for month in billed) > FEW_SLOTS:
@@ -217,23 +210,25 @@ def _in_one_programme(months: Sequence[Month], state: SiteState) -> tuple[list[R
     with suppress(InfeasibleError):  # a refill may have been what took a month into its tier
         plans, proven = Chain(fixed).solve()
         found += [_in_turn(months, state, _following(plan)) for plan in plans]
-        if not any(map(_has_choices, billed)):
+        if not is_inexact:
             proven = proven if fixed is free else Chain(free).relaxed_bill()
             floor = min(map(_total, found)) if proven is None else proven + sum(constants)
     return min(found, key=_total), floor
 
 
-def _piece_of(month: Month) -> tuple[Piece, float]:
-    return month.exact.piece() if month.exact else (Piece(Span.of(month.cycle)), 0.0)
-
-
-def _has_choices(month: Month) -> bool:
-    return bool(month.exact and not month.exact.has_one_choice)
+def _piece_of(month: Month, like: Run | None) -> tuple[Piece, float]:
+    """A month's programme, in the tiers that a run through it ends in, and what that leaves out."""
+    piece, constant = Piece(Span.of(month.cycle)), 0.0
+    if month.exact:
+        tiers = like and like.month.tiers
+        plan = like and Dispatch(like.generator_kw, like.battery_kw)
+        piece, constant = month.exact.piece(tiers or month.exact, plan)
+    return piece._replace(ratchet=month.ratchet, year=month.year), constant
 
 
 def _are_hard(months: Sequence[Month]) -> bool:
     """Whether some month's bill is more than its own cycle says."""
-    return any(month.exact or month.ratchet.ages for month in months)
+    return any(month.exact or month.cycle.peak_rules for month in months)
 
 
 def _in_turn(

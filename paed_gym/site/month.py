@@ -1,5 +1,6 @@
 """One billing cycle of a site, with all that its bill depends on."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
@@ -7,13 +8,15 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from paed_gym.model.bill import ALONE, Bill, Dispatch, Ends, itemise
+from paed_gym.model.charges import WHOLE_CYCLE
 from paed_gym.model.cycle import BillingCycle, Floats
 from paed_gym.model.optimum import Optimum, optimum
 from paed_gym.model.parts import rest_of
-from paed_gym.model.ratchet import Peaks, Ratchet, owing
+from paed_gym.model.ratchet import Peaks, Ratchet, having_paid, owing
 
 if TYPE_CHECKING:  # a worker that is handed only a benchmark's cycles never loads the readers
     from paed_gym.data.tariffs.marginal import TieredCycle
+    from paed_gym.data.tariffs.plan import RatePlan
     from paed_gym.data.tariffs.settlement import Settlement
 
 
@@ -25,11 +28,14 @@ class Month:
         cycle: Its readings, prices and terms, in the first of any tiers.
         position: Its place in its suite or on its timeline, which also seeds a policy.
         tiers: The rest of the tariff, if that has tiers or a minimum bill.
+        ratchet, year: The earlier cycles whose peaks it owes: by a ratchet, and on yearly charges.
+        min_billed_kw: The tariff's least peak on the flat charge.
         spot: The part of each price that the calendar does not give.
         ends: How its equipment goes on from the month before, and into the next.
         coming: On a site's timeline, the whole cycle as the calendar and the tariff give it, with
             no reading and no spot price. A suite's month has none: it states a problem of its own.
         min_price: For such a coming month, the floor that its prices are taken to keep to.
+        plan: For such a coming month, the tariff, which gives the rates of later ones.
         drawn_kw: The draws of any first slots that passed before the run began.
         forecast_kw: The later `net_kw` that a policy is shown, if that is not the true one.
         label: The month in which it starts, such as "2026-03".
@@ -49,6 +55,9 @@ class Month:
     ends: Ends = ALONE
     coming: "Month | None" = None
     min_price: float = 0.0
+    plan: "RatePlan | None" = None
+    year: Ratchet = field(default_factory=Ratchet)
+    min_billed_kw: float = 0.0
     drawn_kw: Floats = field(default_factory=lambda: np.empty(0))
     forecast_kw: Floats | None = None
     label: str = ""
@@ -104,6 +113,24 @@ class Month:
         """The same month with at least these peaks owed from its start."""
         month = self.with_cycle(owing(self.cycle, peaks_kw))
         return replace(month, coming=self.coming.owing(peaks_kw)) if self.coming else month
+
+    def having_paid(self, peaks_kw: Peaks) -> Self:
+        """Return the same month, billed only the rise above the peaks that its year has had."""
+        month = self.with_cycle(having_paid(self.cycle, peaks_kw))
+        return replace(month, coming=self.coming.having_paid(peaks_kw)) if self.coming else month
+
+    def paid_kw(self, drawn_kw: Sequence[Peaks]) -> Peaks:
+        """Return the yearly peaks that it has been billed for, given the draws before it."""
+        peaks_kw = self.year.known_kw(drawn_kw)
+        return {
+            name: max(kw, self.min_billed_kw * (name == WHOLE_CYCLE))
+            for name, kw in peaks_kw.items()
+        }
+
+    @property
+    def is_tied(self) -> bool:
+        """Whether it owes the peaks of any earlier cycle."""
+        return bool(self.ratchet.ages or self.year.ages)
 
     def rest(self) -> Self:
         """The slots after `drawn_kw`. Their bill has the whole month's peaks, tiers and minimum."""

@@ -1,13 +1,14 @@
 """What a user is told of a site: what to read with its figures, and what was assumed."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import starmap
 
 import numpy as np
 
-from paed_gym.data.tariffs.sections import Export
+from paed_gym.data.tariffs.sections import ChargeRule, Export
 from paed_gym.model.charges import WHOLE_CYCLE
 from paed_gym.model.equipment import RAMPS
-from paed_gym.site.hindsight import doubts
+from paed_gym.site.doubts import doubts
 from paed_gym.site.month import Month
 from paed_gym.site.periods import BillingPeriod
 from paed_gym.site.premises import Premises
@@ -50,7 +51,14 @@ def _notes(site: Premises, months: Sequence[Month]) -> Iterator[str]:
 
 
 def _partial_notes(site: Premises) -> Iterator[str]:
-    for period in (periods := site.periods):
+    periods = site.periods
+    for year, share in {own.label[:4]: own.year_share for own in periods}.items():
+        if share < 0.995 and site.tariff.at(site.demand_kw.index[-1]).yearly:
+            yield (
+                f"The data has {share:.0%} of {year}, which pays that share of a yearly charge, on "
+                "its own peak. Policies plan for the rest of that year too."
+            )
+    for period in periods:
         if period.coverage == 1:
             continue
         fate = "it has that share of a month's demand charges and tiers"
@@ -164,11 +172,16 @@ def _tariff_in_words(site: Premises) -> str:
     tiered = [month.exact for month in site.months if month.exact]
     cycles = [month.exact.at_margin() if month.exact else month.cycle for month in site.months]
     shares = [(cycle, month.share) for cycle, month in zip(cycles, site.months, strict=True)]
+    tariff = site.tariff.at(site.demand_kw.index[-1])
+    others = {name: rule for name, rule in tariff.charges if not rule.is_plain}
     flat = [cycle.demand_charge / share for cycle, share in shares]
-    periods = [charge.rate / share for cycle, share in shares for charge in cycle.period_charges]
+    periods = [
+        c.rate / share for own, share in shares for c in own.period_charges if c.name not in others
+    ]
     parts = [
         f"energy at {_spread(np.concatenate([cycle.price for cycle in cycles]))} a kWh",
-        f"{_spread(flat)} a kW on each month's peak",
+        *[f"{_spread(flat)} a kW on each month's peak"] * (WHOLE_CYCLE not in others),
+        *starmap(_charge_in_words, others.items()),
     ]
     is_apparent = any(month.settlement and month.settlement.apparent for month in site.months)
     parts += [f"{_spread(periods)} a kW on the peaks of some hours"] if periods else []
@@ -180,3 +193,12 @@ def _tariff_in_words(site: Premises) -> str:
     parts += [f"fixed charges of {site.fixed_charges:,.0f} in all"] * bool(site.fixed_charges)
     parts += [f"export earns {_earnings(site)}"] if (site.net_kw < 0).any() else []
     return f"Tariff {site.tariff.name}: {'; '.join(parts)}."
+
+
+def _charge_in_words(name: str, rule: ChargeRule) -> str:
+    amounts = [f"{_spread(rule.rate)} a {rule.unit}"] * bool(any(rule.rate) or not rule.steps)
+    amounts += (
+        [f"a fee of {_spread(step.fee for step in rule.steps)} by steps"] if rule.steps else []
+    )
+    where = "" if name == WHOLE_CYCLE else f" in the hours of {name}"
+    return f"{' and '.join(amounts)} on {rule.peak_in_words}{where}"

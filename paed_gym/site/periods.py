@@ -1,7 +1,8 @@
 """Which slots make up each billing cycle, and what becomes of one that the data cuts short."""
 
 import math
-from itertools import pairwise
+from calendar import isleap
+from itertools import groupby, pairwise
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -20,6 +21,8 @@ class BillingPeriod(NamedTuple):
         start: Its local start.
         coverage: The share of the billing period that those slots cover.
         share: The part of each monthly demand rate and energy limit that applies.
+        year_share: The same for each yearly rate.
+        year_age: How many earlier cycles share its yearly peaks.
     """
 
     label: str
@@ -27,6 +30,8 @@ class BillingPeriod(NamedTuple):
     start: pd.Timestamp
     coverage: float
     share: float = 1.0
+    year_share: float = 1.0
+    year_age: int = 0
 
     @property
     def days(self) -> int:
@@ -42,7 +47,17 @@ def billing_periods(
     if partial == "billed":
         return periods
     months = min(math.fsum(own.coverage for own in periods), 1.0) if partial == "prorated" else 1.0
-    return [period._replace(share=period.coverage / months) for period in periods]
+    return in_their_years([period._replace(share=period.coverage / months) for period in periods])
+
+
+def in_their_years(periods: list[BillingPeriod]) -> list[BillingPeriod]:
+    """Return the cycles with each calendar year made of them alone, and paying only their share."""
+    placed = []
+    for year, group in groupby(periods, lambda period: period.label[:4]):
+        own = [*group]
+        share = math.fsum(period.share * period.days for period in own) / (365 + isleap(int(year)))
+        placed += [period._replace(year_share=share, year_age=i) for i, period in enumerate(own)]
+    return placed
 
 
 def _cut(starts: pd.DatetimeIndex, slot: pd.Timedelta, late: pd.Timedelta) -> list[BillingPeriod]:
@@ -58,5 +73,8 @@ def _cut(starts: pd.DatetimeIndex, slot: pd.Timedelta, late: pd.Timedelta) -> li
         since = local[0] if first == 0 else opens
         until = local[-1] + slot if end == len(starts) else opens + length
         coverage = min((until - since) / length, 1.0)
-        periods.append(BillingPeriod(label, slice(first, end), local[first], coverage))
+        age = int(label[-2:]) - 1
+        periods.append(
+            BillingPeriod(label, slice(first, end), local[first], coverage, year_age=age)
+        )
     return periods

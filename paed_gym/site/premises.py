@@ -20,7 +20,7 @@ from paed_gym.model.equipment import Battery
 from paed_gym.site.billing import billing_months
 from paed_gym.site.generators import Generator, Unit, check_generators, with_usual_engine
 from paed_gym.site.month import Month
-from paed_gym.site.periods import BillingPeriod, Partial, billing_periods
+from paed_gym.site.periods import BillingPeriod, Partial, billing_periods, in_their_years
 from paed_gym.site.permit import Permit
 
 NO_TARIFF = (
@@ -185,7 +185,7 @@ class Premises:
             floor = self.tariff.at(month.starts[0]).min_price
             if floor is None:
                 floor = month.cycle.min_price if self.tariff.spot is None else 0.0
-            months.append(replace(month, min_price=floor))
+            months.append(replace(month, min_price=floor, plan=self.tariff))
         return months
 
     @cached_property
@@ -193,12 +193,14 @@ class Premises:
         """The cycles as a timeline has them: each with its calendar, and only the last refilled."""
         self.check_is_real()
         starts, periods = self.demand_kw.index, self.periods
-        further = pd.Timedelta(days=32) // self.slot
+        is_shared = self.partial != "billed"
+        days = 366 + 32 if is_shared and self.tariff.at(starts[-1]).yearly else 32
+        further = pd.Timedelta(days=days) // self.slot
         longer = pd.date_range(starts[0], periods=len(starts) + further, freq=self.slot)
-        whole = [
-            period._replace(share=1.0 if self.partial == "billed" else period.coverage)
-            for period in self._periods(longer, "billed")[: len(periods)]
-        ]
+        whole = self._periods(longer, "billed")
+        if is_shared:
+            whole = in_their_years([own._replace(share=own.coverage) for own in whole])
+        del whole[len(periods) :]
         known = longer[: whole[-1].positions.stop]
         months = self.months_of(self.net_kw, self.tariff, periods, self.metered_kw)
         return [

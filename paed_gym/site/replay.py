@@ -15,8 +15,8 @@ from paed_gym.control.protocol import name_of
 from paed_gym.control.rules.offline import Offline
 from paed_gym.learned.episodic import afresh
 from paed_gym.policies.registry import resolve_policy
+from paed_gym.site.doubts import doubts
 from paed_gym.site.file import as_site
-from paed_gym.site.hindsight import doubts
 from paed_gym.site.record import Run
 from paed_gym.site.site import Site
 from paed_gym.site.timeline import metered

@@ -39,10 +39,14 @@ class SiteRun:
     """
 
     def __init__(self, month: Month, state: SiteState, permit: Permit | None = None) -> None:
+        self._calendar = month.coming
         if month.ratchet.ages:
             month = month.owing(month.ratchet.floors_kw(state.drawn_kw))
+        if month.year.ages:
+            month = month.having_paid(month.paid_kw(state.drawn_kw))
         if month.settlement:
             settlement = month.settlement.owing(month.ratchet.floors_kw(state.apparent_kw))
+            settlement = settlement.having_paid(month.paid_kw(state.apparent_kw))
             month = replace(month, settlement=settlement.with_credit(state.credit_kwh))
         if month.coming:
             month = replace(month, ends=state.ends._replace(refills=month.ends.refills))
@@ -54,11 +58,20 @@ class SiteRun:
         known = max((index for index in self.revisions if index <= len(so_far.net_kw)), default=0)
         if not known:
             return self._first_outlook
-        return outlook_of(self.month, self.state, self.permit, so_far.part(slice(known)))
+        return self._outlook_after(so_far.part(slice(known)))
 
     @cached_property
     def _first_outlook(self) -> Outlook:
-        return outlook_of(self.month, self.state, self.permit)
+        return self._outlook_after(NO_READINGS)
+
+    def _outlook_after(self, so_far: Readings) -> Outlook:
+        outlook = outlook_of(self.month, self.state, self.permit, so_far)
+        if self._calendar is None:
+            return outlook
+        from paed_gym.site.ties import reach_of  # a benchmark's worker never loads the readers
+
+        reach = reach_of(self._calendar, self.state, outlook.cycle, outlook.share)
+        return replace(outlook, terms=replace(outlook.terms, reach=reach)) if reach else outlook
 
     @cached_property
     def shown(self) -> BillingCycle:
@@ -136,6 +149,7 @@ class SiteRun:
             credit_kwh=credit_kwh,
             ends=ends,
             credit=run.credit if run else 0.0,
+            stand_ins=state.stand_ins,
         )
 
     def _carry(self, run: Run | None) -> tuple[Mapping[int, float], Peaks]:

@@ -42,9 +42,14 @@ class Site(Premises):
         """Its months as problems that each stand alone, for `gym.make` and `leaderboard`.
 
         A generator that names no `engine` is ideal there, and the tariff is not `is_settled`.
+        Under a yearly charge no month stands alone, so the whole timeline is scored as one run.
         """
         stated = replace(self, assumes_engine=False, tariff=replace(self.tariff, is_settled=False))
-        return stated.as_suite(stated.months)
+        if not any(month.year.charges for month in stated.months):
+            return stated.as_suite(stated.months)
+        suite = stated.as_suite(stated.joined_months)
+        suite.sites = (*suite.timelines,)
+        return suite
 
     def as_suite(self, months: list[Month], **options: Any) -> Suite:
         """Its `months` or its `joined_months`, with all that is to be said of them."""

@@ -39,6 +39,7 @@ class SiteState:
         credit_kwh: What net metering has rolled over.
         ends: Where the battery and the generator stand.
         credit: What a carried guard has left of its allowance.
+        stand_ins: How many of the site's first cycles are a report's stand-in for its past.
     """
 
     cycles: tuple[BillingCycle, ...] = ()
@@ -48,6 +49,7 @@ class SiteState:
     credit_kwh: Mapping[int, float] = field(default_factory=dict)
     ends: Ends = ALONE
     credit: float = 0.0
+    stand_ins: int = 0
 
     def latest(self, slots: int, so_far: Readings = NO_READINGS) -> Readings:
         """The last so many slots, or all there are, up to and with those of the month `so_far`."""

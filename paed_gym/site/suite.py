@@ -5,16 +5,18 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
 from functools import cached_property
+from itertools import count, islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from paed_gym.common.errors import NotApplicableError
 from paed_gym.model.charges import WHOLE_CYCLE
 from paed_gym.model.cycle import BillingCycle, Floats, checked_cycles, fingerprint
 from paed_gym.model.forecast_error import error_factors
 from paed_gym.model.past import adjoining
-from paed_gym.site.hindsight import RATCHET_DOUBT, doubts, has_ratchet
+from paed_gym.site.doubts import are_tied, doubts
 from paed_gym.site.month import Month
 from paed_gym.site.permit import Permit
 from paed_gym.site.record import Run
@@ -45,6 +47,7 @@ class Suite(Sequence[BillingCycle]):
         permit: That of its one site, if any. An environment's episodes ignore it.
         assumptions: For one site, its equipment and tariff in words.
         past, state: For a report, as in `Timeline`.
+        sites: Timelines that are each scored as one run, if its months are theirs.
         past_digest: What tells that past from the usual one, for the fingerprint.
     """
 
@@ -62,27 +65,42 @@ class Suite(Sequence[BillingCycle]):
         past: Sequence[Month] = (),
         state: SiteState | None = None,
         past_digest: str = "",
+        sites: Sequence[Timeline] = (),
     ) -> None:
         self.name, self.months, self.warm_up, self.permit = name, tuple(months), warm_up, permit
         self.parts, self.files = dict(parts or {}), tuple(files)
         self.notes, self.assumptions = tuple(notes), tuple(assumptions)
         self.past, self.state, self.past_digest = tuple(past), state or SiteState(), past_digest
+        self.sites = tuple(sites)
 
     @classmethod
     def of(cls, name: str, cycles: Iterable[BillingCycle], **options: Any) -> "Suite":
         """The suite of some plain cycles."""
         return cls(name, [Month(c, i) for i, c in enumerate(checked_cycles(cycles))], **options)
 
+    @classmethod
+    def of_sites(cls, name: str, timelines: Iterable[Timeline], **options: Any) -> "Suite":
+        """Return the suite of some sites' timelines, each of which is scored as one run."""
+        positions = count()
+        sites = [
+            replace(own, months=tuple(replace(m, position=next(positions)) for m in own.months))
+            for own in timelines
+        ]
+        digest = fingerprint(cycle for own in sites for cycle in own.state.cycles)
+        months = [month for own in sites for month in own.months]
+        return cls(name, months, sites=sites, past_digest=digest, **options)
+
     @property
-    def has_ratchet(self) -> bool:
+    def is_tied(self) -> bool:
         """Whether the peaks of some month hold up those of a later one."""
-        return has_ratchet((*self.past, *self.months))
+        return are_tied((*self.past, *self.months))
 
     @property
     def doubts(self) -> list[str]:
         """A note for each reason why `offline` is not known to be the least bill."""
-        notes = doubts(self.months)
-        return notes + [RATCHET_DOUBT] * (self.has_ratchet and RATCHET_DOUBT not in notes)
+        if self.sites:
+            return [*dict.fromkeys(note for own in self.sites for note in doubts(own.months))]
+        return doubts(self.months, self.past)
 
     @property
     def is_joined(self) -> bool:
@@ -93,21 +111,25 @@ class Suite(Sequence[BillingCycle]):
     def is_chained(self) -> bool:
         """Whether each month rests on those before it, under any policy."""
         has_tiers = any(month.tiers for month in self.months)
-        return self.is_joined or self.has_ratchet or has_tiers or self.permit is not None
+        return self.is_joined or self.is_tied or has_tiers or self.permit is not None
 
     @property
     def timelines(self) -> list[Timeline]:
         """The months in runs of one site without a gap. If chained, they are all one."""
+        if self.sites:
+            shown = iter(self.months)
+            return [replace(own, months=(*islice(shown, len(own.months)),)) for own in self.sites]
         if self.is_chained:
             return [Timeline(self.months, self.permit, self.state, self.past)]
-        return [Timeline(tuple(self.months[i] for i in run)) for run in adjoining(self)]
+        runs = adjoining([month.cycle for month in self.months])
+        return [Timeline(tuple(self.months[i] for i in run)) for run in runs]
 
     @property
     def fingerprint(self) -> str:
         """A digest of all that decides the bills. Equal digests make results comparable."""
         months, extra = self.months, list[str]()
-        if self.has_ratchet:
-            months = tuple(site_run.month for site_run in self.in_hindsight())
+        if self.is_tied:
+            months = months if self.is_joined else tuple(own.month for own in self.in_hindsight())
             extra += map(_ratchet_digest, self.months)
         extra += [str(month.exact) for month in self.months if month.exact]
         extra += [f"{self.permit.yearly_hours} hours"] if self.permit else []
@@ -144,7 +166,13 @@ class Suite(Sequence[BillingCycle]):
 
     @cached_property
     def _cycles(self) -> tuple[BillingCycle, ...]:
-        if self.has_ratchet or any(month.tiers for month in self.months):
+        if self.sites or any(month.cycle.peak_rules for month in self.months):
+            raise NotApplicableError(
+                f"{self.name} has a yearly peak, highest days or steps, or is scored as whole "
+                "runs. An environment or a file of cycles holds single months with plain rates, "
+                "and does not support those. Use a leaderboard, or replay."
+            )
+        if self.is_tied or any(month.tiers for month in self.months):
             return tuple(site_run.shown for site_run in self.in_hindsight())
         return tuple(month.cycle for month in self.months)
 
@@ -162,4 +190,5 @@ def _ratchet_digest(month: Month) -> str:
     ratchet, position = month.ratchet, month.position
     sources = tuple(position - age for age in ratchet.ages if age <= position)
     named = "" if ratchet.charges == (WHOLE_CYCLE,) else ratchet.charges
-    return f"{ratchet.share}{sources}{month.cycle.initial_peak_kw or ''}{named}"
+    year = month.year.charges or ""
+    return f"{ratchet.share}{sources}{month.cycle.initial_peak_kw or ''}{named}{year}"

@@ -22,6 +22,7 @@ class Answer(Section):
         hindsight_saving, fixed_limit_saving: Under `offline`, and `last-month+live` if it was run.
         yearly_saving: `saving` for a year.
         saving_by_year: Its part in each whole twelve months, by their first.
+        worst_year_saving: The least of those, if there are any.
         fixed_limits_kw: By month and charge. `None` is no limit.
     """
 
@@ -33,6 +34,7 @@ class Answer(Section):
     fixed_limit_saving: float | None
     yearly_saving: float
     saving_by_year: dict[str, float]
+    worst_year_saving: float | None
     fixed_limits_kw: dict[str, dict[str, float | None]]
 
 

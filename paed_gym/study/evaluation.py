@@ -111,6 +111,7 @@ class Evaluation:
             fixed_limit_saving=self.change(FIXED_LIMIT).saving if has_limit else None,
             yearly_saving=usual.yearly_saving,
             saving_by_year=usual.by_year,
+            worst_year_saving=min(usual.by_year.values(), default=None),
             fixed_limits_kw=fixed_limits_kw(self.replay.runs(FIXED_LIMIT)) if has_limit else {},
         )
 

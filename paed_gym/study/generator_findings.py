@@ -34,8 +34,13 @@ def generator_notes(site: Site) -> list[str]:
 
 
 def generator_findings(sizing: Sizing, site: Site, bed_bills: list[float]) -> dict[str, Any]:
-    """Return the fields of a `Sizing` that are only for a generator."""
+    """Return the fields of a `Sizing` that are only for a generator.
+
+    Only plain rates on each month's highest draws have a critical capacity.
+    """
     unlimited = replace(site.with_capacity(site.peak_kw), battery=None, assumes_engine=False)
+    if any(month.cycle.peak_rules for month in unlimited.months):
+        return {"bed_worsens_kw": _rising_spans(sizing.capacities_kw, bed_bills)}
     critical_kw = {}
     for month in (site_run.month for site_run in Suite(site.name, unlimited.months).in_hindsight()):
         cycle = month.exact.at_margin(month.best.dispatch) if month.exact else month.cycle

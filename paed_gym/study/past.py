@@ -60,6 +60,36 @@ def in_whole_months(site: Site, may_complete: bool) -> Site:
     return replace(whole, partial="scaled", notes=(*site.notes, *notes))
 
 
+def in_calendar_years(site: Site, may_complete: bool) -> Site:
+    """Return the site in whole calendar years, if it has a yearly charge and its data allows that.
+
+    If it `may_complete` the first year, the stand-in gives that year's start.
+    """
+    starts, slot, lead = site.demand_kw.index, site.slot, np.arange(0)
+    if not (tariff := site.tariff.at(starts[0])).yearly:
+        return site
+    labels = np.arange(starts[0].year - 1, starts[-1].year + 2)
+    opens = pd.to_datetime(labels.astype(str)) + tariff.opening
+    edges = np.ceil((opens.tz_localize(starts.tz) - starts[0]) / slot).astype(int)
+    # A year may lack its first or its last day, as a download often does.
+    spare = pd.Timedelta(days=1) // slot
+    whole = np.flatnonzero((edges[:-1] >= -spare) & (edges[1:] <= len(starts) + spare))
+    years, notes = int((len(starts) + spare) * slot / pd.Timedelta(days=365)), []
+    if len(whole) < years and may_complete and stand_in_weeks(site) == MOST_WEEKS:
+        whole = np.flatnonzero(edges < 0)[-1] + np.arange(years)
+        lead = MOST_WEEKS * WEEK // slot + np.arange(edges[whole[0]], 0)
+        notes.append(f"The start of {labels[whole[0]]} is taken from the data 52 weeks later.")
+    if not len(whole):
+        return site
+    begin, end = max(edges[whole[0]], 0), min(edges[whole[-1] + 1], len(starts))
+    if (begin, end, len(lead)) == (0, len(starts), 0):
+        return site
+    names = " to ".join(dict.fromkeys(map(str, labels[whole[[0, -1]]])))
+    notes.insert(0, f"The tariff bills a year's peak, so whole calendar years are scored: {names}.")
+    scored = site.of_slots(np.r_[lead, begin:end], starts[begin] - len(lead) * slot)
+    return replace(scored, notes=(*site.notes, " ".join(notes)))
+
+
 def checked_peaks(past_peaks: Any, first_month: str) -> dict[str, float]:
     """Return the peak of each month, from a dict or from text such as 2025-07=480,2025-08=455."""
     example = "such as 2025-07=480,2025-08=455"

@@ -24,6 +24,7 @@ from paed_gym.study.past import (
     WEEK,
     ages_of,
     checked_peaks,
+    in_calendar_years,
     in_whole_months,
     past_before,
     stand_in_weeks,
@@ -54,6 +55,7 @@ class Scope:
         if self.score_from is not None:
             first = first_slot(site, self.score_from, "score_from")
             site = site.of_slots(slice(first, None), site.demand_kw.index[first])
+        site = in_calendar_years(site, self.score_from is None)
         return in_whole_months(site, self.score_from is None) if self.in_whole_months else site
 
     @cached_property
@@ -94,7 +96,9 @@ class Scope:
 
     def as_served(self, policy: Policy, seed: int) -> list[Run]:
         """Return the runs of `replay` from `score_from` on, which bills partial months in whole."""
-        site, first = self.whole, len(self.whole.demand_kw) - len(self.site.demand_kw)
+        starts, scored = self.whole.demand_kw.index, self.site.demand_kw.index
+        first, end = starts.searchsorted(scored[0]), starts.searchsorted(scored[-1]) + 1
+        site = self.whole if end == len(starts) else self.whole.of_slots(slice(end), starts[0])
         timeline = metered(site.joined_months, site.metered_kw.iloc[:first])
         state = with_peaks(timeline.state, self._peaks_kw)
         return replace(timeline, permit=site.permit, state=state).runs(policy, [seed])
@@ -132,9 +136,10 @@ class Scope:
         return months, past.metered_kw, f"Past: {words}."
 
     def _metered(self, months: Sequence[Month]) -> SiteState:
-        if not months:
-            return SiteState()
-        return metered(months, self._past[1].loc[: months[-1].starts[-1]]).state
+        state = SiteState()
+        if months:
+            state = metered(months, self._past[1].loc[: months[-1].starts[-1]]).state
+        return replace(state, stand_ins=len(self._past[0]) * (self.score_from is None))
 
     @cached_property
     def _reaches_back(self) -> bool:
@@ -180,5 +185,7 @@ class Scope:
         ] * bool(idle)
 
 
-def _last_slot(run: Run) -> tuple[float, float]:
-    return run.generator_kw.item(-1), run.stored_kwh.item(-1)
+def _last_slot(run: Run) -> tuple[float, ...]:
+    """Return how the equipment ends a month, and any peaks that the rest of its year owes."""
+    yearly_kw = (own.peak_kw for own in run.bill.charges if own.name in run.month.year.charges)
+    return run.generator_kw.item(-1), run.stored_kwh.item(-1), *yearly_kw

@@ -44,6 +44,7 @@ class Sizing(Section):
     Attributes:
         kind: The equipment in words, such as "diesel generator".
         short_data: The one of its notes that says so, if the data is under a year.
+        worst_year: Under a yearly charge, what the best size saves in its worst year, in words.
         capacities_kw, powers_kw: The sizes that were tried, under both of the trade's words.
         hours: How long a battery's energy lasts at full power. Other equipment has none.
         assumptions: The equipment, its costs and the tariff, in words.
@@ -72,6 +73,7 @@ class Sizing(Section):
     assumptions: list[str]
     appraisal: Appraisal | None
     tariff_cost: TariffCost | None
+    worst_year: str = ""
     critical_capacity_kw: float = 0.0
     critical_capacity_by_month_kw: dict[str, float] = Field(default={})
     bed_worsens_kw: list[tuple[float, float]] = Field(default=[])

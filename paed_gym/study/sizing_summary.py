@@ -10,6 +10,7 @@ from paed_gym.scoring.entrants import Entrant
 from paed_gym.scoring.ranking import Ranking, gap_notes
 from paed_gym.scoring.rows import Row
 from paed_gym.scoring.summary import saving
+from paed_gym.site.month import Month
 from paed_gym.site.notes import assumptions
 from paed_gym.site.site import Site
 from paed_gym.study.appraisal import Appraisal, Costs, appraise
@@ -17,7 +18,7 @@ from paed_gym.study.contenders import NOT_LIVE_NOTE
 from paed_gym.study.scope import Scope
 from paed_gym.study.sizing_result import BySize, Sizing, SizingRow, size_grid
 from paed_gym.study.tariff_choice import PolicyCost, TariffCost, tariff_cost
-from paed_gym.study.yearly import Year
+from paed_gym.study.yearly import Year, worst_year_note
 
 
 class Equipment(NamedTuple):
@@ -94,7 +95,7 @@ def sizing_of(
     is_blind = site.is_dispatched and all(row.track != "live" for row in rows)
     notes = [*[NOT_LIVE_NOTE] * is_blind, *short_data, *equipment.notes, *largest.usual.notes]
     kinds = {"generator": site.generator_kind, "solar": "solar array"}
-    return Sizing(
+    sizing = Sizing(
         site=site.name,
         equipment=equipment.name,
         kind=kinds.get(equipment.name, equipment.name),
@@ -115,6 +116,23 @@ def sizing_of(
         appraisal=appraisal,
         tariff_cost=_cost_at_best_size(site, year, lines, rows, appraisal),
     )
+    return sizing.model_copy(
+        update={"worst_year": _worst_year(sizing, lines, largest.usual.months)}
+    )
+
+
+def _worst_year(sizing: Sizing, lines: list[Line], months: Sequence[Month]) -> str:
+    """Return what to say of the best size's worst year, under a yearly charge."""
+    grid, best = size_grid(sizing.capacities_kw, sizing.hours), sizing.best
+    policy, at = (best.policy, (best.best_capacity_kw, best.best_hours)) if best else ("", None)
+    if sizing.appraisal and (bought := sizing.appraisal.best):
+        policy, at = bought.policy, None if bought.best is None else grid[bought.best]
+    if at not in grid:
+        return ""
+    line = next(own for own in lines if own.policy == policy)
+    pairs = zip(line.without.cycles, line.rows[grid.index(at)].cycles, strict=True)
+    savings = [before.bill - after.bill for before, after in pairs]
+    return worst_year_note(months, savings, lambda x: f"{x:z,.0f} before the equipment's cost")
 
 
 def _line(name: str, rankings: Sequence[Ranking], stand_in: str, year: Year) -> Line:

@@ -1,6 +1,6 @@
 """From a site's months to figures for a year."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -67,3 +67,19 @@ def whole_years(months: Sequence[Month]) -> list[slice]:
     """Return the positions of each twelve months in turn, from the first whole one on."""
     whole = [i for i, month in enumerate(months) if month.coverage > _WHOLE]
     return [slice(first, first + 12) for first in whole[: len(whole) // 12 * 12 : 12]]
+
+
+def worst_year_note(
+    months: Sequence[Month], savings: Sequence[float], money: Callable[[float], str]
+) -> str:
+    """Return what to say of the worst year under a yearly charge, given each month's saving."""
+    if not any(month.year.charges for month in months):
+        return ""
+    years = {months[own.start].label[:4]: sum(savings[own]) for own in whole_years(months)}
+    risk = "Under a yearly peak, one missed slot can cost a whole year's saving."
+    if len(years) < 2:
+        seen = "only one year" if years else "no whole year"
+        return f"{risk} This report has seen {seen}, so it cannot show how bad another may be."
+    label = min(years, key=years.__getitem__)
+    worst = f"{label}, with a saving of {money(years[label])}"
+    return f"{risk} The worst of the {len(years)} years seen is {worst}."

@@ -12,13 +12,15 @@ from pydantic import BeforeValidator
 from paed_gym.common.files import bundled_configs
 from paed_gym.common.schema import Document, Section
 from paed_gym.data import buildings, simbench
-from paed_gym.data.tariffs import load_tariff
+from paed_gym.data.tariffs import Tariff, load_tariff
 from paed_gym.data.tariffs.sections import Export, Monthly
 from paed_gym.model.cycle import BillingCycle
 from paed_gym.model.equipment import ENGINE, RAMPS, Battery, EngineTerms, scaled
 from paed_gym.site.billing import billing_months
 from paed_gym.site.generators import Generator, Unit
+from paed_gym.site.site import Site
 from paed_gym.site.suite import Parts, Suite
+from paed_gym.site.timeline import metered
 
 
 class SiteDefinition(Section):
@@ -92,6 +94,26 @@ class SuiteDefinition(Document):
         return Parts(load_kw * load, self.wind_kw * wind + self.solar_kw * np.maximum(sun, 0.0))
 
 
+class YearsDefinition(Document):
+    """The file of a suite of whole runs. Shares are of the first year's highest demand."""
+
+    tariff: Tariff
+    capacity_share: float = 0.0
+    generator_cost: Monthly = (0.0,) * 12
+    battery: BatteryDefinition | None = None
+
+    def site(self, name: str, load_kw: pd.Series, top_kw: float) -> Site:
+        """Return a site with this tariff, and with equipment that is sized to a peak."""
+        generator = Generator(
+            capacity_kw=self.capacity_share * top_kw, generator_cost=self.generator_cost
+        )
+        slot = load_kw.index[1] - load_kw.index[0]
+        return Site(
+            name, load_kw, slot, load_tariff(self.tariff), generator, (), assumes_engine=False,
+            battery=self.battery.sized(top_kw) if self.battery else None,
+        )  # fmt: skip
+
+
 def suite_definition(name: str) -> SuiteDefinition:
     """The definition of a suite in `configs/suites/`."""
     return SuiteDefinition.load(bundled_configs("suites")[name])
@@ -121,6 +143,23 @@ def _buildings_suite(name: str, folder: Path) -> Suite:
     split = next((own for own in ("train", "validation") if name.endswith(own)), "test")
     cycles = _cycles(suite_definition(name), buildings.loads(split))
     return Suite.of(f"{name}@buildings", cycles, warm_up=True)
+
+
+def years_suite(name: str) -> Suite:
+    """Return a suite on three years in a row of each building. The first year is the past."""
+    return _years_suite(name, buildings.cache_folder())
+
+
+@cache
+def _years_suite(name: str, folder: Path) -> Suite:
+    kind, _, split = name.partition("-")
+    definition, timelines = YearsDefinition.load(bundled_configs("years")[kind]), []
+    for site_name, load_kw in buildings.loads_in_a_row(split or "test").items():
+        past_kw = load_kw[str(load_kw.index[0].year)]
+        site = definition.site(site_name, load_kw, past_kw.max())
+        timelines.append(metered(site.joined_months, past_kw))
+    note = "Each site's first year is its past. The other two are scored as one run."
+    return Suite.of_sites(f"{name}@buildings", timelines, notes=[note])
 
 
 def _cycles(definition: SuiteDefinition, demands_kw: dict[str, pd.Series]) -> list[BillingCycle]:

@@ -24,6 +24,12 @@ def suite_names() -> list[str]:
     return sorted(names, key=lambda name: (f"{name.split('-')[0]}-train" in names, name))
 
 
+def years_names() -> list[str]:
+    """Return the suites of whole runs, which are only on the buildings, each with its twins."""
+    twins = "", "-train", "-validation"
+    return [f"{name}{twin}{BUILDINGS}" for name in bundled_configs("years") for twin in twins]
+
+
 def is_benchmark(name: PathLike) -> bool:
     """Whether a name is that of a benchmark suite, on its own sites or on the buildings."""
     own = str(name).removesuffix(BUILDINGS)
@@ -37,6 +43,10 @@ def load_suite(name: PathLike) -> Suite:
 
         own = str(name).removesuffix(BUILDINGS)
         return benchmark_suite(own) if own == name else buildings_suite(own)
+    if name in years_names():
+        from paed_gym.suites.benchmark import years_suite
+
+        return years_suite(str(name).removesuffix(BUILDINGS))
     path = Path(name)
     if path.suffix.lower() == ".json":
         from paed_gym.suites.cycle_file import load_cycles
@@ -47,7 +57,7 @@ def load_suite(name: PathLike) -> Suite:
 
         return load_site(path).suite
     hint = f"Any but campus and solar may end in {BUILDINGS}. Or give a site's TOML file."
-    raise unknown("suite", str(name), suite_names(), hint)
+    raise unknown("suite", str(name), [*suite_names(), *years_names()], hint)
 
 
 def as_suite(cycles: Iterable[BillingCycle] | PathLike) -> Suite:

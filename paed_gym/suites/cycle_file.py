@@ -41,6 +41,9 @@ class _CycleFile(Document):
 
 def save_cycles(path: PathLike, cycles: Iterable[BillingCycle]) -> None:
     """Write cycles to a `.json` file, which `load_suite` reads back exactly."""
+    cycles = [*cycles]
+    if any(cycle.peak_rules for cycle in cycles):
+        raise InputError("A file of cycles does not support a yearly peak, highest days or steps.")
     stored = [
         _values(cycle, _StoredCycle)
         | {"period_charges": [_values(charge, _StoredCharge) for charge in cycle.period_charges]}

@@ -171,3 +171,18 @@ def test_every_bill_agrees_with_a_separate_implementation(suite, outside, tmp_pa
         months = [(cycle.site, int(cycle.cycle[-2:])) for cycle in row.cycles]
         assert months == list(zip(expected.site, expected.month, strict=True))
         assert [c.bill for c in row.cycles] == pytest.approx(list(expected[row.policy]), rel=2e-4)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("kind", "least_share"), [("ratchet", 0.85), ("yearly", 0.55)])
+def test_so_does_each_whole_run(kind, least_share, outside, tmp_path, monkeypatch):
+    monkeypatch.setitem(os.environ, "PAED_DATA", str(tmp_path))
+    download.fetch_buildings(outside / "cambridge")
+    suite = f"{kind}-validation@buildings"
+    expected = pd.read_csv(SAMPLES / "timeline-bills.csv").query("suite == @suite")
+    board = leaderboard(["offline", "grid-only", "recall+live"], suite)
+    for name in ("offline", "grid-only"):
+        assert [own.site for own in board[name].cycles] == [f"b{n}" for n in expected.building]
+        bills = [own.bill for own in board[name].cycles]
+        assert bills == pytest.approx(list(expected[name]), rel=2e-4)
+    assert board["recall+live"].share > least_share

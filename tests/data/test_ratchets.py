@@ -73,10 +73,10 @@ def test_the_fingerprint_covers_the_charges():
     assert len({site_of(0 * LOAD, own).suite.fingerprint for own in tariffs}) == 3
 
 
-def test_no_report_calls_a_month_by_month_optimum_the_least_possible(paed, write):
+def test_with_an_engine_no_report_calls_its_plan_the_least_possible(paed, write):
     LOAD.rename("kW").to_csv("meter.csv", index_label="time")
     path = write("price = 0.1\ndemand_charge = 9\n[ratchet]\nshare = 0.9")
     site = "meter.csv", "--tariff", path, "--generator-cost", 0.3, "--jobs", 1
     text = paed("evaluate", *site, "--capacity-kw", 50, "--policies", "bed+live")
     assert "not known to be the least bill" in text and "In its first year" in text
-    assert "a larger size may pay" in paed("size", *site, "--steps", 1, "--policies", "offline")
+    assert "an engine under a ratchet" in paed("size", *site, "--steps", 1, "--policies", "offline")

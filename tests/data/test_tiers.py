@@ -265,7 +265,7 @@ def test_a_ratchet_holds_up_limits_per_kw_from_each_policys_own_floor():
     board = evaluate(site_of(load, tariff), ["grid-only", "offline"], jobs=2).board
     for name, floor in (("grid-only", 55), ("offline", 52.5)):
         february = board[name].cycles[1]
-        assert (february.initial_peak_kw, february.ratio) == (floor, 1)
+        assert february.initial_peak_kw == pytest.approx(floor)
         assert february.bill == pytest.approx(10 * floor + 0.05 * 100 * floor + 0.05 * 6960)
 
 

@@ -12,7 +12,7 @@ import pytest
 from running import FLAT, GENERATOR, HOUR, Fixed, obey, small_site
 
 from paed_gym import Battery, Controller, InputError, Tariff, load_tariff, make_site
-from paed_gym.live import store, tracker
+from paed_gym.live import ledger, store
 from paed_gym.live.service import Service
 
 
@@ -116,7 +116,7 @@ def test_a_reading_that_fails_halfway_leaves_no_trace(state, monkeypatch):
 
 
 def test_old_slots_are_dropped_and_their_months_are_kept(tmp_path, monkeypatch):
-    monkeypatch.setattr(tracker, "KEPT_DAYS", 2)
+    monkeypatch.setattr(ledger, "KEPT_DAYS", 2)
     with Controller(small_site("2024-01-31"), tmp_path / "s.db", Fixed()) as controller:
         obey(controller, [100] * 30)
         assert len(controller.schedule(99)) == 48 + 6 and len(controller.months()) == 2

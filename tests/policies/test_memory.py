@@ -13,7 +13,6 @@ from paed_gym import (
     BillingCycle,
     Guard,
     Tariff,
-    evaluate,
     leaderboard,
     load_suite,
     make_policy,
@@ -199,7 +198,7 @@ def test_workers_and_replays_agree_with_run_site():
         assert replay.run(name, 0).cost == bills[0] != run_policy(name, cycles[-1]).cost
 
 
-def test_under_a_ratchet_the_past_is_shown_and_each_least_bill_is_from_its_own_floor():
+def test_under_a_suites_ratchet_the_past_is_shown_and_each_least_bill_is_from_its_own_floor():
     load = pd.Series(
         np.hstack([c.demand_kw for c in weekly_site()]),
         pd.date_range("2024", periods=2016, freq="1h"),
@@ -207,7 +206,7 @@ def test_under_a_ratchet_the_past_is_shown_and_each_least_bill_is_from_its_own_f
     load.iloc[50] = 900
     tariff = Tariff(price=0.1, demand_charge=12, ratchet={"share": 0.4})
     site, spy = make_site(load, tariff=tariff, generators=[(400, 0.2)], engine="ideal"), Spy()
-    row = evaluate(site, {"row": Guard(spy, carry=True)}, score_from="2024-01-01").board["row"]
+    row = leaderboard({"row": Guard(spy, carry=True)}, site.suite)["row"]
     assert [len(slot.past_price) for slot in spy.slots if not slot.index] == [0, 12, 12]
     floor = row.cycles[1].initial_peak_kw
     assert floor == 0.4 * row.cycles[0].peak_kw > site.suite[1].initial_peak_kw

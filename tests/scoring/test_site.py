@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from support import PAPER, ROOT
 
-from paed_gym import Tariff, evaluate, load_suite, make_site, optimum, size_generator
+from paed_gym import Tariff, evaluate, leaderboard, load_suite, make_site, optimum, size_generator
 from paed_gym.report.answer_text import opening_of
 from paed_gym.study.generator_findings import critical_capacity
 
@@ -25,12 +25,12 @@ def papers_site(generators):
     return make_site(load, tariff=tariff, generators=generators, engine="ideal")
 
 
-def test_each_policy_carries_its_own_peaks_under_a_ratchet():
+def test_in_a_suite_each_policy_carries_its_own_peaks_under_a_ratchet():
     load = pd.Series(10.0, pd.date_range("2024-01", "2024-04", freq="1h", inclusive="left"))
     load.iloc[100] = 110
     tariff = Tariff(price=0.1, demand_charge=10, ratchet={"share": 0.5, "months": 1})
     site = make_site(load, tariff=tariff, capacity_kw=60, generator_cost=0.2, engine="ideal")
-    board = evaluate(site, ["grid-only", "offline", "red"], score_from="2024-01-01").board
+    board = leaderboard(["grid-only", "offline", "red"], site.suite)
     floors = {row.policy: [month.initial_peak_kw for month in row.cycles] for row in board}
     # March looks back at February's own draw, not at the floor that February was billed for.
     assert (floors["grid-only"], floors["offline"]) == ([0, 55, 5], [0, 25, 5])

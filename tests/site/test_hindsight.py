@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy.optimize import linprog
 
-from paed_gym import Battery, Tariff, evaluate, make_site, replay, run_site
+from paed_gym import Battery, Tariff, evaluate, leaderboard, make_site, replay, run_site
 
 # Three hours of January and four of February, each with its own price.
 STARTS = pd.date_range("2024-01-31 21:00", periods=7, freq="h")
@@ -101,14 +101,13 @@ def test_with_an_engine_it_equals_a_brute_force_or_states_its_gap(permit):
     assert permit or carried > 10
 
 
-def test_under_a_ratchet_it_says_that_it_is_not_known_to_be_the_least():
+def test_under_a_ratchet_only_a_suites_months_are_not_known_to_be_the_least():
     _, load, _, tariff = random_terms(0)
     tariff = Tariff(**tariff, ratchet={"share": 1})
     site = make_site(pd.Series(load, STARTS), tariff=tariff, battery=Battery(2, 4))
-    best, board = replay("offline", site), evaluate(site, ["offline"]).board
-    assert best.gap is None and board[0].bound is None
-    for notes in (best.notes, board.notes):
-        assert "not known to be the least" in " ".join(notes)
+    assert (replay("offline", site).gap, evaluate(site, ["offline"]).board[0].bound) == (0, 1)
+    board = leaderboard(["offline"], site.suite)
+    assert board[0].bound is None and "not known to be the least" in " ".join(board.notes)
 
 
 @pytest.mark.parametrize("equipment", [{}, {"engine": "diesel"}, {"battery": Battery(5, 5, 1, 1)}])

@@ -39,7 +39,7 @@ def test_the_bill_is_a_plain_sum_over_the_schedule_and_none_beats_offline(kind, 
         assert run.months().cost.tolist() == pytest.approx(plain_bills(kind, DATA, schedule))
         assert run.months().cost.sum() == pytest.approx(run.total)
         assert_physical(site, schedule)
-    assert (best.gap is None) == bool(best.notes) == (kind == "ratchet")
+    assert best.gap is not None and not best.notes
     assert best.total - (best.gap or 0) <= min(run.total for run in runs) + 1e-6
     assert best.total < runs[-1].total and (best.gap or 0) < 0.02 * best.total
 

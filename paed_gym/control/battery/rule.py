@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from paed_gym.common.compiling import allocating, compiled
-from paed_gym.control.battery.scenarios import Scenarios, hours_ahead, week_ahead
+from paed_gym.control.battery.scenarios import FADING_HOURS, Scenarios, hours_ahead, week_ahead
 from paed_gym.control.battery.search import Stakes, best_levels, caps_of
 from paed_gym.control.battery.surplus import typical_day
 from paed_gym.control.battery.trading import ALONE, HELPED, find_reserves, trading_band
@@ -41,6 +41,7 @@ class BatteryState(NamedTuple):
         week_kw: The levels of the daily plan.
         reserves_kwh: The energy to keep after each slot, from the latest review on.
         holdable_kw: For an agent: the mean, lowest and highest level that the plan's weeks allow.
+        fading_hours: How long today's slow and fast gaps from a past day are taken to last.
     """
 
     slots: Any
@@ -48,12 +49,19 @@ class BatteryState(NamedTuple):
     reserves_kwh: Floats
     holdable_kw: Floats
     tuning: SurplusTuning
+    fading_hours: tuple[float, float]
 
 
-def _opening(terms: TermArrays, tuning: SurplusTuning = SURPLUS_TUNING) -> BatteryState:
+def _opening(
+    terms: TermArrays,
+    tuning: SurplusTuning = SURPLUS_TUNING,
+    fading_hours: tuple[float, float] = FADING_HOURS,
+) -> BatteryState:
     charges, reserves_kwh = len(terms.rates), np.zeros((2, slots_in(terms, 24.0)))
     week_kw, holdable_kw = np.zeros(charges), np.zeros((3, charges))
-    return BatteryState(np.full(4, _NEVER), week_kw, reserves_kwh, holdable_kw, tuning)
+    return BatteryState(
+        np.full(4, _NEVER), week_kw, reserves_kwh, holdable_kw, tuning, fading_hours
+    )
 
 
 @compiled
@@ -99,7 +107,7 @@ def plan_week(terms: TermArrays, slot: SlotView, state: ControllerState) -> Scen
 def plan_hours(terms: TermArrays, slot: SlotView, state: ControllerState) -> Scenarios:
     """Go above those levels as far as the next hours need, with the energy that is stored."""
     demand_kw, price = readings(terms, slot, state)
-    ahead = hours_ahead(terms, demand_kw, price, slot.index)
+    ahead = hours_ahead(terms, demand_kw, price, slot.index, state.own.fading_hours)
     stakes = Stakes(slot.owed_kw, slot.stored_kwh, quantiles(state, demand_kw)[1], 1.0)
     best_levels(terms, ahead, stakes, state.own.week_kw, state.levels_kw)
     state.own.slots[REVIEWED] = _NEVER
@@ -158,7 +166,7 @@ def plan(terms: TermArrays, slot: SlotView, state: ControllerState) -> Order:
     if index - own.slots[REVIEWED] >= slots_in(terms, 1.0):
         is_recent = index - state.marks[DECIDED] < state.interval
         caps_kw = caps_of(terms, state.levels_kw if is_recent else own.week_kw, slot.owed_kw)
-        ahead = hours_ahead(terms, demand_kw, price, index)
+        ahead = hours_ahead(terms, demand_kw, price, index, own.fading_hours)
         find_reserves(terms, ahead, caps_kw, state.tuning.margin, own.reserves_kwh)
         own.slots[REVIEWED] = index
     since = index - own.slots[REVIEWED]
@@ -170,7 +178,9 @@ def plan(terms: TermArrays, slot: SlotView, state: ControllerState) -> Order:
 WITH_BATTERY = Rule(is_due, propose, plan, TUNING, _opening, is_compiled=True)
 
 
-def seeing_surplus(habits: BatteryTuning, tuning: SurplusTuning) -> Rule:
+def seeing_surplus(
+    habits: BatteryTuning, tuning: SurplusTuning, fading_hours: tuple[float, float]
+) -> Rule:
     """The rule as `recall` plays it. Stored agents adjust the one above, which sees no surplus."""
-    own = partial(_opening, tuning=tuning)
+    own = partial(_opening, tuning=tuning, fading_hours=fading_hours)
     return WITH_BATTERY._replace(tuning=habits, own=own, sees_surplus=True)

@@ -15,7 +15,7 @@ NEAR_HOURS = 12.0
 NEAR_DAYS = 12  # the most past days that serve as forecasts of the next hours
 # Today is compared with a past day over these hours. The mean gap between them then fades slowly,
 # and the rest of the present gap fast.
-RECENT_HOURS, SLOW_HOURS, FAST_HOURS = 3.0, 8.0, 0.7
+RECENT_HOURS, FADING_HOURS = 3.0, (8.0, 0.7)
 
 
 class Scenarios(NamedTuple):
@@ -48,7 +48,13 @@ def week_ahead(terms: TermArrays, demand_kw: Floats, price: Floats, index: int) 
 
 
 @allocating
-def hours_ahead(terms: TermArrays, demand_kw: Floats, price: Floats, index: int) -> Scenarios:
+def hours_ahead(
+    terms: TermArrays,
+    demand_kw: Floats,
+    price: Floats,
+    index: int,
+    fading_hours: tuple[float, float],
+) -> Scenarios:
     """The next hours as the past days most like today, each joined to the present demand."""
     readings, day, hours = len(demand_kw), slots_in(terms, 24.0), terms.slot_hours
     slots = min(slots_in(terms, NEAR_HOURS), terms.slots - index)
@@ -73,7 +79,7 @@ def hours_ahead(terms: TermArrays, demand_kw: Floats, price: Floats, index: int)
         weights[row], likeness[back] = likeness[back], -1.0
         then = readings - 1 - (back + 1) * day
         slow_kw, fast_kw = gaps_kw[back], demand_kw[-1] - demand_kw[then] - gaps_kw[back]
-        slow, fast = math.exp(-hours / SLOW_HOURS), math.exp(-hours / FAST_HOURS)
+        slow, fast = math.exp(-hours / fading_hours[0]), math.exp(-hours / fading_hours[1])
         for t in range(1, slots):
             slow_kw, fast_kw = slow * slow_kw, fast * fast_kw
             rows[row, t] = max(

@@ -29,13 +29,15 @@ class LastMonth:
     def reset(self, terms: Terms, rng: np.random.Generator) -> None:
         self._terms = terms
         self._levels_kw: list[float] = []
+        charges = zip(terms.charges.rates, terms.rules.charges, strict=True)
+        self._lists = terms.lists._replace(rates=[x or len(rule.steps) for x, rule in charges])
 
     def act(self, slot: Slot) -> Act:
         powers_kw = follow_slot(self._terms, self.order(slot), slot)
         return powers_kw if self._terms.battery else powers_kw[0]
 
     def order(self, slot: Slot) -> Order:
-        terms, view = self._terms.lists, view_of(slot, self._terms)
+        terms, view = self._lists, view_of(slot, self._terms)
         self._levels_kw = self._levels_kw or _best_levels(self._terms, slot.last_cycle)
         limit_kw = limit_of(terms, self._levels_kw, view.owed_kw, view.charge)
         full_kwh = terms.store.energy_kwh if self._terms.battery else math.nan
@@ -47,15 +49,30 @@ def _best_levels(terms: Terms, last: BillingCycle | None) -> list[float]:
     if last is None:
         return [math.inf] * len(terms.charges)
     share = last.slots / terms.slots if last.slots < _FRAGMENT * terms.slots else 1.0
+    # A yearly rate is spread over the months that are left of its year.
+    ties = (terms.reach and terms.reach.tie_of(name) for name in terms.charges.names)
+    shares = [share / (tie.months_left if tie else 1) for tie in ties]
     periods = tuple(
-        PeriodCharge(share * own.rate, _slots_in(last, terms, k), own.initial_peak_kw)
+        PeriodCharge(shares[k + 1] * own.rate, _slots_in(last, terms, k), own.initial_peak_kw)
         for k, own in enumerate(terms.period_charges)
     )
-    then = replace(terms, demand_charge=share * terms.demand_charge, period_charges=periods)
+    rules = terms.peak_rules and replace(
+        terms.peak_rules.at_shares(shares),
+        day_starts=tuple(range(0, last.slots, terms.slots_in(24.0) or 1)),
+    )
+    then = replace(
+        terms, demand_charge=shares[0] * terms.demand_charge, period_charges=periods,
+        peak_rules=rules,
+    )  # fmt: skip
     series = {"surplus_kw": last.surplus_kw, "export_price": last.export_price}
     billed = optimum(BillingCycle.on(then, last.demand_kw, last.price, **series)).bill.charges
     is_seen = [True, *(own.slots.any() for own in periods)]
-    return [own.peak_kw if seen else math.inf for own, seen in zip(billed, is_seen, strict=True)]
+    charges = zip(billed, terms.charges.rates, terms.rules.charges, strict=True)
+    # Under fees alone, the rest of the step is free.
+    levels_kw = [
+        own.peak_kw if rate else rule.step_end_kw(own.peak_kw) for own, rate, rule in charges
+    ]
+    return [kw if seen else math.inf for kw, seen in zip(levels_kw, is_seen, strict=True)]
 
 
 def _slots_in(last: BillingCycle, terms: Terms, period: int) -> Mask:

@@ -7,6 +7,7 @@ import numpy as np
 from paed_gym.common.checks import number
 from paed_gym.common.compiling import allocating, compiled
 from paed_gym.control.battery.rule import seeing_surplus
+from paed_gym.control.battery.scenarios import FADING_HOURS
 from paed_gym.control.battery.tuning import SURPLUS_TUNING, TUNING, BatteryTuning, SurplusTuning
 from paed_gym.control.controller import ControllerState, Rule, RuleController, is_stale, readings
 from paed_gym.control.engine import (
@@ -27,6 +28,8 @@ from paed_gym.control.forecast import (
     recency,
 )
 from paed_gym.control.order import Order, SlotView, generator_order
+from paed_gym.control.planning.controller import PlanningController
+from paed_gym.control.planning.tuning import PLAN_TUNING, PlanTuning
 from paed_gym.control.protocol import Act, Slot
 from paed_gym.model.arrays import TermArrays
 from paed_gym.model.limit import free_draw, limit_of
@@ -111,6 +114,7 @@ class Recall:
         habits: With a battery, these take the place of the first three.
         engine: With an engine and no battery, these come on top of them.
         surplus: With a battery, these apply while there is a surplus in memory.
+        plan: On a site's timeline, these price what a peak costs in later months.
     """
 
     name = "recall"
@@ -125,7 +129,9 @@ class Recall:
         habits: BatteryTuning = TUNING,
         engine: EngineTuning = ENGINE_TUNING,
         surplus: SurplusTuning = SURPLUS_TUNING,
+        plan: PlanTuning = PLAN_TUNING,
     ) -> None:
+        self.plan = PlanTuning(*plan).checked()
         self.habits = BatteryTuning(*habits).checked()
         self.engine = EngineTuning(*engine).checked()
         self.surplus = SurplusTuning(*surplus).checked()
@@ -137,8 +143,14 @@ class Recall:
     def reset(self, terms: Terms, rng: np.random.Generator) -> None:
         rule = WITH_GENERATOR._replace(tuning=(self.caution, self.half_life_days, self.risk))
         rule = WITH_ENGINE._replace(tuning=(*rule.tuning, *self.engine)) if terms.engine else rule
-        rule = seeing_surplus(self.habits, self.surplus) if terms.battery else rule
-        self._controller = RuleController(rule, terms, self.decision_hours)
+        is_planned = bool(terms.reach or terms.peak_rules)
+        fading_hours = (self.plan.slow_hours, self.plan.fast_hours) if is_planned else FADING_HOURS
+        rule = seeing_surplus(self.habits, self.surplus, fading_hours) if terms.battery else rule
+        self._controller = (
+            PlanningController(rule, terms, self.decision_hours, self.plan)
+            if is_planned
+            else RuleController(rule, terms, self.decision_hours)
+        )
 
     def act(self, slot: Slot) -> Act:
         self._controller.see(slot)

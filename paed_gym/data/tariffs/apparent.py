@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from paed_gym.data.tariffs.ladders import Ladder
 from paed_gym.model.cycle import BillingCycle, Floats
 from paed_gym.model.ratchet import Peaks
 
@@ -20,12 +21,14 @@ class Apparent(NamedTuple):
         charges: For each of the cycle's, whether it is one.
         load_kw: In each slot, before any equipment.
         owed_kw: By charge, what is owed from the start.
+        paid_kw: By yearly charge, what earlier cycles were billed for.
     """
 
     power_factor: float
     charges: Sequence[bool]
     load_kw: Floats
     owed_kw: Peaks
+    paid_kw: Peaks
 
     def draws_kw(self, grid_kw: Floats) -> Floats:
         """Return the kVA of each slot's draw, times the power factor."""
@@ -39,8 +42,14 @@ class Apparent(NamedTuple):
 
     def peaks_kw(self, cycle: BillingCycle, grid_kw: Floats) -> dict[int, float]:
         """Return the billed peak of each of these charges, by its position in the cycle."""
-        tree, draws_kw = cycle.terms.charges, self.draws_kw(grid_kw)
+        names, drawn_kw = cycle.terms.charges.names, cycle.terms.peaks_kw(self.draws_kw(grid_kw))
         return {
-            k: float(draws_kw[tree.masks[k]].max(initial=self.owed_kw.get(tree.names[k], 0.0)))
+            k: max(drawn_kw[k], self.owed_kw.get(names[k], 0.0))
             for k in np.flatnonzero(self.charges).tolist()
         }
+
+    def cost(self, cycle: BillingCycle, k: int, peak_kw: float, planned: Ladder) -> float:
+        """Return what such a peak is billed, given the rates that plans are made on."""
+        paid_kw = self.paid_kw.get(cycle.terms.charges.names[k])
+        rule = cycle.terms.rules.charges[k]._replace(paid_kw=paid_kw)
+        return rule.cost(peak_kw, lambda kw: planned.cost(kw) / self.power_factor**2)

@@ -11,6 +11,7 @@ from paed_gym.data.tariffs.ladders import Ladder
 from paed_gym.data.tariffs.plan import RatePlan
 from paed_gym.model.charges import ChargeTree, CrossingError, Mask, PeriodCharge
 from paed_gym.model.cycle import Floats
+from paed_gym.model.peak_rules import PeakRule, PeakRules
 
 
 @dataclass
@@ -19,6 +20,7 @@ class _Part:
 
     Attributes:
         is_apparent: Whether it goes by kVA, of which equipment shaves only the real part.
+        rule: How it reads its peak, unless it is plain.
     """
 
     name: str
@@ -26,6 +28,7 @@ class _Part:
     rates: Floats
     is_apparent: bool = False
     steps: list[tuple[float, float]] = field(default_factory=list)
+    rule: PeakRule | None = None
 
     @property
     def ladder(self) -> Ladder:
@@ -38,23 +41,29 @@ class Charges(NamedTuple):
     ladders: list[Ladder]
     period_charges: list[PeriodCharge]
     are_apparent: list[bool]
+    rules: PeakRules | None
 
 
 def cycle_charges(
-    plan: RatePlan, starts: pd.DatetimeIndex, days: float, share: float = 1.0
+    plan: RatePlan,
+    starts: pd.DatetimeIndex,
+    days: float,
+    share: float = 1.0,
+    year_share: float = 1.0,
 ) -> Charges:
     """Return the demand charges of a cycle with these slots.
 
     A rate is its mean over the cycle's slots, with zero out of season. Charges on the same slots
-    are merged, but for those that a ratchet or a minimum holds up. A daily rate counts `days`
-    times, and a monthly one `share` times.
+    are merged, if they are plain and no ratchet or minimum holds them up. A daily rate counts
+    `days` times, a monthly one `share` times, and a yearly one `year_share` times.
     """
+    shares = {"month": share, "year": year_share}
     try:
-        return _merged(plan, starts, _parts(plan, starts, days, share, apart=False))
+        return _merged(plan, starts, _parts(plan, starts, days, shares, apart=False))
     except CrossingError:
         # A change of season can make nested charges cross, so each season then has its own peaks.
         try:
-            return _merged(plan, starts, _parts(plan, starts, days, share, apart=True))
+            return _merged(plan, starts, _parts(plan, starts, days, shares, apart=True))
         except CrossingError as error:
             raise InputError(
                 f"The tariff {plan.name!r}, in the cycle from {starts[0]:%Y-%m-%d}: {error}"
@@ -72,7 +81,7 @@ def _merged(plan: RatePlan, starts: pd.DatetimeIndex, parts: list[_Part]) -> Cha
     # A later version's ratchet goes by this cycle's draws too.
     ratcheted = {name for version in plan.versions for name in version.tariff.ratcheted}
     for part in parts[1:]:
-        own = part.name if part.name in ratcheted else ""
+        own = part.name if part.name in ratcheted or part.rule else ""
         if part.slots.all() and not (is_held_up or own) and part.is_apparent == flat[0].is_apparent:
             flat.append(part)
         elif part.slots.any() and (part.rates.any() or part.steps or own):
@@ -85,11 +94,15 @@ def _merged(plan: RatePlan, starts: pd.DatetimeIndex, parts: list[_Part]) -> Cha
         for ladder, group in zip(ladders[1:], groups.values(), strict=True)
     ]
     ChargeTree(0.0, 0.0, len(starts), charges)
-    return Charges(ladders, charges, [group[0].is_apparent for group in (flat, *groups.values())])
+    firsts, rules = [group[0] for group in (flat, *groups.values())], None
+    if any(part.rule for part in firsts):
+        day_starts = np.flatnonzero(np.diff(starts.day, prepend=0)).tolist()
+        rules = PeakRules(tuple(part.rule or PeakRule() for part in firsts), tuple(day_starts))
+    return Charges(ladders, charges, [part.is_apparent for part in firsts], rules)
 
 
 def _parts(
-    plan: RatePlan, starts: pd.DatetimeIndex, days: float, share: float, apart: bool
+    plan: RatePlan, starts: pd.DatetimeIndex, days: float, shares: dict[str, float], apart: bool
 ) -> list[_Part]:
     """A charge with the same name and hours in two versions of the tariff is one charge."""
     parts: dict[object, _Part] = {}
@@ -106,17 +119,26 @@ def _parts(
                     rule.start,
                     rule.end,
                     rule.windows,
-                    apart and stretch.tobytes(),
+                    apart and rule.is_plain and stretch.tobytes(),
                 )
                 part = parts.setdefault(
                     key if position else None,
                     _Part(name, np.zeros(len(starts), bool), np.zeros(len(starts))),
                 )
-                ladder = tariff.ladder(rule, month, plan.power_factor, days, share)
+                ladder = tariff.ladder(rule, month, plan.power_factor, days, shares[rule.span])
                 if plan.is_settled and plan.power_factor < 1 and tariff.is_per_kva(rule):
                     # A kW off the draw takes the power factor off its kVA, not one over that.
                     part.is_apparent, ladder = True, ladder.times(plan.power_factor**2)
                 part.slots |= inside & stretch
-                part.rates[stretch] += ladder.rate
-                part.steps += ladder.times(float(stretch.mean())).steps
+                if rule.is_yearly:  # it is not prorated where its season ends within the cycle
+                    part.rates[:], part.steps = ladder.rate, [*ladder.steps]
+                else:
+                    part.rates[stretch] += ladder.rate
+                    part.steps += ladder.times(float(stretch.mean())).steps
+                if not rule.is_plain:
+                    in_season = np.isin(calendar.month, [*tariff.months_of(rule)]).mean()
+                    held = 1.0 if rule.is_yearly else float(in_season)
+                    part.rule = tariff.peak_rule(
+                        rule, plan.power_factor, held * days, held * shares[rule.span]
+                    )
     return list(parts.values())

@@ -88,8 +88,10 @@ class Tiers:
         first = itemise(self.cycle, generator_kw, battery_kw, ends)
         added = self.added_cost(*self.energy_shares(generator_kw, battery_kw, ends), first.peak_kw)
         charges = tuple(
-            replace(charge, cost=ladder.cost(charge.peak_kw))
-            for charge, ladder in zip(first.charges, self.ladders, strict=True)
+            replace(charge, cost=rule.cost(charge.peak_kw, ladder.cost))
+            for charge, rule, ladder in zip(
+                first.charges, self.cycle.terms.rules.charges, self.ladders, strict=True
+            )
         )
         return replace(
             first,

@@ -113,9 +113,12 @@ class TieredCycle(Tiers):
         """Whether every plan that the equipment can follow ends in the same tiers."""
         return len(self._choices[0]) == 1
 
-    def piece(self) -> tuple[Piece, float]:
-        """The programme of the tiers that the best plan ends in, and what its bills leave out."""
-        choice = self._choices[0][0] if self.has_one_choice else self._ended_in(self.best.dispatch)
+    def piece(self, like: "TieredCycle", plan: Dispatch | None) -> tuple[Piece, float]:
+        """The programme of one choice of tiers, and what its bills leave out.
+
+        That is the choice in which a plan ends on `like`, which may owe higher peaks.
+        """
+        choice = self._choices[0][0] if plan is None else like._ended_in(plan)
         return self._piece(choice), self._marginal(choice)[2]
 
     def expected(
@@ -287,6 +290,10 @@ class TieredCycle(Tiers):
             for step in choice.passed:
                 rates[0] -= step.rise * step.hours
                 constant -= step.rise * (step.kwh - float(np.sum(self.earlier_kwh)))
+            for ladder, rate, rule in zip(
+                self.ladders, rates, cycle.terms.rules.charges, strict=True
+            ):
+                constant += rate * (rule.paid_kw or 0.0) - ladder.cost(rule.paid_kw or 0.0)
             price = cycle.price + sum(step.rise for step in choice.passed) + self._tilt(choice)
             cycle = self._priced(cycle, price)
             plain = _with_rates(cycle, rates, (0.0,) * len(rates))

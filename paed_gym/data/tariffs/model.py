@@ -1,5 +1,6 @@
 """A tariff: what each slot's energy costs, and what each month's peaks cost."""
 
+import math
 from collections.abc import Sequence
 from datetime import date
 from typing import Annotated, Any, Self
@@ -25,14 +26,20 @@ from paed_gym.data.tariffs.sections import (
     Monthly,
     Period,
     RatchetRule,
+    Span,
     SpotPrices,
+    Steps,
+    TopDays,
     Window,
     unit_sizes,
 )
 from paed_gym.model.charges import WHOLE_CYCLE
 from paed_gym.model.cycle import Floats
+from paed_gym.model.peak_rules import PeakRule
+from paed_gym.model.ratchet import Ratchet
 
 _FLAT = "demand_charge"
+_OTHER_CHARGES = "period_charges", "demand_steps"
 
 
 def _holiday(value: Any) -> str:
@@ -60,6 +67,9 @@ class Tariff(Document):
     demand_charge: Monthly
     demand_unit: DemandUnit = "kW"
     demand_tiers: tuple[DemandTier, ...] = ()
+    demand_span: Span = "month"
+    demand_top_days: TopDays = 1
+    demand_steps: Steps = ()
     min_billed_kw: float = Field(0.0, ge=0)
     period_charges: tuple[ChargeRule, ...] = ()
     demand_window_minutes: int | None = Field(None, ge=1, le=1440)
@@ -76,7 +86,7 @@ class Tariff(Document):
     @model_validator(mode="before")
     @classmethod
     def _may_lack_a_flat_charge(cls, values: Any) -> Any:
-        has_others = isinstance(values, dict) and values.get("period_charges")
+        has_others = isinstance(values, dict) and any(map(values.get, _OTHER_CHARGES))
         return {"demand_charge": 0.0} | values if has_others else values
 
     @model_validator(mode="after")
@@ -100,6 +110,21 @@ class Tariff(Document):
                 )
         return self
 
+    @model_validator(mode="after")
+    def _has_a_supported_mixture(self) -> Self:
+        for position, (name, rule) in enumerate(self.charges):
+            prefix, whose = (
+                ("", f"in the period charge {name!r}, ") if position else ("demand_", "")
+            )
+            fault = rule.unsupported_for_a_year(prefix)
+            if name in self.ratcheted:
+                fault = "a ratchet on the same charge"
+            if rule.is_yearly and fault:
+                raise ValueError(f'{whose}{prefix}span = "year" is not supported with {fault}')
+            if not rule.is_plain and self.charge_names.count(name) > 1:
+                raise ValueError(f"two period charges are named {name!r}; give each its own name")
+        return self
+
     @property
     def opening(self) -> pd.Timedelta:
         """How far into a month its billing cycle opens."""
@@ -108,7 +133,20 @@ class Tariff(Document):
     @property
     def flat_charge(self) -> ChargeRule:
         """The charge on the whole cycle's peak, in the form of the others."""
-        return ChargeRule(rate=self.demand_charge, unit=self.demand_unit, tiers=self.demand_tiers)
+        return ChargeRule(
+            rate=self.demand_charge, unit=self.demand_unit, tiers=self.demand_tiers,
+            span=self.demand_span, top_days=self.demand_top_days, steps=self.demand_steps,
+        )  # fmt: skip
+
+    @property
+    def charges(self) -> list[tuple[str, ChargeRule]]:
+        """The flat charge and the period charges, each after its name."""
+        return [*zip(self.charge_names, (self.flat_charge, *self.period_charges), strict=True)]
+
+    @property
+    def yearly(self) -> tuple[str, ...]:
+        """The charges that are paid once a year."""
+        return tuple(name for name, rule in self.charges if rule.is_yearly)
 
     @property
     def price_rules(self) -> tuple[Period, ...]:
@@ -143,10 +181,19 @@ class Tariff(Document):
             names = (*[WHOLE_CYCLE] * self.bills_the_peak, *periods)
         return tuple(dict.fromkeys(WHOLE_CYCLE if name == _FLAT else name for name in names))
 
+    def ratchet_in(self, month: int) -> Ratchet:
+        """Return the ratchet of the cycle that starts in a month of the year."""
+        if (rule := self.ratchet) is None or not self.ratcheted:
+            return Ratchet()
+        ages = (a for a in range(rule.months, 0, -1) if (month - a - 1) % 12 + 1 in rule.set_in)
+        return Ratchet(rule.share, tuple(ages), self.ratcheted)
+
     @property
     def holds_up_the_peak(self) -> bool:
-        """Whether the flat charge can bill more than the cycle's own peak."""
-        return WHOLE_CYCLE in self.ratcheted or self.min_billed_kw > 0
+        """Whether the flat charge can bill another peak than the cycle's highest draw."""
+        return (
+            WHOLE_CYCLE in self.ratcheted or self.min_billed_kw > 0 or not self.flat_charge.is_plain
+        )
 
     def range_in_words(self) -> str:
         """The peaks that the rate is for, or nothing if it does not say."""
@@ -157,7 +204,7 @@ class Tariff(Document):
     def units(self) -> set[str]:
         """The units of all its demand rates and energy limits."""
         rules = (self.flat_charge, *self.period_charges)
-        units: set[str] = {rule.unit for rule in rules if any(rule.rate) or rule.tiers}
+        units: set[str] = {rule.unit for rule in rules if not rule.is_free or rule.tiers}
         tiers = (tier for period in self.price_rules for tier in period.tiers)
         return units | {unit for tier in tiers for _, unit in tier.limits}
 
@@ -183,10 +230,19 @@ class Tariff(Document):
         )
         return Ladder.of(rule.rate[month - 1], tiers).times(times / kw)
 
+    def peak_rule(
+        self, rule: ChargeRule, power_factor: float, days: float, share: float
+    ) -> PeakRule:
+        """Return how a charge reads its peak, with the steps of a cycle of so many days in kW."""
+        kw, times = unit_sizes(rule.unit, power_factor, days, share)
+        steps = ((math.inf if s.up_to is None else kw * s.up_to, times * s.fee) for s in rule.steps)
+        return PeakRule(rule.top_days, tuple(steps))
+
     def demand_rates(self, month: int) -> float:
         """What a kW off every peak saves in a month of 30 days, in the last tiers."""
         rules = [r for r in (self.flat_charge, *self.period_charges) if month in self.months_of(r)]
-        return sum(self.ladder(rule, month, 1.0, 30).rate_above(np.inf) for rule in rules)
+        ladders = (self.ladder(r, month, 1.0, 30, 1 / 12 if r.is_yearly else 1.0) for r in rules)
+        return sum(ladder.rate_above(np.inf) for ladder in ladders)
 
     @property
     def windows(self) -> list[Window]:

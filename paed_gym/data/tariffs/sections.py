@@ -5,12 +5,12 @@ import re
 from calendar import month_abbr, month_name
 from collections.abc import Iterable
 from datetime import time
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from paed_gym.common.schema import Section
 from paed_gym.data.meters.options import ClockOptions
@@ -47,6 +47,10 @@ Month = Annotated[int, Field(ge=1, le=12)]
 Monthly = Annotated[tuple[Annotated[float, Field(ge=0)], ...], BeforeValidator(_twelve)]
 ClockTime = Annotated[str, BeforeValidator(_clock_time)]
 Currency = Annotated[str, BeforeValidator(_currency)]
+Span = Annotated[
+    Literal["month", "year"], BeforeValidator(lambda value: str(value).strip().lower())
+]
+TopDays = Annotated[int, Field(ge=1, le=28)]
 ALL_MONTHS = tuple(range(1, 13))
 
 DemandUnit = Literal["kW", "kVA", "hp", "kW daily", "kVA daily", "hp daily"]
@@ -132,6 +136,29 @@ class DemandTier(Section):
     season: str | None = None
 
 
+class DemandStep(Section):
+    """The fee of a peak that is at most `up_to`, in the charge's own unit."""
+
+    up_to: float | None = Field(None, ge=0)
+    fee: float = Field(ge=0)
+
+
+def _in_order(steps: tuple[DemandStep, ...]) -> tuple[DemandStep, ...]:
+    if any((step.up_to is None) != (step is steps[-1]) for step in steps):
+        raise ValueError("give each step up_to, but for the last, which has only its fee")
+    for lower, upper in pairwise(steps):
+        if upper.up_to is not None and upper.up_to <= (lower.up_to or 0.0):
+            raise ValueError(f"up_to must rise from step to step, and {upper.up_to:g} does not")
+        if upper.fee < lower.fee:
+            raise ValueError(
+                f"each fee is its step's whole fee, so it cannot fall to {upper.fee:g}"
+            )
+    return steps
+
+
+Steps = Annotated[tuple[DemandStep, ...], Field(max_length=32), AfterValidator(_in_order)]
+
+
 class Period(Window):
     """A price and when it applies."""
 
@@ -161,11 +188,50 @@ class ChargeRule(Window):
     unit: DemandUnit = "kW"
     tiers: tuple[DemandTier, ...] = ()
     windows: tuple[Window, ...] = ()
+    span: Span = "month"
+    top_days: TopDays = 1
+    steps: Steps = ()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _may_lack_a_rate(cls, values: Any) -> Any:
+        return (
+            {"rate": 0.0} | values if isinstance(values, dict) and values.get("steps") else values
+        )
 
     @property
     def is_free(self) -> bool:
         """Whether it bills nothing in any month."""
-        return not any(self.rate) and not any(any(tier.rate) for tier in self.tiers)
+        rates = (rate for own in (self.rate, *(tier.rate for tier in self.tiers)) for rate in own)
+        return not (any(rates) or any(step.fee for step in self.steps))
+
+    @property
+    def is_yearly(self) -> bool:
+        """Whether it is paid once, on the calendar year's peak."""
+        return self.span == "year"
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it bills only a rate, on the cycle's highest draw."""
+        return not (self.is_yearly or self.top_days > 1 or self.steps)
+
+    @property
+    def peak_in_words(self) -> str:
+        """What it is billed on."""
+        if self.top_days > 1:
+            return f"the mean of each month's {self.top_days} highest daily peaks"
+        return "each calendar year's peak" if self.is_yearly else "each month's peak"
+
+    def unsupported_for_a_year(self, prefix: str) -> str:
+        """Return what it has that a yearly charge cannot, given how its keys begin."""
+        rates = (self.rate, *(tier.rate for tier in self.tiers))
+        faults = {
+            f"{prefix}top_days": self.top_days > 1,
+            "a daily unit": self.unit.endswith("daily"),
+            "a rate that changes with the month": any(len(set(own)) > 1 for own in rates),
+            "a tier that has a season": any(tier.season for tier in self.tiers),
+        }
+        return next((words for words, is_present in faults.items() if is_present), "")
 
 
 class RatchetRule(Section):

@@ -51,6 +51,11 @@ class Settlement(NamedTuple):
         """Return the same with at least these peaks owed on the charges per kVA."""
         return self._replace(apparent=self.apparent and self.apparent.owing(peaks_kw))
 
+    def having_paid(self, peaks_kw: Peaks) -> "Settlement":
+        """Return the same after cycles of its year that were billed for these peaks in kVA."""
+        apparent = self.apparent and self.apparent.owing(peaks_kw)._replace(paid_kw=peaks_kw)
+        return self._replace(apparent=apparent)
+
     def with_credit(self, credit_kwh: Credit) -> "Settlement":
         """Return the same after a cycle that left this credit."""
         rollover = self.rollover and self.rollover._replace(credit_kwh=credit_kwh)
@@ -94,12 +99,13 @@ class Settlement(NamedTuple):
         tiers, cycle = self.tiers, self.tiers.cycle
         bill, carry = itemise(cycle, generator_kw, battery_kw, ends), Carry({}, {})
         peaks_kw = [charge.peak_kw for charge in bill.charges]
-        costs = [ladder.cost(kw) for ladder, kw in zip(tiers.ladders, peaks_kw, strict=True)]
+        billed = zip(cycle.terms.rules.charges, tiers.ladders, peaks_kw, strict=True)
+        costs = [rule.cost(kw, ladder.cost) for rule, ladder, kw in billed]
         if apparent := self.apparent:
             grid_kw = grid_draw(cycle, generator_kw, battery_kw)
             carry = carry._replace(drawn_kw=peaks_drawn(cycle, apparent.draws_kw(grid_kw)))
             for k, kw in apparent.peaks_kw(cycle, grid_kw).items():
-                peaks_kw[k], costs[k] = kw, tiers.ladders[k].cost(kw) / apparent.power_factor**2
+                peaks_kw[k], costs[k] = kw, apparent.cost(cycle, k, kw, tiers.ladders[k])
         bought_kw = tiers.bought_kw(generator_kw, battery_kw, ends)
         if self.rollover:
             cost, bought_kw, left_kwh = self.rollover.netted(
