@@ -113,7 +113,7 @@ class DailyPeaks:
 
     def __init__(self, rules: PeakRules, floors_kw: Sequence[float]) -> None:
         self._rules, self._floors_kw, self._starts = rules.charges, floors_kw, {*rules.day_starts}
-        self.days_kw = ((0.0,),) * len(floors_kw)
+        self.days_kw: tuple[tuple[float, ...], ...] = ((0.0,),) * len(floors_kw)
         self._free_kw = [*map(self._free, range(len(floors_kw)))]
 
     def add(self, index: int, charges: Sequence[int], grid_kw: float) -> list[float]:

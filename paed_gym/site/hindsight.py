@@ -221,7 +221,7 @@ def _piece_of(month: Month, like: Run | None) -> tuple[Piece, float]:
     piece, constant = Piece(Span.of(month.cycle)), 0.0
     if month.exact:
         tiers = like and like.month.tiers
-        plan = like and Dispatch(like.generator_kw, like.battery_kw)
+        plan = Dispatch(like.generator_kw, like.battery_kw) if like else None
         piece, constant = month.exact.piece(tiers or month.exact, plan)
     return piece._replace(ratchet=month.ratchet, year=month.year), constant
 
