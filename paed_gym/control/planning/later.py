@@ -20,8 +20,9 @@ _LAYERS = 64
 _LEAST_HOURS = 168.0  # a shorter cycle says too little of a month
 _MONTH_HOURS = 730.5
 _DEVIATIONS = np.array([-1.47, -0.79, -0.37, 0.0, 0.37, 0.79, 1.47])  # a normal law, in sevenths
-# A report's stand-in is the coming year itself, so a plan must not take it for last year. Under a
-# ratchet it reads no month's like there. A yearly peak needs the seasons, and gets this spread.
+# A report's stand-in is the coming year itself, so a generator's plan must not take it for the last
+# one. It reads the seasons there only under a yearly peak, and with this spread, at which
+# scripts/past_table.py finds no gain on a real past. A battery's plan gains nothing as it is.
 _STAND_IN_SPREAD = 0.11
 
 
@@ -88,16 +89,13 @@ def _coming(
     growth = (now_kw / then_kw if now_kw and then_kw else 1.0) ** tuning.drift
     coming = {}
     for m in tie.in_season.intersection(months):
-        j, spread, factor = (
-            m % 12 - 12,
-            tuning.battery_spread if terms.battery else tuning.spread,
-            growth,
-        )
-        is_stand_in = len(reach.earlier) + j < reach.stand_ins
+        j, factor, spread = m % 12 - 12, growth, tuning.spread
+        is_stand_in = 0 <= len(reach.earlier) + j < reach.stand_ins and not terms.battery
         if j not in known or (is_stand_in and not tie.is_yearly):
-            j, factor = max(known), 1.0
+            j, factor, spread = max(known), 1.0, tuning.blind_spread
         elif is_stand_in:
-            spread = max(spread, _STAND_IN_SPREAD)
+            spread = _STAND_IN_SPREAD
+        spread = max(spread, tuning.battery_spread) if terms.battery else spread
         length = _MONTH_HOURS / (known[j].slots * known[j].slot_hours)
         coming[m] = _Coming(holdings[j], factor * np.exp(spread * _DEVIATIONS), length)
     return coming
