@@ -61,7 +61,10 @@ def evaluate(
         check_outputs([save_site], [*inputs, *outputs])
         arguments = scoring.arguments() | asdict(past)
         results = [score(site, **arguments, progress=progress) for site in sites]
-        (best, *_), choice = cheapest_first(results, "over these months")
+        # A yearly charge has whole calendar years scored, which may not be the others' months.
+        is_alike = len({(*own.site.demand_kw.index[[0, -1]],) for own in results}) == 1
+        costs = [own.tariff_cost(by_year=not is_alike) for own in results]
+        (best, *_), choice = cheapest_first(costs, "over these months" if is_alike else "a year")
         result = results[best]
         values = result.to_dict() | (choice.to_dict() if choice else {})
         files = exports.files(result.replay, values, result, choice)

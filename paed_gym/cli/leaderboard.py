@@ -64,7 +64,8 @@ def leaderboard(
         print_json(board.to_dict())
     else:
         count = len(board[0].cycles) if board.rows else len(cycles)
-        title = f"{board.suite}: competitive ratio over {count} billing cycles"
+        runs = "whole run" if cycles.sites else "billing cycle"
+        title = f"{board.suite}: competitive ratio over {count} {runs}{'s' * (count != 1)}"
         print_table(title, grid(board), labels=2)
         print_notes(footnotes(board))
     exit_if_failed(board.failed, traceback)

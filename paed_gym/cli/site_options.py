@@ -182,13 +182,12 @@ def describe_sites(
     return described, swept
 
 
-def cheapest_first(results: list[Any], span: str) -> tuple[list[int], "TariffChoice | None"]:
-    """The positions of a result for each tariff, and their ranking if there are several."""
+def cheapest_first(costs: list[Any], span: str) -> tuple[list[int], "TariffChoice | None"]:
+    """The positions of a `TariffCost` for each tariff, and their ranking if there are several."""
     from paed_gym.report.tariff_choice import TariffChoice
 
-    costs: list[Any] = [result.tariff_cost for result in results] if results[1:] else [None]
-    if None in costs:  # there is one tariff, or no policy ran
-        return [*range(len(results))], None
+    if not costs[1:] or None in costs:  # there is one tariff, or no policy ran
+        return [*range(len(costs))], None
     if len(currencies := {cost.currency for cost in costs} - {None}) > 1:
         raise InputError(
             f"The tariffs are in {' and '.join(sorted(currencies))}, so they cannot be ranked. If "

@@ -115,7 +115,9 @@ def size(
         arguments |= scoring.arguments() | asdict(past)
         check_outputs([figure, html], [file, *(path for site in sites for path in site.files)])
         results = [sweeps[swept](site, **arguments, progress=progress) for site in sites]
-        (best, *_), choice = cheapest_first(results, "a year at its best size")
+        (best, *_), choice = cheapest_first(
+            [own.tariff_cost for own in results], "a year at its best size"
+        )
         sizing = results[best]
         files: list[tuple[Path, bytes | str]] = [
             (figure, figure_bytes(sizing_figure(sizing), form))

@@ -14,6 +14,8 @@ from paed_gym.model.solver import Programme
 from paed_gym.model.span import Plan, Span
 from paed_gym.model.terms import Terms
 
+_TIE_BREAK = 1e-6  # ten times the least cost that HiGHS tells from none
+
 
 class Limit(NamedTuple):
     """`per_kwh` times the grid's energy, plus `per_kw` times a charge's peak, is at most `most`.
@@ -124,6 +126,8 @@ class Chain:
             if is_last:
                 full = store.energy_kwh / hours / unit_kw
                 lp.require((store.root, refill), (1, level[-1:]), least=full, most=full)
+            else:  # of equal plans, one that leaves the next piece no energy to buy
+                lp.costs[level[-1]] -= _TIE_BREAK
             supply, charging = [*supply, (1.0, given), (-1.0, taken)], [(-1.0, taken)]
             _limit_charging(lp, grid, taken, net, capacity, import_limit)
         if (most_sold := np.clip(-net, 0.0, export_limit) * (export_price > 0.0)).any():

@@ -70,7 +70,7 @@ BATTERY = Support(needs={Trait.BATTERY})
 # The paper's problem, and the same beside an idle battery.
 PAPER = Support(
     {Trait.RAMP_LIMITS, Trait.NEGATIVE_PRICES},
-    instead="PAEDSite-v0, with its own action, takes any cycle.",
+    instead="PAEDSite-v0, with its own action, takes any equipment and period charges.",
 )
 ONE_CHARGE = PAPER._replace(takes=PAPER.takes | {Trait.BATTERY})
 # Where the buckets give the optimum, and where the online bounds are proven.

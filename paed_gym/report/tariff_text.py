@@ -163,7 +163,8 @@ def _other_terms(tariff: Tariff) -> Iterator[str]:
         )
     if tariff.min_billed_kw:
         unit = tariff.demand_unit.removesuffix(" daily")
-        yield f"The whole cycle's billed peak is at least {tariff.min_billed_kw:g} {unit}."
+        span = "year" if tariff.flat_charge.is_yearly else "whole cycle"
+        yield f"The {span}'s billed peak is at least {tariff.min_billed_kw:g} {unit}."
     for what, amounts in (
         ("Fixed charges are", (tariff.fixed_per_month, tariff.fixed_per_day)),
         (

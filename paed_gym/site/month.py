@@ -56,7 +56,7 @@ class Month:
     coming: "Month | None" = None
     min_price: float = 0.0
     plan: "RatePlan | None" = None
-    year: Ratchet = field(default_factory=Ratchet)
+    year: Ratchet = field(default_factory=lambda: Ratchet(charges=()))
     min_billed_kw: float = 0.0
     drawn_kw: Floats = field(default_factory=lambda: np.empty(0))
     forecast_kw: Floats | None = None

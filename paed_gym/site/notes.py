@@ -8,6 +8,7 @@ import numpy as np
 from paed_gym.data.tariffs.sections import ChargeRule, Export
 from paed_gym.model.charges import WHOLE_CYCLE
 from paed_gym.model.equipment import RAMPS
+from paed_gym.model.ratchet import Peaks, peaks_drawn
 from paed_gym.site.doubts import doubts
 from paed_gym.site.month import Month
 from paed_gym.site.periods import BillingPeriod
@@ -34,9 +35,9 @@ def _notes(site: Premises, months: Sequence[Month]) -> Iterator[str]:
     yield from filter(None, [outside_range(site)])
     yield from _export_notes(site)
     yield from _partial_notes(site)
-    if any(month.exact for month in months):
+    if any(month.exact for month in _as_owed(months)):
         yield TIER_NOTE
-    if labels := [month.label for month in months if month.exact and month.exact.binds]:
+    if labels := [month.label for month in _as_owed(months) if month.exact and month.exact.binds]:
         yield (
             f"Warning: the minimum bill binds in {', '.join(labels)}, and nothing is saved below "
             "it. What it adds is counted with the energy. Policies are shown the part of the rates "
@@ -50,13 +51,24 @@ def _notes(site: Premises, months: Sequence[Month]) -> Iterator[str]:
         yield PERMIT_NOTE.format(site.permit.yearly_hours)
 
 
+def _as_owed(months: Sequence[Month]) -> Iterator[Month]:
+    """Yield the months, each without what the earlier ones' demand pays of a yearly charge."""
+    drawn_kw: list[Peaks] = []
+    for month in months:
+        if not (month.tiers and month.year.charges):
+            yield month
+            continue
+        yield month.having_paid(month.paid_kw(drawn_kw))
+        drawn_kw.append(peaks_drawn(month.cycle, month.cycle.demand_kw))
+
+
 def _partial_notes(site: Premises) -> Iterator[str]:
     periods = site.periods
     for year, share in {own.label[:4]: own.year_share for own in periods}.items():
         if share < 0.995 and site.tariff.at(site.demand_kw.index[-1]).yearly:
             yield (
-                f"The data has {share:.0%} of {year}, which pays that share of a yearly charge, on "
-                "its own peak. Policies plan for the rest of that year too."
+                f"The data has {_percent(share)} of {year}, which pays that share of a yearly "
+                "charge, on its own peak. Policies plan for the rest of that year too."
             )
     for period in periods:
         if period.coverage == 1:
@@ -73,8 +85,11 @@ def _partial_notes(site: Premises) -> Iterator[str]:
 
 def partial_note(period: BillingPeriod, fate: str) -> str:
     """A note on what becomes of a month that the data cuts short."""
-    percent = f"{int(100 * period.coverage)}%" if period.coverage >= 0.01 else "under 1%"
-    return f"{period.label} is a partial month ({percent} of it): {fate}."
+    return f"{period.label} is a partial month ({_percent(period.coverage)} of it): {fate}."
+
+
+def _percent(share: float) -> str:
+    return f"{int(100 * share)}%" if share >= 0.01 else "under 1%"
 
 
 def outside_range(site: Premises) -> str:
@@ -116,7 +131,9 @@ def _earnings(site: Premises) -> str:
 
 def _spread(values: Iterable[float]) -> str:
     least, most = min(values := list(values)), max(values)
-    return " to ".join(dict.fromkeys(f"{value:,.4g}" for value in (least, most)))
+    return " to ".join(
+        dict.fromkeys(f"{x:,.4g}" if abs(x) < 9999 else f"{x:,.0f}" for x in (least, most))
+    )
 
 
 def assumptions(site: Premises, swept: str = "") -> list[str]:
@@ -169,7 +186,7 @@ def _engine_lines(site: Premises) -> Iterator[str]:
 
 
 def _tariff_in_words(site: Premises) -> str:
-    tiered = [month.exact for month in site.months if month.exact]
+    tiered = [month.exact for month in _as_owed(site.months) if month.exact]
     cycles = [month.exact.at_margin() if month.exact else month.cycle for month in site.months]
     shares = [(cycle, month.share) for cycle, month in zip(cycles, site.months, strict=True)]
     tariff = site.tariff.at(site.demand_kw.index[-1])

@@ -55,7 +55,9 @@ def in_their_years(periods: list[BillingPeriod]) -> list[BillingPeriod]:
     placed = []
     for year, group in groupby(periods, lambda period: period.label[:4]):
         own = [*group]
-        share = math.fsum(period.share * period.days for period in own) / (365 + isleap(int(year)))
+        share = math.fsum(period.coverage * period.days for period in own) / (
+            365 + isleap(int(year))
+        )
         placed += [period._replace(year_share=share, year_age=i) for i, period in enumerate(own)]
     return placed
 

@@ -16,6 +16,7 @@ from paed_gym.model.charges import WHOLE_CYCLE
 from paed_gym.model.cycle import BillingCycle, Floats, checked_cycles, fingerprint
 from paed_gym.model.forecast_error import error_factors
 from paed_gym.model.past import adjoining
+from paed_gym.model.support import Trait, in_words
 from paed_gym.site.doubts import are_tied, doubts
 from paed_gym.site.month import Month
 from paed_gym.site.permit import Permit
@@ -164,13 +165,20 @@ class Suite(Sequence[BillingCycle]):
             yield (site_run := SiteRun(replace(month, coming=None), state))
             state = site_run.after(Run(site_run.month, *site_run.month.best.dispatch))
 
+    @property
+    def _beyond_single_months(self) -> str:
+        if any(month.year.charges for month in self.months):
+            return "a yearly peak"
+        traits = {own for m in self.months if m.cycle.peak_rules for own in m.cycle.terms.has}
+        whole_runs = "a ratchet that is scored over whole runs" * bool(self.sites)
+        return in_words(traits & {Trait.TOP_DAYS, Trait.FEE_STEPS}) or whole_runs
+
     @cached_property
     def _cycles(self) -> tuple[BillingCycle, ...]:
-        if self.sites or any(month.cycle.peak_rules for month in self.months):
+        if beyond := self._beyond_single_months:
             raise NotApplicableError(
-                f"{self.name} has a yearly peak, highest days or steps, or is scored as whole "
-                "runs. An environment or a file of cycles holds single months with plain rates, "
-                "and does not support those. Use a leaderboard, or replay."
+                f"{self.name} has {beyond}. An environment or a file of cycles holds single months "
+                "with plain rates, and does not support that. Use a leaderboard, or replay."
             )
         if self.is_tied or any(month.tiers for month in self.months):
             return tuple(site_run.shown for site_run in self.in_hindsight())

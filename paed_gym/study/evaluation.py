@@ -1,5 +1,6 @@
 """What equipment would have saved on one site."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import date
@@ -20,6 +21,7 @@ from paed_gym.study.answer import Answer, Change, fixed_limits_kw
 from paed_gym.study.contenders import FIXED_LIMIT, RECOMMENDED, USUAL_POLICIES, contenders
 from paed_gym.study.scope import Scope
 from paed_gym.study.tariff_choice import PolicyCost, TariffCost, tariff_cost
+from paed_gym.study.yearly import Year
 
 _IDLE = GridOnly.name
 
@@ -115,13 +117,16 @@ class Evaluation:
             fixed_limits_kw=fixed_limits_kw(self.replay.runs(FIXED_LIMIT)) if has_limit else {},
         )
 
-    @property
-    def tariff_cost(self) -> TariffCost | None:
-        """The whole cost by which tariffs are ranked."""
-        before = sum(run.cost for run in self.in_all.before)
-        costs = [PolicyCost(row.bill, before, row.policy, row.track) for row in self.board]
-        idle = PolicyCost(before - self.by_solar.saving, before, _IDLE, "online")
-        return tariff_cost(self.site, [idle, *costs], self.fixed_charges)
+    def tariff_cost(self, by_year: bool = False) -> TariffCost | None:
+        """Return the whole cost by which tariffs are ranked: of the scored months, or of a year."""
+        months = self.scope.usual.months
+        total: Any = Year.of(months).total if by_year else math.fsum
+        before, idle = (total(run.cost for run in runs) for runs in self.by_solar)
+        costs = [PolicyCost(idle, before, _IDLE, "online")]
+        for row in self.board:
+            bill = total(own.bill for own in row.cycles)
+            costs.append(PolicyCost(bill, before, row.policy, row.track))
+        return tariff_cost(self.site, costs, total(month.fixed_charge for month in months))
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `paed evaluate --json` prints."""

@@ -63,9 +63,9 @@ def in_whole_months(site: Site, may_complete: bool) -> Site:
 def in_calendar_years(site: Site, may_complete: bool) -> Site:
     """Return the site in whole calendar years, if it has a yearly charge and its data allows that.
 
-    If it `may_complete` the first year, the stand-in gives that year's start.
+    If it `may_complete` a year, the slots that this lacks are those of 52 weeks later or earlier.
     """
-    starts, slot, lead = site.demand_kw.index, site.slot, np.arange(0)
+    starts, slot = site.demand_kw.index, site.slot
     if not (tariff := site.tariff.at(starts[0])).yearly:
         return site
     labels = np.arange(starts[0].year - 1, starts[-1].year + 2)
@@ -74,20 +74,26 @@ def in_calendar_years(site: Site, may_complete: bool) -> Site:
     # A year may lack its first or its last day, as a download often does.
     spare = pd.Timedelta(days=1) // slot
     whole = np.flatnonzero((edges[:-1] >= -spare) & (edges[1:] <= len(starts) + spare))
-    years, notes = int((len(starts) + spare) * slot / pd.Timedelta(days=365)), []
-    if len(whole) < years and may_complete and stand_in_weeks(site) == MOST_WEEKS:
-        whole = np.flatnonzero(edges < 0)[-1] + np.arange(years)
-        lead = MOST_WEEKS * WEEK // slot + np.arange(edges[whole[0]], 0)
-        notes.append(f"The start of {labels[whole[0]]} is taken from the data 52 weeks later.")
+    years, count = int((len(starts) + spare) * slot / pd.Timedelta(days=365)), len(starts)
+    if is_completed := len(whole) < years and may_complete and stand_in_weeks(site) == MOST_WEEKS:
+        first = np.flatnonzero(edges < 0)[-1]
+        whole = first + np.arange(years) + (edges[first + years + 1] - count < -edges[first])
     if not len(whole):
         return site
-    begin, end = max(edges[whole[0]], 0), min(edges[whole[-1] + 1], len(starts))
-    if (begin, end, len(lead)) == (0, len(starts), 0):
+    begin, end = edges[whole[0]], edges[whole[-1] + 1]
+    begin, end = (begin, end) if is_completed else (max(begin, 0), min(end, count))
+    if (begin, end) == (0, count):
         return site
     names = " to ".join(dict.fromkeys(map(str, labels[whole[[0, -1]]])))
-    notes.insert(0, f"The tariff bills a year's peak, so whole calendar years are scored: {names}.")
-    scored = site.of_slots(np.r_[lead, begin:end], starts[begin] - len(lead) * slot)
-    return replace(scored, notes=(*site.notes, " ".join(notes)))
+    note = f"The tariff bills a year's peak, so whole calendar years are scored: {names}."
+    if is_completed:
+        when = "later" if begin < 0 else "earlier"
+        note += f" What the data lacks of that is taken from 52 weeks {when}."
+    positions = np.arange(begin, end)
+    positions += (
+        MOST_WEEKS * WEEK // slot * np.subtract(positions < 0, positions >= count, dtype=int)
+    )
+    return replace(site.of_slots(positions, starts[0] + begin * slot), notes=(*site.notes, note))
 
 
 def checked_peaks(past_peaks: Any, first_month: str) -> dict[str, float]:

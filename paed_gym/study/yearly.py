@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from paed_gym.data.meters.readings import counted
 from paed_gym.model.cycle import Floats
 from paed_gym.scoring.rows import Row
 from paed_gym.site.month import Month
@@ -47,7 +48,7 @@ class Year(NamedTuple):
 
     def cost(self, runs: Sequence[Run]) -> float:
         """The same for some runs. A fortnight counts half of a month's demand charges."""
-        excess = (run.bill.peak_cost * (1 - run.month.coverage / run.month.share) for run in runs)
+        excess = (_monthly_cost(run) * (1 - run.month.coverage / run.month.share) for run in runs)
         return self.total(run.cost for run in runs) - self.total(excess)
 
     def notes(self, has_solar: bool) -> list[str]:
@@ -58,9 +59,13 @@ class Year(NamedTuple):
             return ["There is under a day of data, so no yearly figure holds."]
         seasons = "Solar output varies so much by season that only" if has_solar else "Only"
         return [
-            f"The data is under a year: yearly figures are scaled from {days:.0f} days. {seasons} "
-            "a whole year will do for a decision."
+            "The data is under a year: yearly figures are scaled from "
+            f"{counted(round(days), 'day')}. {seasons} a whole year will do for a decision."
         ]
+
+
+def _monthly_cost(run: Run) -> float:
+    return sum(own.cost for own in run.bill.charges if own.name not in run.month.year.charges)
 
 
 def whole_years(months: Sequence[Month]) -> list[slice]:

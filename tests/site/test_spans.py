@@ -236,6 +236,9 @@ def test_only_bed_and_the_guard_show_a_bound(name):
         ({"period_charges": [{"rate": 1, "span": "year", "top_days": 2}]}, "'period 1', span"),
         ({"period_charges": [{"name": "a", "rate": 1, "top_days": 2}] * 2}, "two period charges"),
         ({"demand_span": "week"}, "demand_span: Input should be 'month' or 'year'"),
+        ({"span": "year"}, "at the top, write demand_span for span"),
+        ({"period_charges": [{"rate": 1, "demand_top_days": 2}]}, "write top_days for demand_"),
+        ({"demand_steps": [[100, 3], [200, 5]]}, "as a table, such as"),
         ({"demand_top_days": 0}, "demand_top_days"),
         ({"demand_steps": STEPS[:2]}, "but for the last, which has only its fee"),
         ({"demand_steps": [STEPS[1], STEPS[0], STEPS[3]]}, "up_to must rise"),
@@ -270,7 +273,7 @@ def test_as_a_suite_such_a_site_is_scored_exactly_and_an_environment_refuses(nam
     row = leaderboard(["offline"], site.suite)["offline"]
     assert row.bill == approx(least_bill(MIXTURES[name], load, "generator"))
     assert len(row.cycles) == (1 if name == "year" else 4)
-    with pytest.raises(NotApplicableError, match="a yearly peak, highest days or steps"):
+    with pytest.raises(NotApplicableError, match="a yearly peak" if name == "year" else "top_days"):
         gymnasium.make("PAEDSite-v0", cycles=site.suite)
 
 
@@ -322,3 +325,39 @@ def test_with_a_real_past_the_scored_years_are_those_that_a_replay_bills():
     site = site_of(load[:"2021"], MIXTURES["year"])
     idle, run = (replay(own, site, "2021-01-01").total for own in ("grid-only", "recall+live"))
     assert report.answer.first_year_saving == approx(idle - run)
+
+
+def test_the_year_that_the_data_has_most_of_is_the_one_that_is_completed():
+    load, report, _ = report_on("2021-11-01", "2022-10-31")
+    assert [*report.answer.saving_by_year] == ["2022-01"]
+    assert report.site.demand_kw["2022-12-01"].tolist() == approx(load["2021-12-02"].tolist())
+
+
+def test_under_a_month_pays_its_days_of_a_yearly_rate():
+    load, report, paid = report_on("2021-11-01", "2021-11-05")
+    assert paid == approx(90 * load.max() * 5 / 365)
+    change = report.change("offline")
+    assert change.yearly_saving == approx(change.saving * 365.25 / 5)
+
+
+def test_a_minimum_bill_that_binds_once_the_years_peak_is_paid_is_named():
+    site = site_of(LOAD["2021-09":"2021-12"], MIXTURES["year"] | {"minimum_per_month": 5000})
+    assert any("minimum bill binds in 2021-1" in note for note in site.suite.notes)
+
+
+def test_hindsight_leaves_the_scored_months_no_refill_that_the_past_could_have_bought():
+    site = site_of(LOAD["2021-09":"2021-12"], MIXTURES["Norway"], "battery")
+    assert paed_gym.evaluate(site, ["offline"]).replay.runs("offline")[
+        0
+    ].month.ends.lacking_kwh == approx(0, abs=1e-6)
+
+
+def test_tariffs_that_score_other_months_are_ranked_by_the_year(paed):
+    load = seasonal_load("2021-01-01", "2022-05-31")
+    load.resample("h").ffill().rename("kW").to_csv("meter.csv", index_label="time")
+    Tariff(name="yearly", price=0.11, **MIXTURES["year"]).save("a.toml")
+    Tariff(name="monthly", price=0.1, demand_charge=7).save("b.toml")
+    flags = "--tariff", "a.toml", "--tariff", "b.toml", "--generator", "5:0.3", "--engine", "ideal"
+    costs = paed("evaluate", "meter.csv", *flags, "--policies", "bed+live", "--json")["tariffs"]
+    assert [own["tariff"] for own in costs] == ["monthly", "yearly"]
+    assert costs[0]["whole_cost"] == approx(costs[1]["whole_cost"], rel=0.15)

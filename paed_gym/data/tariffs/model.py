@@ -15,6 +15,7 @@ from paed_gym.common.schema import Document
 from paed_gym.data.tariffs.ladders import Ladder
 from paed_gym.data.tariffs.sections import (
     ALL_MONTHS,
+    PEAK_KEYS,
     Calendar,
     ChargeRule,
     Currency,
@@ -31,6 +32,7 @@ from paed_gym.data.tariffs.sections import (
     Steps,
     TopDays,
     Window,
+    refuse_misplaced,
     unit_sizes,
 )
 from paed_gym.model.charges import WHOLE_CYCLE
@@ -86,6 +88,7 @@ class Tariff(Document):
     @model_validator(mode="before")
     @classmethod
     def _may_lack_a_flat_charge(cls, values: Any) -> Any:
+        refuse_misplaced(values, {key: f"demand_{key}" for key in PEAK_KEYS}, "at the top")
         has_others = isinstance(values, dict) and any(map(values.get, _OTHER_CHARGES))
         return {"demand_charge": 0.0} | values if has_others else values
 

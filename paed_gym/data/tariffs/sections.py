@@ -136,11 +136,27 @@ class DemandTier(Section):
     season: str | None = None
 
 
+PEAK_KEYS = "span", "top_days", "steps"
+
+
+def refuse_misplaced(values: Any, names: dict[str, str], where: str) -> None:
+    """Refuse a key that has another name in this part of a tariff."""
+    for key in names.keys() & values if isinstance(values, dict) else ():
+        raise ValueError(f"{where}, write {names[key]} for {key}")
+
+
 class DemandStep(Section):
     """The fee of a peak that is at most `up_to`, in the charge's own unit."""
 
     up_to: float | None = Field(None, ge=0)
     fee: float = Field(ge=0)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _is_a_table(cls, values: Any) -> Any:
+        if not isinstance(values, dict | DemandStep):
+            raise ValueError("write each step as a table, such as { up_to = 100, fee = 30 }")
+        return values
 
 
 def _in_order(steps: tuple[DemandStep, ...]) -> tuple[DemandStep, ...]:
@@ -195,6 +211,7 @@ class ChargeRule(Window):
     @model_validator(mode="before")
     @classmethod
     def _may_lack_a_rate(cls, values: Any) -> Any:
+        refuse_misplaced(values, {f"demand_{key}": key for key in PEAK_KEYS}, "in a period charge")
         return (
             {"rate": 0.0} | values if isinstance(values, dict) and values.get("steps") else values
         )
