@@ -74,5 +74,6 @@ def past() -> None:
         for charge in CHARGES:
             savings = Workers(-1).map(_savings, [(*own, name, charge) for own in years])
             claimed, real = np.sum([*savings], axis=0)
-            lines[-1].append(f"{100 * (claimed / real - 1):+.1f} %")
+            gain = f"{100 * (claimed / real - 1):+.1f} %"
+            lines[-1].append(gain if max(claimed, real) > 0 else "Both lose")
     write_block("docs/your-site.md", "past", to_markdown(lines))

@@ -33,18 +33,17 @@ def render_page(template: str, **values: Any) -> str:
 def leaderboard_page(replay: Reruns) -> str:
     """The page of a leaderboard."""
     board, worst = replay.board, []
-    for row in board:
-        if row.worst_ratio is not None and row.policy != "offline":
-            index = [cycle.ratio for cycle in row.cycles].index(row.worst_ratio)
-            figures = dispatch_beside_optimum(row.policy, replay.run(row.policy, index))
-            worst.append(
-                (row, row.cycles[index].cycle, [figure_bytes(f, dpi=120) for f in figures])
-            )
-    charts = (mean_against_worst, spread_over_cycles) if worst else ()
+    rows = [row for row in board if row.worst_ratio is not None and row.policy != "offline"]
+    for row in () if replay.suite.sites else rows:  # a whole run has no month with its own optimum
+        index = [cycle.ratio for cycle in row.cycles].index(row.worst_ratio)
+        figures = dispatch_beside_optimum(row.policy, replay.run(row.policy, index))
+        worst.append((row, row.cycles[index].cycle, [figure_bytes(f, dpi=120) for f in figures]))
+    charts = (mean_against_worst, spread_over_cycles) if rows else ()
     return render_page(
         "leaderboard.html",
         board=board,
         cycle_count=len(board[0].cycles) if board.rows else len(replay.suite),
+        scored="whole run" if replay.suite.sites else "billing cycle",
         columns=cells.filled_columns(board),
         tracks=cells.by_track(board),
         notes=cells.footnotes(board),

@@ -174,8 +174,14 @@ def test_every_bill_agrees_with_a_separate_implementation(suite, outside, tmp_pa
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("kind", "least_share"), [("ratchet", 0.85), ("yearly", 0.55)])
-def test_so_does_each_whole_run(kind, least_share, outside, tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("kind", "least_share", "fingerprints"),
+    [
+        ("ratchet", 0.85, ["05771f6788369c8d", "e790dd92aaa25818", "2342603eb586e828"]),
+        ("yearly", 0.55, ["2c3a3747ce096236", "51bfc38520bcef0e", "3f980bb720b73ceb"]),
+    ],
+)
+def test_so_does_each_whole_run(kind, least_share, fingerprints, outside, tmp_path, monkeypatch):
     monkeypatch.setitem(os.environ, "PAED_DATA", str(tmp_path))
     download.fetch_buildings(outside / "cambridge")
     suite = f"{kind}-validation@buildings"
@@ -186,3 +192,5 @@ def test_so_does_each_whole_run(kind, least_share, outside, tmp_path, monkeypatc
         bills = [own.bill for own in board[name].cycles]
         assert bills == pytest.approx(list(expected[name]), rel=2e-4)
     assert board["recall+live"].share > least_share
+    twins = (f"{kind}{twin}@buildings" for twin in ("", "-train", "-validation"))
+    assert [load_suite(name).fingerprint for name in twins] == fingerprints

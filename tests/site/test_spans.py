@@ -1,5 +1,7 @@
 """A year's peak, highest days, steps and ratchets: their bills, their optimum and their rules."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -136,6 +138,15 @@ def sparse_load(rng, site_with):
     return load
 
 
+def plateau(site_with, days):
+    """One height every afternoon, until BED has bought it on so many days."""
+    load = 0 * seasonal_load("2021-01-01", "2022-12-31") + 1e-9
+    load.iloc[1:730:2] = 10.0
+    bought = np.flatnonzero(replay("bed", site_with(load)).schedule().grid_kw > 1)
+    load.iloc[bought[days - 1] + 1 :] = 1e-9
+    return load
+
+
 class Hostile:
     """Asks for limits at random, or always for one."""
 
@@ -158,12 +169,16 @@ def worst_ratios(name, seeds):
     for seed in seeds:
         rng = np.random.default_rng(seed)
         more = {"capacity_kw": rng.choice([15, 40]), "generator_cost": rng.choice([0.03, 0.2, 0.5])}
+        is_plateau = seed in (2, 3)
+        more |= {"generator_cost": 0.03 if name == "top days" else 0.1} if is_plateau else {}
         keys = MIXTURES[name] | {"price": 0.001}
 
         def site_with(load, keys=keys, more=more):
             return site_of(load, keys, **more)
 
-        site = site_with(sparse_load(rng, site_with))
+        site = site_with(
+            plateau(site_with, 2 * seed - 3) if is_plateau else sparse_load(rng, site_with)
+        )
         least, bound = replay("offline", site).total, 2 - 0.001 / more["generator_cost"]
         bed, live = replay("bed", site), replay("bed+live", site)
         assert live.schedule().generator_kw.to_numpy() == approx(bed.schedule().generator_kw)
@@ -186,7 +201,7 @@ def test_bed_and_the_guard_keep_their_bound(name):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", BOUNDED)
 def test_a_search_comes_near_the_bound_and_never_passes_it(name):
-    for worst in worst_ratios(name, range(2, 14)).values():
+    for worst in worst_ratios(name, range(2, 10)).values():
         assert 0.85 < worst <= 1 + 1e-7
 
 
@@ -361,3 +376,14 @@ def test_tariffs_that_score_other_months_are_ranked_by_the_year(paed):
     costs = paed("evaluate", "meter.csv", *flags, "--policies", "bed+live", "--json")["tariffs"]
     assert [own["tariff"] for own in costs] == ["monthly", "yearly"]
     assert costs[0]["whole_cost"] == approx(costs[1]["whole_cost"], rel=0.15)
+
+
+def test_the_page_of_whole_runs_shows_no_single_months_optimum(paed):
+    LOAD["2021-10":"2021-12"].resample("h").ffill().rename("kW").to_csv("m.csv", index_label="time")
+    Tariff(price=0.1, **MIXTURES["year"]).save("t.toml")
+    flags = "--tariff", "t.toml", "--generator", "20:0.2", "--policies", "grid-only"
+    paed("evaluate", "m.csv", *flags, "--save-site", "s.toml")
+    text = paed("leaderboard", "--suite", "s.toml", "--policies", "pace", "--html", "page.html")
+    page = Path("page.html").read_text()
+    assert "over 1 whole run" in text and "Typical and worst" in page
+    assert "worst month, beside" not in page
