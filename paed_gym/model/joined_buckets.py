@@ -56,7 +56,6 @@ class JoinedBuckets:
             heights_kw, premiums = pours_of(cycle.terms, cycle.demand_kw, cycle.price)
             self._add_past(-age, cycle.terms, nodes, heights_kw, premiums)
         self._nodes = self._add_cycle(0, terms)
-        self._days = terms.rules.days(terms.slots).tolist()
         self._drawn_kw: dict[Hashable, float] = {}
         for kw, premium, node in sorted(self._pours, key=lambda pour: (-pour[0], -pour[1])):
             self._network.pour(node, kw, premium)

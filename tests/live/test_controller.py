@@ -48,7 +48,8 @@ def against_the_leaderboard(path, load, policy, tariff):
 @pytest.mark.slow
 @pytest.mark.parametrize("policy", ["bed", "pace", "recall", "last-month", "recall+guard"])
 def test_a_year_with_restarts_gives_the_leaderboards_limits_and_bills(tmp_path, policy):
-    tariff = changed(load_tariff("b19").versions[0].tariff, ratchet={"share": 0.8}, billing_day=12)
+    floor = {"min_billed_kw": 50} if "guard" in policy else {"ratchet": {"share": 0.8}}
+    tariff = changed(load_tariff("b19").versions[0].tariff, billing_day=12, **floor)
     load = year_of_load()[:"2016-12-11"]
     months, runs = against_the_leaderboard(tmp_path / "s.db", load, policy, tariff)
     assert len(months) == 13 and any(run.cycle.initial_peak_kw for run in runs)

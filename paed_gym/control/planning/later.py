@@ -20,9 +20,8 @@ _LAYERS = 64
 _LEAST_HOURS = 168.0  # a shorter cycle says too little of a month
 _MONTH_HOURS = 730.5
 _DEVIATIONS = np.array([-1.47, -0.79, -0.37, 0.0, 0.37, 0.79, 1.47])  # a normal law, in sevenths
-# A report's stand-in is the coming year itself, so a generator's plan must not take it for the last
-# one. It reads the seasons there only under a yearly peak, and with this spread, at which
-# scripts/past_table.py finds no gain on a real past. A battery's plan gains nothing as it is.
+# A report's stand-in is the coming year itself, so a yearly peak's level must not be read off it.
+# At this spread, scripts/past_table.py finds no gain on a real past.
 _STAND_IN_SPREAD = 0.11
 
 
@@ -78,8 +77,8 @@ def _coming(
         for age, cycle in enumerate(reversed(reach.earlier[-RECALLED:]), 1)
         if cycle.slots * cycle.slot_hours >= _LEAST_HOURS and tie.name in cycle.terms.charges.names
     }
-    # A ratchet under 100 % binds by the seasons alone, which take a year to learn.
-    if not known or (tie.share < 1 and len(reach.earlier) < 11):
+    # A ratchet under 100 % binds by the seasons alone, which take a real year to learn.
+    if not known or (tie.share < 1 and len(reach.earlier) - reach.stand_ins < 11):
         return None
     holdings = {j: _holding(terms, cycle, tie.name, tuning.trust) for j, cycle in known.items()}
     pairs = [
@@ -90,10 +89,9 @@ def _coming(
     coming = {}
     for m in tie.in_season.intersection(months):
         j, factor, spread = m % 12 - 12, growth, tuning.spread
-        is_stand_in = 0 <= len(reach.earlier) + j < reach.stand_ins and not terms.battery
-        if j not in known or (is_stand_in and not tie.is_yearly):
+        if j not in known:
             j, factor, spread = max(known), 1.0, tuning.blind_spread
-        elif is_stand_in:
+        elif tie.is_yearly and len(reach.earlier) + j < reach.stand_ins:
             spread = _STAND_IN_SPREAD
         spread = max(spread, tuning.battery_spread) if terms.battery else spread
         length = _MONTH_HOURS / (known[j].slots * known[j].slot_hours)
