@@ -78,7 +78,9 @@ def _coming(
         if cycle.slots * cycle.slot_hours >= _LEAST_HOURS and tie.name in cycle.terms.charges.names
     }
     # A ratchet under 100 % binds by the seasons alone, which take a real year to learn.
-    if not known or (tie.share < 1 and len(reach.earlier) - reach.stand_ins < 11):
+    # Only a battery's plan gains nothing from a stand-in's.
+    seen = len(reach.earlier) - (0 if terms.battery else reach.stand_ins)
+    if not known or (tie.share < 1 and seen < 11):
         return None
     holdings = {j: _holding(terms, cycle, tie.name, tuning.trust) for j, cycle in known.items()}
     pairs = [
