@@ -1,11 +1,15 @@
-"""The docs' table of our battery policies beside SAM's. It is a part of `update_docs.py`."""
+"""The docs' tables of our battery policies beside others'. Each is a part of `update_docs.py`."""
+
+from typing import Any
 
 from doc_blocks import write_block
 from doc_inputs import cambridge_meters, cycles_like, outside_folder
 
-from paed_gym import leaderboard, load_suite, read_meter
+from paed_gym import Battery, leaderboard, load_suite, load_tariff, make_site, read_meter, replay
 from paed_gym.report.text_tables import to_markdown
 from paed_gym.scoring.workers import Workers
+
+PAPERS_BILL = 21_568.0
 
 
 def peers() -> None:
@@ -30,3 +34,38 @@ def peers() -> None:
         )
     lines = [[name, *(f"{column[name]:.3f}" for column in columns)] for name in columns[0]]
     write_block("docs/results.md", "peers", to_markdown([["Controller", *cases], *lines]))
+
+
+def norway() -> None:
+    """The home of arXiv 2307.07580 in 2022, if PAED_OUTSIDE_DATA names a folder that has it."""
+    if not (outside := outside_folder("norway")):
+        return
+    meter, told = (
+        read_meter(outside / "norway/loads.csv"),
+        load_tariff(outside / "norway/tariff.toml"),
+    )
+    spot = told.versions[0].tariff.spot
+    blind = told.with_keys(spot=spot and spot.model_copy(update={"published": None}))
+
+    def bill(policy: str, tariff: Any = told) -> float:
+        site = make_site(
+            meter, tariff=tariff, battery=Battery(20, 40, 0.9025, 0), import_limit_kw=20
+        )
+        return replay(policy, site, "2022-01-01").total
+
+    without, least = bill("grid-only"), bill("offline")
+    bills = {
+        "No battery": without,
+        "`recall+live`, without `published`": bill("recall+live", blind),
+        "The paper's controller, as it reports": PAPERS_BILL,
+        "`recall+live`": bill("recall+live"),
+        "`recall`, which sees each hour's load": bill("recall"),
+        "`offline`": least,
+    }
+    lines = [
+        [name, f"{own:,.0f}", f"{(without - own) / (without - least):.3f}"]
+        for name, own in sorted(bills.items(), key=lambda item: -item[1])
+    ]
+    write_block(
+        "docs/results.md", "norway", to_markdown([["Run by", "Bill, NOK", "Share"], *lines])
+    )

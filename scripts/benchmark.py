@@ -241,6 +241,10 @@ def reports() -> Rows:
         ):
             measure = f"`evaluate` on a year with {equipment}: time over {REPORTS_RELEASE}'s"
             yield measure, "at most 0.33", f"{ratio(f'report {name}', 3):.2f}"
+        measure = (
+            f"A replay of that year by `recall+live`: time over {REPORTS_RELEASE}'s `run_site`"
+        )
+        yield measure, "at most 2", f"{ratio('replay battery', 5):.2f}"
 
 
 def _command(*arguments: str) -> tuple[float, float]:

@@ -1,9 +1,8 @@
 """Score `recall` on the validation suites, with one constant changed at a time.
 
 python scripts/choose_recall.py            mean ratios with generators
-python scripts/choose_recall.py battery    shares of the optimum's saving with a battery
-python scripts/choose_recall.py engine     the same with an engine; it needs the measured buildings
-python scripts/choose_recall.py solar      the same with a battery and a surplus
+python scripts/choose_recall.py battery    live shares with a battery; it needs the buildings
+python scripts/choose_recall.py engine     shares with an engine; it needs them too
 python scripts/choose_recall.py reserve    mean ratios of `reserve` under ramp limits
 """
 
@@ -13,9 +12,10 @@ from typing import Any
 import numpy as np
 
 from paed_gym import BillingCycle, compute_bill, leaderboard, optimum
-from paed_gym.control.battery.tuning import TUNING, SurplusTuning
+from paed_gym.control.battery.tuning import TUNING
 from paed_gym.control.engine import EngineTuning
 from paed_gym.control.forecast import HISTORY_DAYS
+from paed_gym.control.live import Live
 from paed_gym.control.loop import play
 from paed_gym.control.rules.recall import Recall
 from paed_gym.control.rules.reserve import Reserve
@@ -30,17 +30,14 @@ TRIES = {
     "decision_hours": (0.25, 2.0, 4.0),
 }
 BATTERY_TRIES = {
-    "week_quantile": (0.01, 0.15),
-    "hours_quantile": (0.2, 0.5),
-    "margin": (0.1, 0.5),
+    "week_quantile": (0.0001, 0.05),
+    "hours_quantile": (0.15,),
+    "margin": (0.7, 1.5),
+    "lag_hours": (1.0, 4.0),
+    "level_risk": (0.0, 0.25),
+    "trade_risk": (0.001, 0.03),
 }
 ENGINE_TRIES = {"eagerness": (1.0, 1.2), "spread": (0.0, 0.1), "drift": (0.0, 0.5)}
-SURPLUS_TRIES = {
-    "week_quantile": (0.05,),
-    "hours_quantile": (0.35,),
-    "day_quantile": (0.0, 0.5),
-    "floor": (0.0, 0.4),
-}
 RESERVE_TRIES = {"window_hours": (0.25, 1.0), "margin": (0.0, 0.04)}
 
 
@@ -77,15 +74,10 @@ def compare(policies: dict[str, Any], field: str, *suites: str) -> None:
 
 
 def with_battery() -> None:
-    """Print shares on the two suites that have a battery."""
-    policies = {str(c): Recall(habits=TUNING._replace(**c)) for c in changes(BATTERY_TRIES)}
-    compare(policies, "share", "storage-validation", "microgrid-validation")
-
-
-def with_solar() -> None:
-    """Print shares on the twins of `solar`."""
-    policies = {str(c): Recall(surplus=SurplusTuning(**c)) for c in changes(SURPLUS_TRIES)}
-    compare(policies, "share", "solar-validation", "solar-train")
+    """Print live shares on the suites that have a battery."""
+    policies = {str(c): Live(Recall(habits=TUNING._replace(**c))) for c in changes(BATTERY_TRIES)}
+    suites = (f"{name}-validation" for name in ("storage", "solar", "microgrid"))
+    compare(policies, "share", *suites, "storage-validation@buildings")
 
 
 def with_engine() -> None:
@@ -105,7 +97,6 @@ if __name__ == "__main__":
     kinds = {
         "battery": with_battery,
         "engine": with_engine,
-        "solar": with_solar,
         "reserve": with_ramps,
     }
     kinds.get("".join(sys.argv[1:]), with_generators)()

@@ -76,7 +76,7 @@ def live() -> Iterator[tuple[str, str, str]]:
         figure = f"{ours / bare:.1f} ({1e3 * ours:.1f} ms; the slowest {1e3 * worst:.0f} ms)"
         yield (
             "The 99th percentile of its answers to readings, over that of `/health`",
-            "50 ms",
+            "at most 5",
             figure,
         )
 

@@ -18,6 +18,7 @@ import gymnasium as gym
 import numpy as np
 import pandas as pd
 
+import paed_gym
 from paed_gym import Battery, evaluate, load_suite, make_site, optimum
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -87,6 +88,8 @@ def _job(kind: str, name: str, setting: str = "") -> Callable[[], Any]:
 
     if kind == "report":
         return _report(name)
+    if kind == "replay":
+        return _replay()
 
     import torch
 
@@ -109,11 +112,27 @@ def _job(kind: str, name: str, setting: str = "") -> Callable[[], Any]:
     return lambda: model.learn(int(setting) * recipe.copies, reset_num_timesteps=False)
 
 
+def _year() -> pd.Series:
+    demand_kw = np.concatenate([cycle.demand_kw for cycle in load_suite("tou-validation")[:12]])
+    return pd.Series(demand_kw, pd.date_range("2016", periods=len(demand_kw), freq="15min"))
+
+
+def _replay() -> Callable[[], Any]:
+    """`recall+live` with a battery on a year under B-19; by `run_site` where there is no replay."""
+    size_kw = 0.25 * (load := _year()).max()
+    play: Any = getattr(paed_gym, "replay", lambda name, site: paed_gym.run_site(name, site.suite))
+
+    def job(slots: int | None = None) -> None:
+        site = make_site(load[:slots], tariff="b19", battery=Battery(size_kw, 2 * size_kw))
+        play("recall+live", site)
+
+    job(4000)
+    return job
+
+
 def _report(equipment: str) -> Callable[[], Any]:
     """`evaluate` with its defaults, on a year of quarter-hours under B-19."""
-    demand_kw = np.concatenate([cycle.demand_kw for cycle in load_suite("tou-validation")[:12]])
-    load = pd.Series(demand_kw, pd.date_range("2016", periods=len(demand_kw), freq="15min"))
-    size_kw = 0.25 * demand_kw.max()
+    size_kw = 0.25 * (load := _year()).max()
     terms: Any = {
         "generator": {"generators": [(size_kw, 0.3)]},
         "diesel": {"generators": [(size_kw, 0.3)], "engine": "diesel"},

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from animation import animation_bytes
-from battery_tables import peers
+from battery_tables import norway, peers
 from bucket_picture import buckets_figure
 from doc_blocks import ROOT, write_block
 from doc_inputs import outside_folder, seeds_of
@@ -175,7 +175,7 @@ if __name__ == "__main__":
             0 if headline_is_current() else "The README's leaderboard is stale. Run: make docs"
         )
     every = (buckets, ratios, runs, worst, seeds, carrying, guard, rates, example, paper)
-    more = (residuals, forecasts, peers, live, equipment, terms, past, animation)
+    more = (residuals, forecasts, peers, norway, live, equipment, terms, past, animation)
     parts = {part.__name__: part for part in (*every, *more, headline)}
     if not set(sys.argv[1:]) <= set(parts):
         sys.exit(f"{__doc__}\nParts: {', '.join(parts)}")

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import uvicorn
 
-from paed_gym import Tariff, load_suite, make_site
+from paed_gym import Battery, Tariff, load_suite, make_site
 from paed_gym.live.connections import ImpatientProtocol
 from paed_gym.live.service import Service
 from paed_gym.live.web import make_app
@@ -103,3 +103,24 @@ def served(log, *arguments):
             yield own, re.search(r"http://\S+(?=/)", log.read_text())[0]
         finally:
             own.kill()
+
+
+def spot_site(folder, load, prices, published="13:00", keys="", **equipment):
+    """A site with a battery, whose tariff adds some spot prices."""
+    prices.rename("EUR/kWh").to_csv(folder / "prices.csv", index_label="time")
+    zone = f'timezone = "{prices.index.tz}"' * bool(prices.index.tz)
+    (folder / "spot.toml").write_text(
+        f'price = 0.05\ndemand_charge = 2\n[spot]\nfile = "prices.csv"\n{zone}\n'
+        + f'published = "{published}"\n' * bool(published)
+        + keys
+    )
+    equipment = equipment or {"battery": Battery(30, 90, 0.9, 0.0)}
+    return make_site(load, tariff=folder / "spot.toml", name="works", **equipment)
+
+
+def load_and_prices(first="2024-03-20", end="2024-04-05", zone="Europe/Berlin", freq="h"):
+    """Both vary by day and by chance."""
+    starts = pd.date_range(first, end, freq=freq, tz=zone, inclusive="left")
+    noise = np.random.default_rng(0).uniform(size=(2, len(starts)))
+    load = 60 + 20 * np.sin(np.pi * starts.hour / 24) + 5 * noise[0]
+    return pd.Series(load, starts), pd.Series((0.4 * noise[1]).round(4), starts)

@@ -12,12 +12,14 @@ from paed_gym.control.order import Order, SlotView, follow, view_of
 from paed_gym.control.protocol import Act, Slot
 from paed_gym.model.arrays import TermArrays
 from paed_gym.model.cycle import Floats
+from paed_gym.model.known_prices import KNOWN_HOURS
 from paed_gym.model.past import NO_PAST, Past
 from paed_gym.model.terms import Terms
 
-# Entries of `ControllerState.marks`: the slot of the latest decision, and the unit of power in
-# which an agent sees it and acts on it.
-DECIDED, UNIT_KW = range(2)
+# Entries of `ControllerState.marks`: the slot of the latest decision; the unit of power in which an
+# agent sees it and acts on it; 1 if the last reading stands in for this slot's; and how many later
+# prices are known, for the draw and for export.
+DECIDED, UNIT_KW, UNREAD, _KNOWN, _KNOWN_EXPORT = _MARKS = range(5)
 
 
 class ControllerState(NamedTuple):
@@ -25,7 +27,7 @@ class ControllerState(NamedTuple):
 
     Attributes:
         demand_kw, price: The past and then the cycle, whose slot `t` is at `lead + t`. A rule
-            takes them through `readings`, which holds no later slot.
+            takes them through `readings`, which holds no later slot, or `known_prices`.
         export_price: The same for a rule that sees a surplus, which is then a negative demand.
         interval: The least number of slots between two decisions.
         levels_kw: The level of each charge, which holds until the next decision.
@@ -54,6 +56,7 @@ class Rule(NamedTuple):
         interval: The slots in `decision_hours`.
         is_compiled: Whether Python is too slow for `propose` and `plan`, even for one site.
         sees_surplus: If not, it takes a slot with a surplus for one with no demand.
+        sees_prices: Whether it is told the later prices that are known.
     """
 
     is_due: Callable[[TermArrays, SlotView, ControllerState], bool]
@@ -65,16 +68,18 @@ class Rule(NamedTuple):
     history_days: int = HISTORY_DAYS
     is_compiled: bool = False
     sees_surplus: bool = False
+    sees_prices: bool = False
 
     def open(self, terms: TermArrays, past: Past, hours: float, first: int = 0) -> ControllerState:
         """The state before the slot `first`, at which the past ends."""
         past = past if self.history_days else NO_PAST
-        demand_kw, price = (np.concatenate((own, np.zeros(terms.slots - first))) for own in past)
+        slots = terms.slots - first + self.sees_prices * slots_in(terms, KNOWN_HOURS)
+        demand_kw, price = (np.concatenate((own, np.zeros(slots))) for own in past)
         export_price = np.zeros(len(price) * self.sees_surplus)
         return ControllerState(
             demand_kw, price, export_price, len(past.price) - first,
-            self.interval(terms, hours), np.zeros(len(terms.rates)), np.zeros(2), self.tuning,
-            self.own and self.own(terms),
+            self.interval(terms, hours), np.zeros(len(terms.rates)), np.zeros(len(_MARKS)),
+            self.tuning, self.own and self.own(terms),
         )  # fmt: skip
 
 
@@ -83,6 +88,16 @@ def readings(terms: TermArrays, slot: SlotView, state: ControllerState) -> tuple
     """The demands and prices in memory, up to and with this slot's."""
     first, end = in_memory(terms, slot, state)
     return state.demand_kw[first:end], state.price[first:end]
+
+
+@allocating
+def known_prices(
+    terms: TermArrays, slot: SlotView, state: ControllerState, of_export: bool
+) -> tuple[Floats, int]:
+    """The prices in memory and then the later ones that are known, and how many those are."""
+    first, end = in_memory(terms, slot, state)
+    known = int(state.marks[_KNOWN_EXPORT if of_export else _KNOWN])
+    return (state.export_price if of_export else state.price)[first : end + known], known
 
 
 @compiled
@@ -119,6 +134,8 @@ class RuleController:
         """Take note of a slot, decide in it if that is due, and say whether it was."""
         is_first = self._state is None
         self.observe(slot)
+        if self._rule.sees_prices:
+            self._note_prices(slot)
         if not (is_first or self._rule.is_due(self._lists, self._slot, self._state)):
             return False
         self._decide()
@@ -135,7 +152,10 @@ class RuleController:
         is_first = self._state is None
         self.observe(slot)
         state, at = self._state, self._state.lead + slot.index
-        state.demand_kw[at] = expected_kw = self._expected_kw(at)
+        state.demand_kw[at] = expected_kw = float(state.demand_kw[at - 1]) if at else 0.0
+        state.marks[UNREAD] = 1.0
+        if self._rule.sees_prices:
+            self._note_prices(slot)
         self._slot = self._slot._replace(demand_kw=expected_kw)
         # Any slot may turn out to be a high one, so the levels are never left to grow old.
         situation = self._lists, self._slot, state
@@ -158,8 +178,13 @@ class RuleController:
                 state.demand_kw[at - known : at] -= slot.past_surplus_kw
                 state.export_price[at - known : at] = slot.past_export_price
 
-    def _expected_kw(self, at: int) -> float:
-        return float(self._state.demand_kw[at - 1]) if at else 0.0
+    def _note_prices(self, slot: Slot) -> None:
+        state, later = self._state, self._state.lead + slot.index + 1
+        state.marks[_KNOWN] = known = len(slot.known_price)
+        state.price[later : later + known] = slot.known_price
+        if self._rule.sees_surplus:
+            state.marks[_KNOWN_EXPORT] = known = len(slot.known_export_price)
+            state.export_price[later : later + known] = slot.known_export_price
 
     def _decide(self) -> None:
         self._state.marks[DECIDED], self.features = self._slot.index, np.empty_like(self.features)

@@ -10,7 +10,7 @@ import numpy as np
 
 from paed_gym.common.checks import number
 from paed_gym.common.compiling import allocating, compiled
-from paed_gym.control.forecast import BINS, periods_in, prices_ahead, rate_on, shift, slots_in
+from paed_gym.control.forecast import BINS, expected_prices, periods_in, rate_on, shift, slots_in
 from paed_gym.control.order import SlotView
 from paed_gym.model.arrays import TermArrays, pour_of
 from paed_gym.model.cycle import Floats
@@ -153,12 +153,12 @@ def cheapest_levels(
 
 
 @allocating
-def is_worth_a_start(terms: TermArrays, slot: SlotView, price: Floats) -> bool:
+def is_worth_a_start(terms: TermArrays, slot: SlotView, price: Floats, known: int) -> bool:
     """Whether the coming run of high prices would pay for a start, at the present demand."""
     if not terms.engine.start_cost or base_load(terms, slot.demand_kw, slot.price)[1] >= 0.0:
         return True
-    gain, ahead = 0.0, np.empty(terms.slots - slot.index)
-    for later in prices_ahead(terms, price, ahead):
+    gain = 0.0
+    for later in expected_prices(terms, price, known, terms.slots - slot.index):
         hourly = base_load(terms, slot.demand_kw, later)[1]
         gain -= terms.slot_hours * min(hourly, 0.0)
         if hourly >= 0.0 or gain >= terms.engine.start_cost:

@@ -119,6 +119,17 @@ def prices_ahead(terms: TermArrays, price: Floats, ahead: Floats) -> Floats:
     return ahead
 
 
+@allocating
+def expected_prices(terms: TermArrays, price: Floats, known: int, slots: int) -> Floats:
+    """The same for so many slots, where the last `known` prices are those of later ones."""
+    expected, now = np.empty(max(slots, known + 1)), len(price) - 1 - known
+    for t in range(known):
+        expected[t] = price[now + t]
+    if slots > known:
+        prices_ahead(terms, price, expected[known:])
+    return expected[:slots]
+
+
 def groups_of(innermost: Any, period: int, charges: int) -> tuple[Any, Any, Any]:
     """Each charge and age among some slots, and how many slots have both.
 

@@ -23,7 +23,7 @@ from paed_gym.model.terms import Terms
 
 # After a policy's name, this names its live form.
 SUFFIX = "+live"
-_IDLE_BATTERY = generator_order(0.0)[:-2]  # the numbers of an order that leaves it so
+_IDLE_BATTERY = generator_order(0.0)
 
 
 class Live(PolicyWrapper):
@@ -89,15 +89,17 @@ def order_of(policy: Any, slot: Slot, terms: Terms) -> Order:
     given = policy.order(slot)
     given = given if isinstance(given, Order) else Order(given)
 
-    values, limits = [*_IDLE_BATTERY], [math.inf, terms.capacity_kw]
+    values, limits = [*_IDLE_BATTERY], [(0, math.inf), (1, terms.capacity_kw)]
     if terms.battery and given.uses_battery:
-        limits += [terms.store.energy_kwh] * 4
-    for i, most in enumerate(limits):
+        full_kwh = terms.store.energy_kwh
+        limits += (2, full_kwh), (3, full_kwh), (4, full_kwh), (5, full_kwh), (8, math.inf)
+    for i, most in limits:
         if type(value := given[i]) is not float or not 0.0 <= value <= most:
             value = checked_number(value, f"The order's {Order._fields[i]}", slot.index)
             value = min(max(value, 0.0), most)
         values[i] = value
-    return Order._make((*values, bool(given.may_start), bool(given.may_run)))
+    values[6:8] = bool(given.may_start), bool(given.may_run)
+    return Order._make(values)
 
 
 def _gives_orders(policy: object) -> bool:

@@ -12,55 +12,18 @@ from paed_gym.control.live import Live
 from paed_gym.control.protocol import Policy, Slot, checked_act, history_of, lookahead_of, track_of
 from paed_gym.control.rules.bed import Bed
 from paed_gym.control.rules.offline import Offline
+from paed_gym.control.showing import History, PriceBoard
 from paed_gym.model.bill import ALONE, Dispatch, Ends
 from paed_gym.model.cycle import BillingCycle, Floats
 from paed_gym.model.joined_buckets import needs_network
+from paed_gym.model.known_prices import KnownPrices
 from paed_gym.model.optimum import optimum
-from paed_gym.model.past import readings_before, series_of
+from paed_gym.model.past import series_of
 from paed_gym.model.peak_rules import DailyPeaks
 from paed_gym.model.step import INDEX, OUTPUT, PEAKS, STORED, initial_state, step
 from paed_gym.model.terms import Terms
 
 Seed = int | list[int] | np.random.Generator | None
-
-
-class History:
-    """Shows each slot the readings before it. What it hands over holds no later one.
-
-    Args:
-        series: The cycle's demands, prices, surpluses and export prices, as rows.
-    """
-
-    def __init__(
-        self, earlier: Sequence[BillingCycle], terms: Terms, series: Floats, days: float
-    ) -> None:
-        past = readings_before(earlier, terms, days)
-        self._series, self._span = series, terms.slots_in(24 * days)
-        self._last_cycle = earlier[-1] if past.size else None
-        self._lead = self._filled = past.shape[1]
-        self._readings = np.hstack([past, np.zeros((len(past), terms.slots))])
-        self._share()
-
-    def _share(self) -> None:
-        shown = self._readings.view()
-        shown.flags.writeable = False
-        self._demand_kw, self._price, self._surplus_kw, self._export_price = shown
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self._share()  # pickling parts a view from its array
-
-    def show(self, slot: Slot) -> Slot:
-        """Give a slot that has just been made its past."""
-        end = self._lead + slot.index
-        for at in range(self._filled, end):
-            self._readings[:, at] = self._series[:, at - self._lead]
-        self._filled, first = end, max(end - self._span, 0)
-        slot.past_demand_kw, slot.past_price = self._demand_kw[first:end], self._price[first:end]
-        slot.past_surplus_kw = self._surplus_kw[first:end]
-        slot.past_export_price = self._export_price[first:end]
-        slot.last_cycle = self._last_cycle
-        return slot
 
 
 class Done(NamedTuple):
@@ -103,11 +66,13 @@ class Loop:
         seed: Seed = None,
         earlier: Sequence[BillingCycle] = (),
         ends: Ends = ALONE,
+        known: KnownPrices | None = None,
     ) -> None:
         policy.reset(terms, np.random.default_rng(seed))
         self.policy, self.terms, self.series, self.done = policy, terms, series, list[Any]()
         self._ahead, days = lookahead_of(policy, terms), history_of(policy)
         self._history = History(earlier, terms, series, days) if days else None
+        self._board = known and PriceBoard(known, terms)
         self._carries_on = ends.previous_kw is not None
         # `step` lifts the ramp limits at an index of 0, so one that carries on counts from 1.
         self.state = state = initial_state(terms.lists)
@@ -125,6 +90,8 @@ class Loop:
         slot.carries_on = self._carries_on
         if self._peaks:
             slot.day_peaks_kw = self._peaks.days_kw
+        if self._board:
+            self._board.show(slot)
         return self._history.show(slot) if self._history else slot
 
     def play(self, stop: int, forecast_kw: Floats | None = None) -> None:

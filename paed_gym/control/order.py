@@ -56,6 +56,7 @@ class Order(NamedTuple):
         surplus_kwh: Surplus is stored up to this energy. What cannot be exported always is.
         may_start: Whether a high price alone may start an engine.
         may_run: Whether the generator may run at all.
+        recharge_kw: The battery charges only up to this draw, if that is under the limit.
     """
 
     limit_kw: float
@@ -66,6 +67,7 @@ class Order(NamedTuple):
     surplus_kwh: float = 0.0
     may_start: bool = True
     may_run: bool = True
+    recharge_kw: float = math.inf
 
     @property
     def uses_battery(self) -> bool:
@@ -76,7 +78,7 @@ class Order(NamedTuple):
 @compiled
 def generator_order(limit_kw: float, may_start: bool = True) -> Order:
     """An order that leaves a battery idle."""
-    return Order(float(limit_kw), 0.0, math.nan, math.nan, 0.0, 0.0, may_start, True)
+    return Order(float(limit_kw), 0.0, math.nan, math.nan, 0.0, 0.0, may_start, True, math.inf)
 
 
 @compiled
@@ -142,6 +144,7 @@ def _battery_power(terms: TermArrays, order: Order, slot: SlotView, base_kw: flo
     store, stored_kwh, net_kw = terms.store, slot.stored_kwh, slot.demand_kw - base_kw
     uncovered_kw = slot.demand_kw - reachable(terms, terms.capacity_kw, slot.previous_kw)
     banded_kw = power_for(store, min(max(stored_kwh, order.low_kwh), order.high_kwh) - stored_kwh)
+    banded_kw = max(banded_kw, min(net_kw - order.recharge_kw, 0.0))
     if slot.demand_kw < 0.0:
         wanted_kw = max(power_for(store, max(order.surplus_kwh - stored_kwh, 0.0)), slot.demand_kw)
         banded_kw = min(banded_kw, wanted_kw, slot.demand_kw + terms.export_limit_kw)

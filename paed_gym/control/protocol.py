@@ -51,6 +51,8 @@ class Slot:
         day_peaks_kw: For each charge, its highest draw on each day so far, with today's last. Under
             `top_days` the peak that is owed is the highest draw that raises nothing. This is empty
             unless the terms have `peak_rules` or a `reach`. Without the first, a cycle is one day.
+        known_price, known_export_price: Those of the later slots as far as they are known, which
+            is at most a week ahead. On a site's timeline they go on past the cycle's end.
     """
 
     index: int
@@ -74,6 +76,8 @@ class Slot:
     past_export_price: Floats = _NOTHING
     last_cycle: BillingCycle | None = None
     day_peaks_kw: Sequence[Sequence[float]] = ()
+    known_price: Floats = _NOTHING
+    known_export_price: Floats = _NOTHING
 
     @property
     def peaks_kw(self) -> tuple[float, ...]:

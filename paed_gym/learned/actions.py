@@ -11,8 +11,9 @@ from paed_gym.common.errors import unknown
 from paed_gym.control.controller import UNIT_KW, ControllerState, Rule
 from paed_gym.control.rules.recall import Recall
 from paed_gym.control.rules.reserve import Reserve
-from paed_gym.learned import cap_features, recall_features, reserve_features, storage_features
+from paed_gym.learned import cap_features, recall_features, reserve_features
 from paed_gym.learned.features import FEATURE_LIMIT
+from paed_gym.learned.storage import features as storage_features
 from paed_gym.learned.teachers import BATTERY_TEACHER, GENERATOR_TEACHER, RESERVE_TEACHER, Teacher
 from paed_gym.model.support import BATTERY, GENERATOR, ONE_CHARGE, SLOW_GENERATOR, Support, Trait
 
@@ -65,7 +66,7 @@ RECALL = Action(
 )  # fmt: skip
 STORAGE = Action(
     "storage", storage_features.RULE, storage_features.FEATURE_NAMES, 0.5, 1.0, BATTERY,
-    "ppo-storage", Recall, BATTERY_TEACHER,
+    "ppo-storage", None, BATTERY_TEACHER,
 )  # fmt: skip
 RESERVE = Action(
     "reserve", reserve_features.RULE, reserve_features.FEATURE_NAMES, 0.5, 0.25, SLOW_GENERATOR,

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from paed_gym.common.compiling import allocating, compiled, kernel
-from paed_gym.control.battery.scenarios import NEAR_HOURS, Scenarios
+from paed_gym.control.battery.scenarios import Scenarios
 from paed_gym.control.battery.search import Stakes, best_levels, caps_of, holdable
 from paed_gym.control.controller import UNIT_KW, ControllerState
 from paed_gym.control.forecast import mean_of, rate_on, slots_in
@@ -15,6 +15,7 @@ from paed_gym.control.order import SlotView
 from paed_gym.control.rules.reserve import RESERVE_KW, reserve_for, slots_ahead
 from paed_gym.learned.features import log_within, sets_free_draw, target_of, write_clipped
 from paed_gym.learned.regret import Hindsight
+from paed_gym.learned.storage.rule import NEAR_HOURS
 from paed_gym.model.arrays import TermArrays
 from paed_gym.model.cycle import BillingCycle, Floats
 from paed_gym.model.limit import free_draw, limit_of
@@ -109,7 +110,7 @@ def _searched_levels(cycle: BillingCycle, slot: SlotView) -> Floats:
     terms = cycle.terms.arrays
     floors_kw, levels_kw = np.zeros((2, len(terms.rates)))
     ahead = kernel(_truth)(terms, cycle.demand_kw, cycle.price, slot.index, terms.slots)
-    stakes = Stakes(slot.owed_kw, slot.stored_kwh, 0.7, 1.0)
+    stakes = Stakes(slot.owed_kw, slot.stored_kwh, 0.7, 1.0, 0.0)
     kernel(best_levels)(terms, ahead, stakes, floors_kw, levels_kw)
     return levels_kw
 

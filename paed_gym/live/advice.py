@@ -82,7 +82,10 @@ def instructions(cycle: LiveCycle, position: Position, seconds_left: float) -> d
     base_kw = _base_kw(terms, order, view)
     margin_kw = MARGIN_MISSES * position.miss_kw * lag / seconds
     can_wait = seconds_left > _START_READINGS * lag and not (position.generator_kw or base_kw)
-    aim = order._replace(limit_kw=left_kw(order.limit_kw - margin_kw))
+    aim = order._replace(
+        limit_kw=left_kw(order.limit_kw - margin_kw),
+        recharge_kw=left_kw(order.recharge_kw - margin_kw),
+    )
     generator_kw, battery_kw = _set_points(terms, aim, view, can_wait)
     return {
         "limit_kw": order.limit_kw,
@@ -92,7 +95,7 @@ def instructions(cycle: LiveCycle, position: Position, seconds_left: float) -> d
         "generator_base_kw": base_kw * order.may_run,
         "generator_may_run": order.may_run,
         "reserve_kwh": order.kept_kwh,
-    } | _thresholds(terms, order, view, import_kw)
+    } | _thresholds(terms, order, view, import_kw, left_kw(order.recharge_kw))
 
 
 def _set_points(
@@ -115,15 +118,15 @@ def _base_kw(terms: TermArrays, order: Order, view: SlotView) -> float:
 
 
 def _thresholds(
-    terms: TermArrays, order: Order, view: SlotView, import_kw: float
+    terms: TermArrays, order: Order, view: SlotView, import_kw: float, recharge_kw: float
 ) -> dict[str, float]:
     """A battery holds the limit. To trade, it holds the draw that its band would give instead."""
     above_kw, under_kw = (import_kw if order.uses_battery else math.inf), 0.0
     if order.uses_battery:
-        free = carry_out(terms, order._replace(limit_kw=math.inf), view)
+        free = carry_out(terms, order._replace(limit_kw=math.inf, recharge_kw=math.inf), view)
         if free.battery_kw > 0.0:
             above_kw = min(import_kw, free.grid_kw)
         elif free.battery_kw < 0.0 or order.low_kwh >= terms.store.energy_kwh:
             highest_kw = free.grid_kw if order.low_kwh < terms.store.energy_kwh else math.inf
-            under_kw = min(import_kw, terms.import_limit_kw, highest_kw)
+            under_kw = min(import_kw, recharge_kw, terms.import_limit_kw, highest_kw)
     return {"discharge_above_kw": above_kw, "recharge_under_kw": under_kw}

@@ -73,12 +73,12 @@ class SiteClock:
         """The same as a message shows it."""
         return f"{self.local(moment):%Y-%m-%d %H:%M:%S}".removesuffix(":00")
 
-    def moments(self, time: Any) -> list[float]:
+    def moments(self, time: Any, key: str = "time") -> list[float]:
         """What a time can mean. A local one has two meanings in the hour that comes twice."""
-        stamp = _parsed(time)
+        stamp = _parsed(time, key)
         if stamp.tz and not self.zone:
             raise InputError(
-                "time has an offset, but the site has no time zone. Give the site's file a "
+                f"{key} has an offset, but the site has no time zone. Give the site's file a "
                 "timezone under [meter], or send local times without an offset."
             )
         if stamp.tz or not self.zone:
@@ -86,14 +86,14 @@ class SiteClock:
         both = (stamp.tz_localize(self.zone, ambiguous=b, nonexistent="NaT") for b in (True, False))
         if found := sorted({own.timestamp() for own in both if own is not pd.NaT}):
             return found
-        raise InputError(f"time is {stamp}, which the clocks skip in {self.zone}.")
+        raise InputError(f"{key} is {stamp}, which the clocks skip in {self.zone}.")
 
     def is_ahead(self, moment: float) -> bool:
         """Whether a moment is clearly in the future. With no zone, a day's doubt is allowed."""
         return moment > wall.time() + (CLOSE_SECONDS if self.zone else 86_400.0)
 
 
-def _parsed(time: Any) -> pd.Timestamp:
+def _parsed(time: Any, key: str) -> pd.Timestamp:
     try:
         if isinstance(time, str) and len(time) > len("2026-03-01"):
             time = datetime.fromisoformat(time)
@@ -102,5 +102,5 @@ def _parsed(time: Any) -> pd.Timestamp:
     except ValueError:
         pass
     raise InputError(
-        f"time must be a date and time, such as 2026-03-01T14:15:00, not {time!r:.40}."
+        f"{key} must be a date and time, such as 2026-03-01T14:15:00, not {time!r:.40}."
     )

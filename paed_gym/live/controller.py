@@ -3,7 +3,7 @@
 import math
 import threading
 import time as wall
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import datetime
 from typing import Any, NoReturn, Self
@@ -27,6 +27,7 @@ from paed_gym.live.glance import Glance
 from paed_gym.live.interval import interval_of
 from paed_gym.live.month_bill import MonthBill
 from paed_gym.live.opening import in_stored_slots, open_ledger, with_stored_engine
+from paed_gym.live.price_list import PriceList
 from paed_gym.live.reading import GAP_SLOTS, Reading, ReadingError, Screen, implausible
 from paed_gym.live.records import Flag, Record
 from paed_gym.live.store import Store
@@ -187,10 +188,37 @@ class Controller:
             self.refuse(f"The key {strange[0]!r:.40} is not known. Choose from: {', '.join(keys)}.")
         return self.update(**message)
 
-    def refuse(self, reason: str) -> NoReturn:
-        """Log that a reading was refused, and raise `ReadingError`."""
+    def add_prices(self, series: pd.Series, *, export: bool = False) -> datetime:
+        """Store spot prices per kWh, by each one's start. Returns the time at which they end.
+
+        They take the place of any for the same slots. If one is not a number or not plausible, none
+        is taken: that is logged, and raises `ReadingError`.
+
+        Args:
+            export: They are those of the tariff's `[export.spot]`.
+        """
+        return self._take_prices(lambda: (PriceList.of_series(series, self._clock), bool(export)))
+
+    def receive_prices(self, message: Any) -> datetime:
+        """The same for a parsed JSON object, as `POST /prices` takes it."""
+        return self._take_prices(lambda: PriceList.of_message(message, self._clock))
+
+    def _take_prices(self, read: Callable[[], tuple[PriceList, bool]]) -> datetime:
+        try:
+            listed, export = read()
+            self._screen.check_price(float(listed.prices[np.abs(listed.prices).argmax()]))
+            self._ledger.prices.check_takes(export)
+            prices = listed.by_slot(self._clock)
+        except InputError as error:
+            self.refuse(str(error), "prices")
         with self._tracking() as tracker:
-            tracker.log_folded(f"Refused a reading: {reason}")
+            tracker.take_prices(prices, export)
+        return self._clock.local(self._clock.start_of(max(prices) + 1))
+
+    def refuse(self, reason: str, what: str = "a reading") -> NoReturn:
+        """Log that something was refused, and raise `ReadingError`."""
+        with self._tracking() as tracker:
+            tracker.log_folded(f"Refused {what}: {reason}")
         raise ReadingError(reason)
 
     def correct_peak(

@@ -50,11 +50,13 @@ class LiveCycle:
         if is_guarded and ledger.store.get("guards_by_month") and why_unbounded(terms):
             self._outlook = replace(self._outlook, terms=replace(terms, reach=None))
         series, seed = np.zeros((4, len(self.slots))), [0, coming.position]
-        self._loop = run.open(for_one_cycle(policy), self._outlook, series, seed)
+        plan = ledger.rates.site_in(month).tariff
+        known, self._are_late = ledger.prices.known(self.slots, plan)
+        self._loop = run.open(for_one_cycle(policy), self._outlook, series, known, seed)
         self._policy: Any = self._loop.policy
         self.terms, self._calendar = self._outlook.terms, coming.cycle
-        self._filed_spot = ledger.filed_spot(self.slots)
-        self._export_spot = ledger.filed_export_spot(self.slots)
+        self._spot = ledger.prices.spot(self.slots)
+        self._export_spot = ledger.prices.export_spot(self.slots)
         self._is_settled = run.month.settlement is not None
         self._is_linear = not (run.month.settlement and run.month.settlement.doubt)
         self._is_corrected = bool(ledger.corrections(month))
@@ -77,9 +79,14 @@ class LiveCycle:
         """Whether the slot that has just ended was the last of the cycle, or of its outlook."""
         return self.index in (len(self.slots), *self._revisions)
 
+    @property
+    def are_prices_late(self) -> bool:
+        """Whether some that should have been published by now have not come."""
+        return self._are_late[self.index]
+
     def expected_spot(self) -> tuple[float, bool]:
-        """The current slot's spot price by the tariff's file, or else a guess; and if it is one."""
-        if math.isnan(spot := float(self._filed_spot[self.index])):
+        """The current slot's spot price as given in advance, or else a guess; and if it is one."""
+        if math.isnan(spot := float(self._spot[self.index])):
             return self.week.like(self.slots[self.index]).spot, True
         return spot, False
 

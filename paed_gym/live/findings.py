@@ -13,6 +13,7 @@ _OVERSHOOT, _STRAY = 0.02, {"generator": 0.15, "battery": 0.5}
 UNREAD = "Readings are missing in this cycle, so its peak may be higher than is recorded."
 SPREAD = "A gap in this cycle was filled evenly from the register. Compare the meter's own peak."
 GUESSED = "This slot has no spot price, so that of a week earlier is used."
+LATE = "Spot prices that should be published by now have not come, so they are forecast."
 DISOBEYED = "The equipment did not obey in the last slot."
 UNCOUNTED = "The generator may have run in that gap, and used more of the permit's hours."
 SPENT = "The permit's hours are spent, so the generator must stay off."
@@ -23,6 +24,7 @@ def notes_on(cycle: LiveCycle, tally: Tally, withdrawn_by: str) -> Iterator[str]
     flags = cycle.flags | tally.flags
     yield from [UNREAD] * bool(flags & Flag.UNREAD) + [SPREAD] * bool(flags & Flag.SPREAD)
     yield from [GUESSED] * bool(tally.flags & Flag.PRICE_GUESSED)
+    yield from [LATE] * cycle.are_prices_late
     yield from [DISOBEYED] * bool(cycle.last and cycle.last.flags & Flag.DISOBEYED)
     yield from [UNCOUNTED] * bool(flags & (Flag.UNREAD | Flag.SPREAD) and cycle.hours_left())
     yield from [SPENT] * (cycle.hours_left() == 0.0)

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from paed_gym.data.tariffs.demand import cycle_charges
-from paed_gym.data.tariffs.plan import spot_means
 from paed_gym.data.tariffs.sections import Export
 from paed_gym.data.tariffs.settlement import Carry
 from paed_gym.live.clock import SiteClock
 from paed_gym.live.month_bill import MonthBill
+from paed_gym.live.price_book import PriceBook
 from paed_gym.live.rates import Rates, former_names
 from paed_gym.live.records import Flag, LastWeek, Record
 from paed_gym.live.store import Store
@@ -51,7 +51,7 @@ class Ledger:
     def __init__(self, site: Site, clock: SiteClock, store: Store) -> None:
         self.site, self.clock, self.store = site, clock, store
         now = clock.month_of(clock.slot_at(store.get("position")["moment"]))
-        self.rates = Rates(site, store, now)
+        self.rates, self.prices = Rates(site, store, now), PriceBook(site, clock, store)
         self._calendar = lru_cache(4)(lambda slots, own: own.calendar(clock.starts(slots))[0])
         self._charges = lru_cache(64)(self._charges)  # type: ignore[method-assign]
 
@@ -59,10 +59,6 @@ class Ledger:
         """A cycle's slots. The first cycle starts with the meter file."""
         first = max(self.clock.first_slot(month), self.store.get("first_slot"))
         return range(first, self.clock.first_slot(month + 1))
-
-    def filed_spot(self, slots: range) -> Floats:
-        """The spot prices in the tariff's file: NaN where it has none, and 0 with no file."""
-        return spot_means(self.site.tariff.spot, self.clock.starts(slots), self.site.slot)
 
     def last_week(self, slot: int) -> LastWeek:
         """The weeks before a slot."""
@@ -77,24 +73,10 @@ class Ledger:
         if len(stored) == len(slots):
             return [*stored.values()]
         week, records = self.last_week(slots.start), []
-        for slot, spot in zip(slots, self.filed_spot(slots).tolist(), strict=True):
+        for slot, spot in zip(slots, self.prices.spot(slots).tolist(), strict=True):
             records.append(stored.get(slot) or week.unread(slot, spot))
             week.note(records[-1])
         return records
-
-    def filed_export_spot(self, slots: range) -> Floats | None:
-        """The spot prices that export earns, or `None` if they are those of the draw.
-
-        A slot that their file lacks takes the price of a week earlier, or else the file's mean.
-        """
-        tariff = self.site.tariff
-        if tariff.export_spot is None:
-            return np.zeros(len(slots))
-        if tariff.export_spot is tariff.spot:
-            return None
-        filed = pd.Series(spot_means(tariff.export_spot, self.clock.starts(slots), self.site.slot))
-        by_week = filed.groupby(filed.index % self.clock.slots_in(7))
-        return by_week.ffill().fillna(tariff.export_spot.mean()).to_numpy()
 
     def coming(self, month: pd.Period, site: Site | None = None) -> Month:
         """A cycle as it is known in advance, with any peaks that the operator has stated.
@@ -109,7 +91,7 @@ class Ledger:
 
     def month(self, month: pd.Period, net_kw: Floats, spot: Floats, site: Site) -> Month:
         """The same with some readings and spot prices."""
-        coming, export_spot = self.coming(month, site), self.filed_export_spot(self.slots(month))
+        coming, export_spot = self.coming(month, site), self.prices.export_spot(self.slots(month))
         export_price = coming.cycle.export_price + (spot if export_spot is None else export_spot)
         prices = {"price": coming.cycle.price + spot, "export_price": export_price}
         return coming.with_cycle(with_net(coming.cycle, net_kw, **prices))

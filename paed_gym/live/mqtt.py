@@ -7,6 +7,7 @@ import ssl
 import sys
 import threading
 from collections import deque
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 from urllib.parse import urlsplit
@@ -64,7 +65,7 @@ class Broker(NamedTuple):
 
 
 class Bridge:
-    """Takes readings from a topic and publishes the advice, from `with` to its end.
+    """Takes readings and prices, and publishes the advice, from `with` to its end.
 
     It connects in the background, and again whenever the broker has gone. The advice is neither
     retained nor queued, so nobody is handed an old one. A reading is acknowledged only once it is
@@ -76,6 +77,10 @@ class Bridge:
         self.prefix = broker.prefix or f"paed/{slug(self._site.name)}"
         if service.is_demo and broker.prefix:  # real equipment may be listening there
             self.prefix += "_demo"
+        self._takers: dict[str, Callable[[bytes], Any]] = {
+            f"{self.prefix}/reading": service.post,
+            f"{self.prefix}/prices": service.post_prices,
+        }
         # The session is kept, so the broker holds the readings that come while we are down.
         self._client = client = Client(
             CallbackAPIVersion.VERSION2, slug(self.prefix), clean_session=False, manual_ack=True
@@ -136,7 +141,7 @@ class Bridge:
         LOG.info("Connected to the MQTT broker. Readings go to %s/reading.", self.prefix)
         self._troubles.clear()
         self._connection += 1
-        client.subscribe([(f"{self.prefix}/reading", 1), (f"{DISCOVERY}/status", 0)])
+        client.subscribe([*((topic, 1) for topic in self._takers), (f"{DISCOVERY}/status", 0)])
         self._introduce()
 
     def _introduce(self) -> None:
@@ -146,7 +151,7 @@ class Bridge:
         self._publish()
 
     def _received(self, client: Client, _: Any, message: MQTTMessage) -> None:
-        if message.topic == f"{self.prefix}/reading":
+        if message.topic in self._takers:
             self._waiting.append((self._connection, message))
             self._has_news.set()
             return
@@ -159,7 +164,7 @@ class Bridge:
         while self._waiting and not self._stopped.is_set():
             connection, message = self._waiting[0]
             try:
-                self._service.post(bytes(message.payload))
+                self._takers[message.topic](bytes(message.payload))
             except ReadingError as error:
                 self._client.publish(f"{self.prefix}/refused", json.dumps({"detail": str(error)}))
             except StateError as error:

@@ -136,17 +136,22 @@ class Screen:
         )
 
     def _check_values(self, reading: Reading, terms: Terms, most_kw: float) -> None:
-        store, dearest = terms.store, _DEAREST * self.usual_price
+        store = terms.store
         ranges = {
             "grid_kw": (-most_kw, most_kw),
             "generator_kw": (-_IDLE * terms.capacity_kw, _OVERLOAD * terms.capacity_kw),
             "battery_kw": (-_OVERLOAD * store.power_kw, _OVERLOAD * store.power_kw),
             "stored_kwh": (-_IDLE * store.energy_kwh, _OVERLOAD * store.energy_kwh),
-            "price": (-dearest, dearest),
         }
         for key, (least, most) in ranges.items():
             if (value := getattr(reading, key)) is not None and not least <= value <= most:
                 raise implausible(key, value, least, most)
+        self.check_price(reading.price or 0.0)
+
+    def check_price(self, price: float) -> None:
+        """Refuse a spot price that is not plausible."""
+        if abs(price) > (dearest := _DEAREST * self.usual_price):
+            raise implausible("price", price, -dearest, dearest)
 
     def _check_time(self, moment: float, position: Position) -> None:
         """One wrong time would make true readings late. Only a replay may pass the present."""

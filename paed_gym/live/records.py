@@ -66,6 +66,10 @@ class Record(NamedTuple):
         memory_kw = self.memory_kw + net_kw - self.net_kw
         return self._replace(grid_kw=grid_kw, net_kw=net_kw, memory_kw=memory_kw, cut_kw=cut_kw)
 
+    def priced(self, spot: float) -> "Record":
+        """Return the same at a spot price that has only now come."""
+        return self._replace(spot=spot, flags=self.flags & ~int(Flag.PRICE_GUESSED))
+
     def raised_by(self, kw: float) -> "Record":
         """Return the same with a further draw, which the register has only now shown."""
         return self._replace(

@@ -1,8 +1,9 @@
-"""What HTTP and MQTT share: readings as bytes, advice that expires, and the health."""
+"""What HTTP and MQTT share: readings and prices as bytes, advice that expires, and the health."""
 
 import json
 from collections.abc import Callable
 from contextlib import suppress
+from datetime import datetime
 from typing import Any
 
 from paed_gym.common.version import __version__
@@ -10,7 +11,7 @@ from paed_gym.live.advice import Advice
 from paed_gym.live.controller import Controller
 from paed_gym.live.store import StateError
 
-MAX_BYTES = 4096
+MAX_BYTES, MAX_PRICE_BYTES = 4096, 262_144
 GRACE_SECONDS = 60.0  # for the reading that ends a slot to arrive
 
 
@@ -29,15 +30,25 @@ class Service:
 
     def post(self, content: bytes) -> Advice:
         """Take a reading in JSON."""
+        return self.take(self._parsed(content, "a reading", MAX_BYTES))
+
+    def post_prices(self, content: bytes) -> datetime:
+        """Take spot prices in JSON. Returns the time at which they end."""
+        before, message = self.controller.advice, self._parsed(content, "prices", MAX_PRICE_BYTES)
+        until = self.controller.receive_prices(message)
+        if self.controller.advice != before:
+            self.announce()
+        return until
+
+    def _parsed(self, content: bytes, what: str, most: int) -> Any:
         if self.is_demo:
-            self.controller.refuse("This is a demo, which makes its own readings.")
-        if len(content) > MAX_BYTES:
-            self.controller.refuse(f"A reading may have at most {MAX_BYTES} bytes.")
+            self.controller.refuse("This is a demo, which makes its own readings.", what)
+        if len(content) > most:
+            self.controller.refuse(f"{what.capitalize()} may have at most {most} bytes.", what)
         try:
-            message = json.loads(content)
+            return json.loads(content)
         except (ValueError, RecursionError) as error:
-            self.controller.refuse(f"It is not valid JSON: {error}.")
-        return self.take(message)
+            self.controller.refuse(f"It is not valid JSON: {error}.", what)
 
     def take(self, message: Any) -> Advice:
         """Take one that has been parsed."""

@@ -23,6 +23,10 @@ _TABLES = (
     "readings (number INTEGER PRIMARY KEY, moment REAL NOT NULL, reading TEXT NOT NULL)",
     "events (number INTEGER PRIMARY KEY, moment REAL NOT NULL, message TEXT NOT NULL)",
 )
+# A state may lack this table until it is opened.
+_PRICES = (
+    "prices (export INTEGER, slot INTEGER, price REAL, since INTEGER, PRIMARY KEY (export, slot))"
+)
 _SLOTS = f"SELECT {', '.join(Record._fields)} FROM slots"
 _SWAPPED = (
     "it was deleted, replaced or changed while in use. Put the right file there, start again, and "
@@ -75,6 +79,7 @@ class Store:
                 f"{self.path} has format version {version}, newer than the version "
                 f"{FORMAT_VERSION} that this release reads. Upgrade paed-gym."
             )
+        self._db.execute(f"CREATE TABLE IF NOT EXISTS {_PRICES}")
 
     def close(self) -> None:
         """Let go of the file."""
@@ -161,6 +166,21 @@ class Store:
         """Delete all but the newest."""
         newest = "SELECT slot FROM slots ORDER BY slot DESC LIMIT 1 OFFSET ?"
         self._db.execute(f"DELETE FROM slots WHERE slot <= ({newest})", (count,))
+        self._db.execute("DELETE FROM prices WHERE slot < (SELECT min(slot) FROM slots)")
+
+    def add_prices(self, prices: Iterable[tuple[int, float, int]], export: bool) -> None:
+        """Write each slot's price, and from which slot it is known. A revision keeps the latter."""
+        self._db.executemany(
+            f"INSERT INTO prices VALUES ({export:d}, ?, ?, ?) "
+            "ON CONFLICT (export, slot) DO UPDATE SET price = excluded.price",
+            prices,
+        )
+
+    def prices(self, slots: range, export: bool) -> dict[int, tuple[float, int]]:
+        """Return those two for each of some slots that has them."""
+        query = "SELECT slot, price, since FROM prices WHERE export = ? AND slot >= ? AND slot < ?"
+        rows = self._db.execute(query, (export, slots.start, slots.stop))
+        return {slot: (price, since) for slot, price, since in rows}
 
     def add_reading(self, moment: float, values: Any) -> None:
         """Remember a reading for a while, so that a repeat of it is known."""

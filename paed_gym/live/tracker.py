@@ -72,6 +72,8 @@ class Tracker:
         """Record a reading that has been screened, and answer it."""
         position, clock, said = self.position, self._clock, self.advice.notes if self.advice else ()
         stretches = interval.stretches
+        if self._ledger.prices.note_a_reading(reading.price):
+            self.open_cycle()
         seconds, powers = moment - position.moment, stretches[-1].powers
         if seconds and (interval.is_gap or powers is None):
             self.log(f"No reading covers {clock.words(position.moment)} to "
@@ -104,6 +106,26 @@ class Tracker:
                 self.log(note)
         self.save()
         return advice
+
+    def take_prices(self, prices: dict[int, float], export: bool) -> None:
+        """Keep some slots' spot prices, bill by them, and order again if no time has passed."""
+        position, slot, tally = self.position, self.slot, self.position.tally
+        is_open = tally.planned_spot is None or position.moment == self._clock.start_of(slot)
+        if not (new := self._ledger.prices.add(prices, export, slot + (not is_open))):
+            return
+        ended = self._store.records(range(min(new), slot))
+        if ended := [own for own in ended if own.slot in new and not own.flags & Flag.METER_FILE]:
+            self._ledger.reopen(self._clock.month_of(ended[0].slot))
+        if not export:
+            self._store.add_records(own.priced(new[own.slot]) for own in ended)
+            if slot in new and tally.planned_spot is not None:
+                tally.planned_spot = new[slot] if is_open else tally.planned_spot
+                self._begin_slot(new[slot])
+        self.open_cycle()
+        if self.advice:
+            self.advice = self._advice()
+            position.asked_kw = [self.advice.generator_kw, self.advice.battery_kw]
+        self.save()
 
     def _note_register(self, before: float, kwh: float | None, interval: Interval) -> None:
         position = self.position

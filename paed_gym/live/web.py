@@ -16,7 +16,7 @@ from starlette.requests import ClientDisconnect
 
 from paed_gym.common.errors import InputError
 from paed_gym.common.schema import Section
-from paed_gym.live.service import MAX_BYTES, Service
+from paed_gym.live.service import MAX_BYTES, MAX_PRICE_BYTES, Service
 from paed_gym.live.status_page import refusal_page, status_page
 from paed_gym.live.store import StateError
 from paed_gym.model.charges import WHOLE_CYCLE
@@ -63,6 +63,10 @@ def make_app(service: Service, token: str | None = None) -> FastAPI:
     @app.post("/readings")
     def post_reading(content: Annotated[bytes, Depends(_body)]) -> JSONResponse:
         return JSONResponse(service.post(content).to_dict())
+
+    @app.post("/prices")
+    def post_prices(content: Annotated[bytes, Depends(_long_body)]) -> JSONResponse:
+        return JSONResponse({"until": service.post_prices(content).isoformat()})
 
     @readable("/advice")
     def get_advice() -> JSONResponse:
@@ -130,14 +134,22 @@ def _offered(request: Request) -> bytes:
 
 
 async def _body(request: Request) -> bytes:
+    return await _read(request, MAX_BYTES)
+
+
+async def _long_body(request: Request) -> bytes:
+    return await _read(request, MAX_PRICE_BYTES)
+
+
+async def _read(request: Request, most: int) -> bytes:
     """A request's JSON, which is read no further than the limit."""
     if request.headers.get("content-type", "").split(";")[0].strip().lower() != "application/json":
         raise HTTPException(415, "Send JSON, with the header Content-Type: application/json.")
     content = b""
     try:
         async for chunk in request.stream():
-            if len(content := content + chunk) > MAX_BYTES:
-                raise HTTPException(413, f"A request may have at most {MAX_BYTES} bytes.")
+            if len(content := content + chunk) > most:
+                raise HTTPException(413, f"A request may have at most {most} bytes.")
     except ClientDisconnect:
         raise HTTPException(400, "The request was cut short.") from None
     return content

@@ -1,7 +1,6 @@
 """Every kind of policy under one name, and finding one by its name."""
 
 from paed_gym.control.battery.tuning import BatteryTuning as Habits
-from paed_gym.control.battery.tuning import SurplusTuning
 from paed_gym.control.engine import EngineTuning
 from paed_gym.control.order import Order
 from paed_gym.control.protocol import Policy, Slot
@@ -49,7 +48,6 @@ __all__ = [
     "SitePolicy",
     "Slot",
     "StoragePolicy",
-    "SurplusTuning",
     "as_policy",
     "resolve_policy",
 ]

@@ -11,11 +11,13 @@ from paed_gym.data.tariffs.apparent import Apparent
 from paed_gym.data.tariffs.demand import cycle_charges, slot_mean
 from paed_gym.data.tariffs.marginal import TieredCycle
 from paed_gym.data.tariffs.plan import RatePlan
+from paed_gym.data.tariffs.published import known_since
 from paed_gym.data.tariffs.rollover import Rollover
 from paed_gym.data.tariffs.settlement import Settlement
 from paed_gym.model.charges import WHOLE_CYCLE
 from paed_gym.model.cycle import BillingCycle
 from paed_gym.model.equipment import Battery
+from paed_gym.model.known_prices import Publication
 from paed_gym.model.ratchet import Ratchet
 from paed_gym.site.generators import Fleet, Generator, Unit
 from paed_gym.site.month import Month
@@ -95,6 +97,7 @@ def billing_months(
             min_billed_kw=cycle.initial_peak_kw, coverage=coverage, share=share,
             fixed_charge=fixed_charge, fleet=fleet,
             settlement=Settlement(tiers, rollover, apparent) if rollover or apparent else None,
+            publication=Publication(known_since(plan, own)),
         )  # fmt: skip
         months.append(month)
     return months

@@ -10,6 +10,7 @@ import numpy as np
 from paed_gym.model.bill import ALONE, Bill, Dispatch, Ends, itemise
 from paed_gym.model.charges import WHOLE_CYCLE
 from paed_gym.model.cycle import BillingCycle, Floats
+from paed_gym.model.known_prices import Publication
 from paed_gym.model.optimum import Optimum, optimum
 from paed_gym.model.parts import rest_of
 from paed_gym.model.ratchet import Peaks, Ratchet, having_paid, owing
@@ -31,6 +32,7 @@ class Month:
         ratchet, year: The earlier cycles whose peaks it owes: by a ratchet, and on yearly charges.
         min_billed_kw: The tariff's least peak on the flat charge.
         spot: The part of each price that the calendar does not give.
+        publication: From when each price is known.
         ends: How its equipment goes on from the month before, and into the next.
         coming: On a site's timeline, the whole cycle as the calendar and the tariff give it, with
             no reading and no spot price. A suite's month has none: it states a problem of its own.
@@ -67,6 +69,7 @@ class Month:
     fixed_charge: float = 0.0
     fleet: Any = None
     settlement: "Settlement | None" = None
+    publication: Publication = field(default_factory=Publication)
 
     @cached_property
     def exact(self) -> "TieredCycle | None":

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from paed_gym.model.cycle import BillingCycle, Floats
+from paed_gym.model.known_prices import KnownPrices
 from paed_gym.model.parts import at_share, with_net
 from paed_gym.model.terms import Terms
 from paed_gym.site.month import Month
@@ -47,6 +48,12 @@ class Outlook:
         export_price = self.share * (export_price + self.export_rise[at])
         demand_kw, surplus_kw = np.maximum(net_kw, 0.0), np.maximum(0.0 - net_kw, 0.0)
         return np.array([demand_kw, price, surplus_kw, export_price])
+
+    def known(self, known: KnownPrices) -> KnownPrices:
+        """Return some known prices as a policy is shown them."""
+        rises = np.array([self.rise, self.export_rise])[:, : known.prices.shape[1]]
+        rises = np.pad(rises, ((0, 0), (0, known.prices.shape[1] - rises.shape[1])), "mean")
+        return known._replace(prices=self.share * (known.prices + rises))
 
     def shown(self, series: Floats) -> BillingCycle:
         """The cycle of some `series`. Any slots after them have no demand."""

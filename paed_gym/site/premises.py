@@ -15,6 +15,7 @@ from paed_gym.common.errors import InputError
 from paed_gym.data.meters import Meter
 from paed_gym.data.solar import Solar
 from paed_gym.data.tariffs import RatePlan
+from paed_gym.data.tariffs.published import publication_of
 from paed_gym.model.bill import Ends
 from paed_gym.model.equipment import Battery
 from paed_gym.site.billing import billing_months
@@ -204,6 +205,13 @@ class Premises:
         known = longer[: whole[-1].positions.stop]
         months = self.months_of(self.net_kw, self.tariff, periods, self.metered_kw)
         return [
-            replace(month, coming=coming, ends=Ends(refills=month is months[-1]))
+            replace(
+                month,
+                coming=coming,
+                ends=Ends(refills=month is months[-1]),
+                publication=publication_of(
+                    self.tariff, coming.starts, self.slot, len(month.starts)
+                ),
+            )
             for month, coming in zip(months, self.calendar(known, whole), strict=True)
         ]

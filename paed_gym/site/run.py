@@ -20,6 +20,7 @@ from paed_gym.control.protocol import Policy, history_of, track_of
 from paed_gym.control.rules.baselines import GridOnly
 from paed_gym.model.bill import Dispatch, Ends
 from paed_gym.model.cycle import BillingCycle, Floats
+from paed_gym.model.known_prices import KnownPrices
 from paed_gym.model.ratchet import Peaks, peaks_drawn
 from paed_gym.site.month import Month
 from paed_gym.site.outlook import Outlook, outlook_of, revisions
@@ -80,7 +81,9 @@ class SiteRun:
             return self.month.cycle
         return self._first_outlook.shown(self._series(self._first_outlook))
 
-    def open(self, policy: Policy, outlook: Outlook, series: Floats, seed: Seed) -> Loop:
+    def open(
+        self, policy: Policy, outlook: Outlook, series: Floats, known: KnownPrices, seed: Seed
+    ) -> Loop:
         """Start a policy on the month, with its past, any credit and what is left of a permit."""
         state, inner = self.state, without_live(policy)
         if carries(inner):
@@ -94,7 +97,8 @@ class SiteRun:
             policy = Live(inner, name=policy.name) if isinstance(policy, Live) else inner
         days = history_of(policy)
         earlier = outlook.remembered(state.cycles, days) if days else ()
-        return Loop(policy, outlook.terms, series, seed, earlier, self.month.ends)
+        ends = self.month.ends
+        return Loop(policy, outlook.terms, series, seed, earlier, ends, outlook.known(known))
 
     def play(self, policy: Policy, seed: Seed = 0) -> Run:
         """Play the month's own readings, with equipment that does as it is told."""
@@ -113,7 +117,8 @@ class SiteRun:
         for stop in [*(index for index in self.revisions if first < index < slots), slots]:
             before, outlook = outlook, self.outlook(self._readings(*as_arrays(done)[:2]))
             if loop is None or not outlook.is_like(before):
-                loop = self.open(policy, outlook, self._series(outlook), seed)
+                known = month.publication.of(month.cycle)
+                loop = self.open(policy, outlook, self._series(outlook), known, seed)
                 loop.retell(done)
             loop.play(stop, month.forecast_kw)
             done, is_linear = loop.done, is_linear and outlook.is_linear

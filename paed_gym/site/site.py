@@ -18,6 +18,7 @@ from paed_gym.data.meters import Meter, read_meter
 from paed_gym.data.solar import Solar, solar_output
 from paed_gym.data.tariffs import RatePlan, Tariff, load_tariff
 from paed_gym.data.tariffs.plan import spot_means
+from paed_gym.data.tariffs.published import and_a_week
 from paed_gym.data.tariffs.sections import Currency, Export
 from paed_gym.model.equipment import CONNECTION, ENGINE, PERMIT, RAMPS, Battery, checked_battery
 from paed_gym.site.generators import Generator, Unit
@@ -61,15 +62,18 @@ class Site(Premises):
 
     def of_slots(self, positions: Any, start: pd.Timestamp) -> "Site":
         """The site with the load, sun and spot prices of some slots, in a row from `start` on."""
-        known, count = self.demand_kw.index, len(self.demand_kw.iloc[positions])
-        edges = pd.date_range(start, periods=count + 1, freq=self.slot, name=known.name)
+        known, chosen = self.demand_kw.index, np.arange(len(self.demand_kw))[positions]
+        starts = pd.date_range(start, periods=len(chosen), freq=self.slot, name=known.name)
 
         def moved(series: pd.Series) -> pd.Series:
-            return pd.Series(series.to_numpy()[positions], edges[:-1])
+            return pd.Series(series.to_numpy()[positions], starts)
 
         def spot(prices: pd.Series | None) -> pd.Series | None:
-            means = np.resize(spot_means(prices, known, self.slot)[positions], count + 1)
-            return None if prices is None else pd.Series(means, edges)
+            """Those after the last slot come too, since they may be published before it."""
+            longer = and_a_week(starts, self.slot)
+            at = np.r_[chosen, chosen[-1] + 1 + np.arange(len(longer) - len(chosen))]
+            means = spot_means(prices, and_a_week(known, self.slot), self.slot)[at]
+            return None if prices is None else pd.Series(means, longer)
 
         plan, solar = self.tariff, self.solar
         plan = replace(plan, spot=spot(plan.spot), export_spot=spot(plan.export_spot))

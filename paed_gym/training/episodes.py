@@ -169,8 +169,9 @@ class Validation:
             name: self._summary(np.array([expected_ratio(name, c) for c in cycles]))
             for name, cycles in suites.items()
         }
-        if self._action and self._action.base:
-            scores[self._action.base().name] = self.score(lambda features: np.zeros(len(features)))
+        if self._action and self._action.teacher:
+            name = self._action.base().name if self._action.base else "zero action"
+            scores[name] = self.score(lambda features: np.zeros(len(features)))
         return scores
 
     def _summary(self, ratios: np.ndarray) -> dict[str, float]:

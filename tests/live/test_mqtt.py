@@ -1,6 +1,7 @@
 """The bridge against a real Mosquitto, on loopback."""
 
 import getpass
+import itertools
 import json
 import os
 import queue
@@ -14,7 +15,7 @@ from contextlib import ExitStack, contextmanager
 
 import pytest
 import trustme
-from jinja2 import Template
+from jinja2 import Environment, Template
 from paho.mqtt.client import CallbackAPIVersion, Client
 from running import GENERATOR, eventually, free_port, served, small_site
 from support import ROOT
@@ -127,6 +128,23 @@ def test_home_assistant_finds_sensors_that_read_the_advice_and_expire(
         now = time.time()
         monkeypatch.setattr(time, "time", lambda: now + 1900)
         assert wait(sensor["availability_topic"]) == "offline"
+
+
+def test_the_manuals_automation_sends_home_assistants_prices(broker, tmp_path):
+    manual = (ROOT / "docs" / "live.md").read_text()
+    payload = re.search(r"topic: paed/meter/prices.*?payload: >-(.*?)```", manual, re.DOTALL)[1]
+    quarters = [f"2024-02-10T{i // 4:02}:{i % 4 * 15:02}:00" for i in range(9)]
+    area = [{"start": a, "end": b, "price": 80.0} for a, b in itertools.pairwise(quarters)]
+    (templates := Environment()).filters["to_json"] = json.dumps
+    with home(broker) as (publish, wait), bridged(broker, tmp_path) as service:
+        wait("paed/works/availability")
+        publish("paed/works/prices", "{}")
+        assert "Send a JSON object" in wait("paed/works/refused")
+        publish("paed/works/prices", templates.from_string(payload).render(day={"NO3": area}))
+        for hour in range(3):
+            publish("paed/works/reading", reading("00").replace("T00", f"T0{hour}"))
+            wait("paed/works/advice")
+        assert service.controller.schedule().spot[-2:].tolist() == pytest.approx([0.08, 0.08])
 
 
 def test_home_assistant_is_told_whether_a_permit_lets_the_generator_run():

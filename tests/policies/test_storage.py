@@ -9,7 +9,7 @@ import pytest
 from gymnasium.utils.env_checker import check_env as check_gymnasium
 from hypothesis import given, settings
 from stable_baselines3.common.env_checker import check_env
-from support import PAPER, STORAGE, battery_cycles, roll
+from support import PAPER, STORAGE, battery_cycles, in_turn, roll, with_surplus
 
 from paed_gym import (
     Battery,
@@ -24,6 +24,8 @@ from paed_gym import (
     run_policy,
     run_site,
 )
+from paed_gym.control.battery.values import Market, least_cost
+from paed_gym.control.order import Order, SlotView, carry_out
 from paed_gym.control.rules.rhc import Rhc
 from paed_gym.policies import SitePolicy, StoragePolicy
 
@@ -161,6 +163,48 @@ def test_the_wrappers_the_batch_and_the_policy_play_alike(suite):
     assert cost > 1.01 * run.cost and cost / (1 + other) == pytest.approx(run.cost / (1 + regret))
     if not run.cycle.capacity_kw:  # else the reference has a generator do the battery's work
         assert run.cost / (1 + regret) == pytest.approx(run.optimal_cost, rel=0.05)
-    assert (
-        run_site(StoragePolicy(lambda _: 0.0), cycles)[1].cost == run_site("recall", cycles)[1].cost
-    )
+
+
+@pytest.mark.parametrize(("suite", "cost"), [("storage", 32593.049), ("microgrid", 21272.028)])
+def test_the_stored_agent_plays_on_the_rule_that_it_was_trained_on(suite, cost):
+    cycles = load_suite(f"{suite}-validation")[5:7]
+    assert run_site("ppo-storage", cycles)[1].cost == pytest.approx(cost, rel=1e-6)
+
+
+@settings(max_examples=60)
+@given(with_surplus(battery_cycles()))
+def test_the_planners_least_cost_is_that_of_the_linear_programme(cycle):
+    earns = np.minimum(cycle.export_price, cycle.price)
+    cycle = cycle.replace(
+        demand_charge=0, period_charges=(), capacity_kw=0, cost_steps=(), export_price=earns,
+        import_limit_kw=None,
+    )  # fmt: skip
+    terms = cycle.terms.arrays
+    market = Market(
+        cycle.price.copy(), cycle.export_price.copy(), terms.innermost, np.full(1, np.inf),
+        np.zeros(1),
+    )  # fmt: skip
+    cost = least_cost(terms, market, cycle.net_kw)
+    assert cost == pytest.approx(optimum(cycle).bill.total, abs=1e-5)
+
+
+def days_of(demand_kw, price, rate, battery):
+    days = [np.tile(np.broadcast_to(own, 24), 30) for own in (demand_kw, price)]
+    return in_turn([BillingCycle(*days, 0, rate, 0, 1.0, battery=battery)] * 2)
+
+
+@pytest.mark.parametrize(("rate", "peak_kw"), [(1, 20), (30, 10)])
+def test_recall_buys_a_higher_peak_to_charge_cheaply_only_where_that_pays(rate, peak_kw):
+    """A kW more for two cheap hours earns 30 * 2 * 0.3 in a month."""
+    price = np.r_[0.1, 0.1, [0.4] * 22]
+    run = run_site("recall+live", days_of(10, price, rate, Battery(10, 20, 1, 0.01)))[1]
+    assert run.peak_kw == pytest.approx(peak_kw, abs=0.1)
+    assert run.cost == pytest.approx(run.optimal_cost, rel=2e-3)
+
+
+def test_a_limit_that_was_raised_for_fear_is_not_filled_by_charging():
+    terms = BillingCycle([90], 0.1, 0, 10, 0, 1.0, battery=Battery(50, 100)).terms.lists
+    order = Order(130, recharge_kw=100)
+    for demand_kw, grid_kw in ((70, 100), (115, 115), (140, 130)):
+        slot = SlotView(0, 0, demand_kw, 0.1, 0.0, 50.0, [100])
+        assert carry_out(terms, order, slot).grid_kw == pytest.approx(grid_kw)

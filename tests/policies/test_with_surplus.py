@@ -5,7 +5,7 @@ import pytest
 from support import SOLAR, Script, in_turn
 
 from paed_gym import Battery, BillingCycle, InputError, leaderboard, load_suite, run_site
-from paed_gym.policies import Recall, SurplusTuning
+from paed_gym.policies import Habits, Recall
 
 
 def sunny_days(surplus_kw, **terms):
@@ -13,7 +13,7 @@ def sunny_days(surplus_kw, **terms):
     sunny = (np.arange(240) % 24 >= 10) & (np.arange(240) % 24 < 14)
     terms = {"export_price": 0.02, "battery": Battery(10, 40, 0.81, 0.01)} | terms
     cycle = BillingCycle(10 * ~sunny, 0.2, 0, 0, 0, 1, surplus_kw=surplus_kw * sunny, **terms)
-    return run_site(Recall(surplus=SurplusTuning(floor=0)), in_turn([cycle] * 2))[1]
+    return run_site("recall", in_turn([cycle] * 2))[1]
 
 
 @pytest.mark.parametrize("surplus_kw", [3, 30])
@@ -54,5 +54,5 @@ def test_a_stored_agent_ignores_the_surplus():
 
 
 def test_a_bad_constant_is_named():
-    with pytest.raises(InputError, match="floor must be under 1"):
-        Recall(surplus=SurplusTuning(floor=1))
+    with pytest.raises(InputError, match="trade_risk must be under 1"):
+        Recall(habits=Habits(trade_risk=1))

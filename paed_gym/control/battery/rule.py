@@ -1,186 +1,209 @@
-"""`recall` with a battery, slot by slot: when it plans, decides and reviews its reserves."""
+"""`recall` with a battery: a daily plan, and an hourly decision on the limits and on trading."""
 
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from paed_gym.common.compiling import allocating, compiled
-from paed_gym.control.battery.scenarios import FADING_HOURS, Scenarios, hours_ahead, week_ahead
+from paed_gym.common.compiling import allocating
+from paed_gym.control.battery.day_ahead import SPIKE, SURGE, Persistence, day_ahead, fit, unfitted
+from paed_gym.control.battery.scenarios import Scenarios, week_ahead
 from paed_gym.control.battery.search import Stakes, best_levels, caps_of
-from paed_gym.control.battery.surplus import typical_day
-from paed_gym.control.battery.trading import ALONE, HELPED, find_reserves, trading_band
-from paed_gym.control.battery.tuning import SURPLUS_TUNING, TUNING, BatteryTuning, SurplusTuning
+from paed_gym.control.battery.tuning import BatteryTuning
+from paed_gym.control.battery.values import (
+    CELLS,
+    Market,
+    least_cost,
+    mean_values,
+    worth_at_least,
+)
 from paed_gym.control.controller import (
     DECIDED,
-    UNIT_KW,
+    UNREAD,
     ControllerState,
     Rule,
-    in_memory,
     is_stale,
+    known_prices,
     readings,
 )
 from paed_gym.control.engine import is_worth_a_start
-from paed_gym.control.forecast import ROUNDING, prices_ahead, slots_in
+from paed_gym.control.forecast import expected_prices, rate_on, slots_in
 from paed_gym.control.order import Order, SlotView
 from paed_gym.model.arrays import TermArrays
 from paed_gym.model.cycle import Floats
-from paed_gym.model.limit import free_draw, limit_of
-from paed_gym.model.step import cheap_output
+from paed_gym.model.limit import limit_of
 
-PLANNED, REVIEWED, COMPARED, DAYS_BACK = range(4)
-_NEVER, _NO_SURPLUS = -(2**40), -1
+_LEVEL_HOURS, _TRADE_HOURS = 12.0, 48.0  # how far a decision looks ahead for each
+_PEAK_HOURS = 2.0  # a kWh above a cap is taken to raise the peak as if it were spread over these
+_HALVINGS = 7
+_NEVER = -(2**40)
 
 
 class BatteryState(NamedTuple):
     """What the rule keeps, besides its levels.
 
     Attributes:
-        slots: Those of the latest daily plan, review of the reserves, and choice of a typical day
-            for the surplus; and how many days back that is.
-        week_kw: The levels of the daily plan.
-        reserves_kwh: The energy to keep after each slot, from the latest review on.
-        holdable_kw: For an agent: the mean, lowest and highest level that the plan's weeks allow.
-        fading_hours: How long today's slow and fast gaps from a past day are taken to last.
+        planned: One number: the slot of the latest daily plan.
+        week_kw: The levels of the daily plan. They are as good as paid for.
+        trade_kw: Those of them that were raised to trade, and 0 for the others.
+        recharge_kw: The levels up to which the battery may charge.
+        worth: The value of a kWh in each cell of the store, after each slot of a decision.
     """
 
-    slots: Any
+    planned: Any
     week_kw: Floats
-    reserves_kwh: Floats
-    holdable_kw: Floats
-    tuning: SurplusTuning
-    fading_hours: tuple[float, float]
+    trade_kw: Floats
+    recharge_kw: Floats
+    persistence: Persistence
+    worth: Floats
 
 
-def _opening(
-    terms: TermArrays,
-    tuning: SurplusTuning = SURPLUS_TUNING,
-    fading_hours: tuple[float, float] = FADING_HOURS,
-) -> BatteryState:
-    charges, reserves_kwh = len(terms.rates), np.zeros((2, slots_in(terms, 24.0)))
-    week_kw, holdable_kw = np.zeros(charges), np.zeros((3, charges))
-    return BatteryState(
-        np.full(4, _NEVER), week_kw, reserves_kwh, holdable_kw, tuning, fading_hours
+def _opening(terms: TermArrays, hours: float) -> BatteryState:
+    worth = np.zeros((slots_in(terms, min(hours, 24.0)), CELLS))
+    week_kw, trade_kw, recharge_kw = np.zeros((3, len(terms.rates)))
+    return BatteryState(np.full(1, _NEVER), week_kw, trade_kw, recharge_kw, unfitted(terms), worth)
+
+
+@allocating
+def _market(terms: TermArrays, slot: SlotView, state: ControllerState, slots: int) -> Market:
+    """Return the prices to expect from this slot on, under the daily plan's caps and no fines.
+
+    After the cycle's end, the charges of a week or a day earlier are taken to go on.
+    """
+    price, known = known_prices(terms, slot, state, False)
+    export_price, known_export = known_prices(terms, slot, state, True)
+    week, innermost = slots_in(terms, 168.0), np.empty(slots, np.int32)
+    period = week if terms.slots >= week else min(slots_in(terms, 24.0), terms.slots)
+    for t in range(slots):
+        at = slot.index + t
+        innermost[t] = terms.innermost[at - period * max((at - terms.slots) // period + 1, 0)]
+    return Market(
+        expected_prices(terms, price, known, slots),
+        expected_prices(terms, export_price, known_export, slots),
+        innermost,
+        caps_of(terms, state.own.week_kw, slot.owed_kw),
+        np.zeros(len(terms.rates)),
     )
 
 
-@compiled
-def is_due(terms: TermArrays, slot: SlotView, state: ControllerState) -> bool:
-    """Whether a peak could rise in a slot, were the battery charged, and no decision is recent."""
-    power_kw, energy_kwh, root, hours = terms.store
-    net_kw = slot.demand_kw - cheap_output(terms, slot.price)
-    filling_kw = min((energy_kwh - slot.stored_kwh) / (hours * root), power_kw)
-    free_kw = free_draw(terms, slot.owed_kw, slot.charge)
-    return net_kw + filling_kw > free_kw * ROUNDING and is_stale(terms, slot, state)
-
-
-@compiled
-def is_plan_due(terms: TermArrays, slot: SlotView, state: ControllerState) -> bool:
-    """Whether the daily plan is a day old."""
-    return slot.index - state.own.slots[PLANNED] >= slots_in(terms, 24.0)
-
-
 @allocating
-def quantiles(state: ControllerState, demand_kw: Floats) -> tuple[float, float]:
-    """The week's and the hours' quantile, for these readings."""
-    if len(state.export_price) and demand_kw.min() < 0.0:
-        return state.own.tuning.week_quantile, state.own.tuning.hours_quantile
-    return state.tuning.week_quantile, state.tuning.hours_quantile
-
-
-@allocating
-def plan_week(terms: TermArrays, slot: SlotView, state: ControllerState) -> Scenarios:
+def _plan_week(terms: TermArrays, slot: SlotView, state: ControllerState) -> None:
     """Set the levels that the rest of the cycle is likely to need in any case."""
-    demand_kw, price = readings(terms, slot, state)
-    ahead = week_ahead(terms, demand_kw, price, slot.index)
+    (demand_kw, price), week_kw = readings(terms, slot, state), state.own.week_kw
+    past = week_ahead(terms, demand_kw, price, slot.index)
+    market = _market(terms, slot, state, len(past.price))
+    ahead = Scenarios(past.demand_kw, past.weights, market.price, past.innermost)
     weeks = (terms.slots - slot.index) / len(ahead.price)
-    quantile = quantiles(state, demand_kw)[0] ** (1.0 / weeks)
-    stakes = Stakes(slot.owed_kw, terms.store.energy_kwh, quantile, weeks)
-    best_levels(terms, ahead, stakes, np.zeros(len(terms.rates)), state.own.week_kw)
-    power_kw = terms.store.power_kw + terms.capacity_kw
-    state.own.slots[PLANNED] = slot.index
-    state.marks[UNIT_KW] = min(power_kw, demand_kw.max()) or power_kw
-    return ahead
+    quantile = state.tuning.week_quantile ** (1.0 / weeks)
+    stakes = Stakes(slot.owed_kw, terms.store.energy_kwh, quantile, weeks, 0.0)
+    best_levels(terms, ahead, stakes, np.zeros(len(week_kw)), week_kw)
+    for k in terms.inside_out[::-1]:
+        before_kw = week_kw[k]
+        if terms.rates[k] > 0.0:
+            _raise_for_trades(terms, market, ahead.demand_kw[0], stakes, week_kw, k)
+        state.own.trade_kw[k] = week_kw[k] * (week_kw[k] > before_kw)
 
 
 @allocating
-def plan_hours(terms: TermArrays, slot: SlotView, state: ControllerState) -> Scenarios:
-    """Go above those levels as far as the next hours need, with the energy that is stored."""
-    demand_kw, price = readings(terms, slot, state)
-    ahead = hours_ahead(terms, demand_kw, price, slot.index, state.own.fading_hours)
-    stakes = Stakes(slot.owed_kw, slot.stored_kwh, quantiles(state, demand_kw)[1], 1.0)
-    best_levels(terms, ahead, stakes, state.own.week_kw, state.levels_kw)
-    state.own.slots[REVIEWED] = _NEVER
-    return ahead
+def _raise_for_trades(
+    terms: TermArrays, market: Market, net_kw: Floats, stakes: Stakes, levels_kw: Floats, k: int
+) -> None:
+    """Raise a charge's level for as long as the room to buy cheaply earns its rate."""
+    low_kw, level_kw = max(levels_kw[k], stakes.owed_kw[k]), levels_kw[k]
+    high_kw = net_kw.max() + terms.store.power_kw
+    step_kw, tried_kw = 1e-3 * terms.store.power_kw, low_kw
+    for _ in range(_HALVINGS if low_kw < high_kw else 0):
+        gain = 0.0
+        for sign in (1.0, -1.0):
+            levels_kw[k] = tried_kw + step_kw * (sign < 0.0)
+            caps_kw = caps_of(terms, levels_kw, stakes.owed_kw)
+            capped = Market(
+                market.price, market.export_price, market.innermost, caps_kw, market.fines
+            )
+            gain += sign * least_cost(terms, capped, net_kw)
+        if gain * stakes.repeats > terms.rates[k] * step_kw:
+            low_kw = level_kw = tried_kw
+        elif tried_kw == low_kw:
+            break
+        else:
+            high_kw = tried_kw
+        tried_kw = 0.5 * (low_kw + high_kw)
+    levels_kw[k] = level_kw
+
+
+@allocating
+def _forecasts(terms: TermArrays, slot: SlotView, state: ControllerState) -> tuple[Floats, Floats]:
+    """Return those of the next day, after the daily plan and fit if they are due."""
+    own, demand_kw = state.own, readings(terms, slot, state)[0]
+    unread = int(state.marks[UNREAD]) if len(demand_kw) > 1 else 0
+    demand_kw = demand_kw[: len(demand_kw) - unread]
+    if slot.index - own.planned[0] >= slots_in(terms, 24.0):
+        own.planned[0] = slot.index
+        fit(terms, demand_kw, slot.index + 1 - unread, own.persistence)
+        _plan_week(terms, slot, state)
+    return day_ahead(terms, demand_kw, slot.index, unread, own.persistence, state.tuning.margin)
+
+
+@allocating
+def _with_risk(weights: Floats, risk: float, row: int) -> Floats:
+    """Return the weights once a high forecast has this one."""
+    weights = (1.0 - risk) * weights
+    weights[row] = risk
+    return weights
+
+
+@allocating
+def _set_recharge(terms: TermArrays, ahead: Scenarios, stakes: Stakes, own: BatteryState) -> None:
+    """Let charging raise a peak only as far as both the daily plan and the next hours call for."""
+    is_unpaid = False
+    for k in range(len(own.week_kw)):
+        is_unpaid |= terms.rates[k] > 0.0 and own.week_kw[k] > stakes.owed_kw[k]
+    if is_unpaid:
+        best_levels(terms, ahead, stakes, own.trade_kw, own.recharge_kw)
+    for k in range(len(own.week_kw)):
+        own.recharge_kw[k] = min(own.recharge_kw[k], own.week_kw[k]) * is_unpaid
 
 
 @allocating
 def propose(terms: TermArrays, slot: SlotView, state: ControllerState, features: Any) -> None:
-    """Set the levels."""
-    if is_plan_due(terms, slot, state):
-        plan_week(terms, slot, state)
-    plan_hours(terms, slot, state)
-
-
-@allocating
-def surplus_ahead(
-    terms: TermArrays, slot: SlotView, state: ControllerState, slots: int
-) -> tuple[Floats, Floats]:
-    """The net demands and export prices of the next slots, if any surplus is expected."""
-    (first, end), own = in_memory(terms, slot, state), state.own.slots
-    if slot.index - own[COMPARED] >= slots_in(terms, 1.0):
-        own[COMPARED], own[DAYS_BACK] = slot.index, _NO_SURPLUS
-        net_kw = state.demand_kw[first:end]
-        if net_kw.min() < 0.0:
-            own[DAYS_BACK] = typical_day(terms, net_kw, slot.index, state.own.tuning.day_quantile)
-    if own[DAYS_BACK] <= 0:
-        return state.demand_kw[:0], state.export_price[:0]
-    then = end - 1 - own[DAYS_BACK] * slots_in(terms, 24.0)
-    later_kw = state.demand_kw[then : then + slots]
-    return later_kw, prices_ahead(terms, state.export_price[first:end], np.empty(slots))
+    """Go above the daily plan's levels as far as the next hours need, and value the energy."""
+    own, tuning, (rows, weights) = state.own, state.tuning, _forecasts(terms, slot, state)
+    market = _market(terms, slot, state, slots_in(terms, _TRADE_HOURS))
+    near = min(slots_in(terms, _LEVEL_HOURS), terms.slots - slot.index)
+    chances = _with_risk(weights, tuning.level_risk, SURGE)
+    ahead = Scenarios(rows, chances, market.price[:near], market.innermost[:near])
+    stakes = Stakes(slot.owed_kw, slot.stored_kwh, tuning.hours_quantile, 1.0, tuning.lag_hours)
+    best_levels(terms, ahead, stakes, own.week_kw, state.levels_kw)
+    _set_recharge(terms, ahead, stakes, own)
+    for k in range(len(market.fines)):
+        market.fines[k] = rate_on(terms, k) / _PEAK_HOURS
+    mean_values(terms, market, rows, _with_risk(weights, tuning.trade_risk, SPIKE), own.worth)
 
 
 @allocating
 def plan(terms: TermArrays, slot: SlotView, state: ControllerState) -> Order:
-    """The limit, and the band of energy that prices and the coming limits call for."""
-    index, own, (demand_kw, price) = slot.index, state.own, readings(terms, slot, state)
-    limit_kw = limit_of(terms, state.levels_kw, slot.owed_kw, slot.charge)
-    net_kw, full_kwh = slot.demand_kw - cheap_output(terms, slot.price), terms.store.energy_kwh
-    view = np.empty(min(slots_in(terms, 24.0), terms.slots - index))
-    later_kw, earns = surplus_ahead(terms, slot, state, len(view))
-    prices = prices_ahead(terms, price, view)
-    low_kwh, high_kwh = trading_band(terms, prices, later_kw, earns, prices[0], net_kw)
-    surplus_kwh = 0.0
-    if slot.demand_kw < 0.0:  # it costs what its export would earn, and goes in before any draw
-        forgone = max(state.export_price[state.lead + index], 0.0)
-        surplus_kwh = trading_band(terms, prices, later_kw, earns, forgone, 0.0)[0]
-        low_kwh, high_kwh = min(low_kwh, surplus_kwh), full_kwh
-    if own.slots[DAYS_BACK] != _NO_SURPLUS:
-        floor_kwh = own.tuning.floor * full_kwh
-        low_kwh, high_kwh = max(low_kwh, floor_kwh), max(high_kwh, floor_kwh)
-    may_start = is_worth_a_start(terms, slot, price)
-    # The reserves matter only to a trade, to putting off a refill, and beside a generator.
-    trades = high_kwh < full_kwh or max(low_kwh, slot.stored_kwh) < full_kwh
-    if not (trades or (terms.capacity_kw and net_kw > limit_kw)):
-        return Order(limit_kw, 0.0, low_kwh, high_kwh, 0.0, surplus_kwh, may_start, True)
-    if index - own.slots[REVIEWED] >= slots_in(terms, 1.0):
-        is_recent = index - state.marks[DECIDED] < state.interval
-        caps_kw = caps_of(terms, state.levels_kw if is_recent else own.week_kw, slot.owed_kw)
-        ahead = hours_ahead(terms, demand_kw, price, index, own.fading_hours)
-        find_reserves(terms, ahead, caps_kw, state.tuning.margin, own.reserves_kwh)
-        own.slots[REVIEWED] = index
-    since = index - own.slots[REVIEWED]
-    reserve_kwh, kept_kwh = own.reserves_kwh[ALONE, since], own.reserves_kwh[HELPED, since]
-    low_kwh, high_kwh = max(low_kwh, reserve_kwh), max(high_kwh, reserve_kwh)
-    return Order(limit_kw, 0.0, low_kwh, high_kwh, kept_kwh, surplus_kwh, may_start, True)
+    """The limit, and the energies at which each use of the battery stops paying."""
+    own, root, wear = state.own, terms.store.root, terms.wear_cost
+    cells = own.worth[min(slot.index - int(state.marks[DECIDED]), len(own.worth) - 1)]
+    low_kwh = worth_at_least(terms, cells, slot.price / root)
+    high_kwh = worth_at_least(terms, cells, (slot.price - wear) * root)
+    earns = max(state.export_price[state.lead + slot.index], 0.0)
+    kept_kwh = 0.0
+    if terms.capacity_kw:
+        cost = terms.costs[0] + terms.engine.no_load_cost / terms.capacity_kw
+        kept_kwh = worth_at_least(terms, cells, (cost - wear) * root * (1.0 + 1e-6))
+    price, known = known_prices(terms, slot, state, False)
+    return Order(
+        limit_of(terms, state.levels_kw, slot.owed_kw, slot.charge), 0.0, low_kwh,
+        max(high_kwh, low_kwh), kept_kwh, worth_at_least(terms, cells, earns / root),
+        is_worth_a_start(terms, slot, price, known), True,
+        limit_of(terms, own.recharge_kw, slot.owed_kw, slot.charge),
+    )  # fmt: skip
 
 
-WITH_BATTERY = Rule(is_due, propose, plan, TUNING, _opening, is_compiled=True)
-
-
-def seeing_surplus(
-    habits: BatteryTuning, tuning: SurplusTuning, fading_hours: tuple[float, float]
-) -> Rule:
-    """The rule as `recall` plays it. Stored agents adjust the one above, which sees no surplus."""
-    own = partial(_opening, tuning=tuning, fading_hours=fading_hours)
-    return WITH_BATTERY._replace(tuning=habits, own=own, sees_surplus=True)
+def with_battery(tuning: BatteryTuning, decision_hours: float) -> Rule:
+    """Return the rule with these constants."""
+    own = partial(_opening, hours=decision_hours)
+    return Rule(
+        is_stale, propose, plan, tuning, own, is_compiled=True, sees_surplus=True, sees_prices=True
+    )

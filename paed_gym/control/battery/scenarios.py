@@ -1,4 +1,4 @@
-"""What the next hours and the next week may bring, as the site's past would have them."""
+"""Forecasts of a battery's site: the next week as past weeks, and the days most like today."""
 
 import math
 from typing import Any, NamedTuple
@@ -11,11 +11,8 @@ from paed_gym.model.arrays import TermArrays
 from paed_gym.model.cycle import Floats
 
 HALF_LIFE_DAYS = 14.0
-NEAR_HOURS = 12.0
-NEAR_DAYS = 12  # the most past days that serve as forecasts of the next hours
-# Today is compared with a past day over these hours. The mean gap between them then fades slowly,
-# and the rest of the present gap fast.
-RECENT_HOURS, FADING_HOURS = 3.0, (8.0, 0.7)
+_LIKE_DAYS = 12  # the most past days that serve as forecasts of the next hours
+RECENT_HOURS = 3.0  # today is compared with a past day over these
 
 
 class Scenarios(NamedTuple):
@@ -48,61 +45,32 @@ def week_ahead(terms: TermArrays, demand_kw: Floats, price: Floats, index: int) 
 
 
 @allocating
-def hours_ahead(
-    terms: TermArrays,
-    demand_kw: Floats,
-    price: Floats,
-    index: int,
-    fading_hours: tuple[float, float],
-) -> Scenarios:
-    """The next hours as the past days most like today, each joined to the present demand."""
-    readings, day, hours = len(demand_kw), slots_in(terms, 24.0), terms.slot_hours
-    slots = min(slots_in(terms, NEAR_HOURS), terms.slots - index)
+def like_days(
+    terms: TermArrays, demand_kw: Floats, index: int, strictness: float
+) -> tuple[Any, Floats]:
+    """How many days back each of those most like today is, and its weight.
+
+    A day counts more if it is recent, of the same kind, and like today in its last hours. With
+    under a day of readings there is none, but there is still one weight.
+    """
+    readings, day = len(demand_kw), slots_in(terms, 24.0)
     days, recent = (readings - 1) // day, slots_in(terms, RECENT_HOURS)
-    gaps_kw, misses_kw = np.zeros(days), np.zeros(days)
+    misses_kw = np.zeros(days)
     for back in range(days):
         span = min(recent, readings - (back + 1) * day)
         for t in range(readings - span, readings):
-            gap_kw = (demand_kw[t] - demand_kw[t - (back + 1) * day]) / span
-            gaps_kw[back] += gap_kw
-            misses_kw[back] += abs(gap_kw)
+            misses_kw[back] += abs((demand_kw[t] - demand_kw[t - (back + 1) * day]) / span)
     likeness, usual_kw = np.zeros(days), misses_kw.sum() / max(days, 1) + 1e-9
     for back in range(days):
-        likeness[back] = math.exp(-misses_kw[back] / usual_kw) * 0.5 ** (back / HALF_LIFE_DAYS)
+        likeness[back] = math.exp(-strictness * misses_kw[back] / usual_kw)
+        likeness[back] *= 0.5 ** (back / HALF_LIFE_DAYS)
         likeness[back] *= same_kind(terms, index, back + 1)
-
-    count, least_kw = min(days, NEAR_DAYS), min(demand_kw.min(), 0.0)
-    lasting = lasting_shares(demand_kw, day, slots) if least_kw else np.ones(slots)
-    rows, weights = np.full((max(count, 1), slots), demand_kw[-1]), np.full(max(count, 1), 1.0)
+    count = min(days, _LIKE_DAYS)
+    backs, weights = np.empty(count, np.int64), np.full(max(count, 1), 1.0)
     for row in range(count):
         back = int(likeness.argmax())
-        weights[row], likeness[back] = likeness[back], -1.0
-        then = readings - 1 - (back + 1) * day
-        slow_kw, fast_kw = gaps_kw[back], demand_kw[-1] - demand_kw[then] - gaps_kw[back]
-        slow, fast = math.exp(-hours / fading_hours[0]), math.exp(-hours / fading_hours[1])
-        for t in range(1, slots):
-            slow_kw, fast_kw = slow * slow_kw, fast * fast_kw
-            rows[row, t] = max(
-                demand_kw[then + t] + lasting[t] * slow_kw + lasting[t] * fast_kw, least_kw
-            )
-    return scenarios_of(terms, rows, weights, price, index)
-
-
-@allocating
-def lasting_shares(net_kw: Floats, day: int, slots: int) -> Floats:
-    """How much of the present gap from a past day can last into each slot.
-
-    A cloud's gap ends with the daylight. So this is how far one past day differs from the next at
-    that time, over how far it does at this time. It never rises.
-    """
-    changes_kw = np.full(slots, 1e-9)
-    for then in range(len(net_kw) - 1 - day, day - 1, -day):
-        for t in range(slots):
-            changes_kw[t] += abs(net_kw[then + t] - net_kw[then + t - day])
-    now_kw, share = changes_kw[0], 1.0
-    for t in range(slots):
-        changes_kw[t] = share = min(share, changes_kw[t] / now_kw)
-    return changes_kw
+        backs[row], weights[row], likeness[back] = back + 1, likeness[back], -1.0
+    return backs, weights
 
 
 @allocating

@@ -4,6 +4,7 @@ One charge is searched at a time, with `LANES` candidates side by side. Where a 
 overtax the battery, its cost is the rise of that period's cap which would see the battery through.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ _ZOOMS = 2  # searches of one charge, each around the best of the last
 _SWEEPS = 2  # passes over the charges
 _NO_CAP = 1e30
 # Rows of the simulation's scratch space. Energy is in kW delivered for one slot.
-_CAP, _STRAIN, _BUSY, _RISE, _USED, _RUN, _RAN, _COST = range(0, 8 * LANES, LANES)
+_CAP, _STRAIN, _BUSY, _RISE, _USED, _RUN, _RAN, _COST, _NEED = range(0, 9 * LANES, LANES)
 
 
 class Stakes(NamedTuple):
@@ -29,12 +30,14 @@ class Stakes(NamedTuple):
     Attributes:
         quantile: The share of the forecasts that a level should see through without a rise.
         repeats: How many times the forecasts' slots stand for what is left of the cycle.
+        lag_hours: About how long it takes to see that a level is too low, and to raise it.
     """
 
     owed_kw: Floats
     stored_kwh: float
     quantile: float
     repeats: float
+    lag_hours: float
 
 
 @allocating
@@ -104,10 +107,10 @@ def costs_of(
             billed_kw[k, i] = max(caps_kw[k, i], owed_kw)
             costs[i] += terms.rates[k] * billed_kw[k, i]
 
-    scratch = np.empty(8 * LANES, np.float32)
+    scratch = np.empty(9 * LANES, np.float32)
     for row in range(len(ahead.weights)):
         peaks_kw, weight = billed_kw.copy(), ahead.weights[row]
-        simulate(terms, ahead, row, stakes.stored_kwh, caps_kw, peaks_kw, scratch)
+        simulate(terms, ahead, row, stakes.stored_kwh, stakes.lag_hours, caps_kw, peaks_kw, scratch)
         for i in range(LANES):
             costs[i] += weight * stakes.repeats * terms.slot_hours * scratch[_COST + i]
             for k in terms.inside_out:
@@ -135,14 +138,14 @@ def holdable(
 
     They are tried over a span around where they are, and the result lies near that span.
     """
-    charges, scratch = len(caps_kw), np.empty(8 * LANES, np.float32)
+    charges, scratch = len(caps_kw), np.empty(9 * LANES, np.float32)
     tried_kw, held_kw = np.empty((charges, LANES)), np.empty((len(ahead.weights), charges))
     for k in range(charges):
         for i in range(LANES):
             tried_kw[k, i] = caps_kw[k] + span_kw * (i / LANES - 0.5)
     for row in range(len(held_kw)):
         peaks_kw = tried_kw.copy()
-        simulate(terms, ahead, row, stored_kwh, tried_kw, peaks_kw, scratch)
+        simulate(terms, ahead, row, stored_kwh, 0.0, tried_kw, peaks_kw, scratch)
         for k in range(charges):
             held_kw[row, k] = peaks_kw[k].min()
     return held_kw
@@ -154,6 +157,7 @@ def simulate(
     ahead: Scenarios,
     row: int,
     stored_kwh: float,
+    lag_hours: float,
     caps_kw: Floats,
     peaks_kw: Floats,
     x: Any,
@@ -161,7 +165,8 @@ def simulate(
     """Hold one forecast to each lane's caps. Raise `peaks_kw` where that fails, and sum the cost.
 
     The strain is what the store has given, were it bottomless and the generator used first. What
-    is used is the same with the battery first, which is how the energy is paid for.
+    is used is the same with the battery first, which is how the energy is paid for. What the store
+    lacks is spread over the busy slots. The nearest count little, as it is not yet seen in them.
     """
     (power_kw, energy_kwh, root, hours), f = terms.store, np.float32
     power, full, efficiency, zero = f(power_kw), f(energy_kwh * root / hours), f(root**2), f(0.0)
@@ -169,15 +174,16 @@ def simulate(
         x[_STRAIN + i] = x[_USED + i] = (energy_kwh - stored_kwh) * root / hours
         x[_COST + i] = zero
     slots, first, latest = len(ahead.price), 0, -2
+    unseen, fading = (1.0, math.exp(-hours / lag_hours)) if lag_hours else (0.0, 0.0)
     while first < slots:
         charge = ahead.innermost[first]
         for i in range(LANES):
             x[_CAP + i], x[_STRAIN + i] = caps_kw[charge, i], min(x[_STRAIN + i], full)
-            x[_BUSY + i] = x[_RISE + i] = zero
+            x[_BUSY + i] = x[_RISE + i] = x[_NEED + i] = zero
         for t in range(first, slots):
             if ahead.innermost[t] != charge:
                 break
-            first, price = t + 1, ahead.price[t]
+            first, price, seen, unseen = t + 1, ahead.price[t], f(1.0 - unseen), unseen * fading
             cheap_kw = cheap_output(terms, price)
             net, dear = f(ahead.demand_kw[row, t] - cheap_kw), f(terms.capacity_kw - cheap_kw)
             if net <= x[_CAP] and x[_STRAIN] == zero and x[_USED] == zero:
@@ -187,8 +193,9 @@ def simulate(
                 need = net - x[_CAP + i]
                 room, hard = min(max(-need, zero), power), max(need - dear, zero)
                 strain = max(x[_STRAIN + i] + min(hard, power) - room * efficiency, zero)
-                busy = x[_BUSY + i] + f(room < power) if strain > zero else zero
-                rise = max(hard - power, (strain - full) / max(busy, f(1.0)))
+                busy = x[_BUSY + i] + seen * f(room < power) if strain > zero else zero
+                x[_NEED + i] = most = max(x[_NEED + i], hard) if strain > zero else zero
+                rise = max(hard - power, min((strain - full) / max(busy, f(1.0)), most))
                 x[_STRAIN + i], x[_BUSY + i], x[_RISE + i] = strain, busy, max(x[_RISE + i], rise)
                 given = min(min(max(need, zero), power), full - x[_USED + i])
                 gained = min(room * efficiency, x[_USED + i])

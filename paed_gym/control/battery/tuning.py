@@ -11,46 +11,27 @@ class BatteryTuning(NamedTuple):
 
     Attributes:
         week_quantile: The chance that the daily plan's levels suffice for the rest of the cycle.
-        hours_quantile: The chance that a decision's levels suffice for the next hours.
-        margin: Trading keeps the energy to hold caps that are lower by this share of the power.
+        hours_quantile: Above 0, a decision's levels are raised for fear of the next hours.
+        margin: A factor on how far the two high forecasts lie above the others, whose unit is the
+            typical change of demand from one week to the next.
+        lag_hours: About how long it takes to see that a level is too low.
+        level_risk, trade_risk: Their weights, in the levels and in the value of stored energy.
     """
 
-    week_quantile: float = 0.05
-    hours_quantile: float = 0.35
-    margin: float = 0.3
+    week_quantile: float = 0.002
+    hours_quantile: float = 0.0
+    margin: float = 1.0
+    lag_hours: float = 2.0
+    level_risk: float = 0.1
+    trade_risk: float = 0.003
 
     def checked(self) -> "BatteryTuning":
         """The same as floats, each within its range."""
         tuning = BatteryTuning(*(number(*item) for item in self._asdict().items()))
-        if max(tuning[:2]) >= 1:
-            raise InputError("week_quantile and hours_quantile must be under 1.")
+        for name, value in tuning._asdict().items():
+            if value >= 1 and name.endswith(("quantile", "risk")):
+                raise InputError(f"{name} must be under 1.")
         return tuning
 
 
 TUNING = BatteryTuning()
-
-
-class SurplusTuning(NamedTuple):
-    """The constants that apply while there is a surplus in memory, chosen in the same way.
-
-    Attributes:
-        week_quantile, hours_quantile: They take the place of the others. Weather spreads the
-            forecasts so far that it pays to buy later.
-        day_quantile: Room is made for the surplus of the past day that lies at this quantile.
-        floor: Trading leaves this share of the energy, for a cloud that no forecast has.
-    """
-
-    week_quantile: float = 0.001
-    hours_quantile: float = 0.05
-    day_quantile: float = 0.3
-    floor: float = 0.2
-
-    def checked(self) -> "SurplusTuning":
-        """The same as floats, each within its range."""
-        tuning = SurplusTuning(*(number(*item) for item in self._asdict().items()))
-        if max(tuning) >= 1:
-            raise InputError(f"{tuning._fields[tuning.index(max(tuning))]} must be under 1.")
-        return tuning
-
-
-SURPLUS_TUNING = SurplusTuning()

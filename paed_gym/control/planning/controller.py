@@ -6,21 +6,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from paed_gym.control.controller import Rule, RuleController, readings
-from paed_gym.control.forecast import WEEKS, slots_in
-from paed_gym.control.order import Order
 from paed_gym.control.planning.later import later_price
 from paed_gym.control.planning.price import Price
 from paed_gym.control.planning.steps import best_step_kw
 from paed_gym.control.planning.tuning import PlanTuning
 from paed_gym.control.protocol import Slot
-from paed_gym.model.limit import free_draw
 from paed_gym.model.support import Trait
 from paed_gym.model.terms import Terms
 
-_STEEP = 100.0  # past the chosen step, a kW costs so many times the highest fee over that step
+# Past the chosen step, a kW costs so many times the highest fee over that step's end. A battery has
+# less, since it gives up trades to keep a reserve against that.
+_STEEP, _BATTERY_STEEP = 100.0, 3.0
 _STEP_HOURS = 6.0
 _DAY_SHARE = 0.4  # a day is given up at this part of its price, since a try at it may well fail
-_NEAR = 0.5  # of a battery's power
 
 
 class PlanningController(RuleController):
@@ -53,15 +51,6 @@ class PlanningController(RuleController):
             if tie and self._terms.rules.charges[k].top_days == 1:  # its price tells of its floor
                 owed_kw[k] = max(tie.least_kw, *self._days_kw[k])
         self._slot = self._slot._replace(owed_kw=[*map(max, owed_kw, self._reached_kw)])
-
-    def _expected_kw(self, at: int) -> float:
-        """With a battery, the last reading and the change that this time of the week brings."""
-        last_kw, week = super()._expected_kw(at), slots_in(self._lists, 168.0)
-        if not self._terms.battery or at <= week:
-            return last_kw
-        then, demand_kw = np.arange(at - week, 0, -week)[:WEEKS], self._state.demand_kw
-        change_kw = float(demand_kw[then].sum() - demand_kw[then - 1].sum()) / len(then)
-        return max(last_kw + change_kw, min(last_kw, 0.0))
 
     def _decide(self) -> None:
         terms, index, state = self._terms, self._slot.index, self._state
@@ -113,15 +102,6 @@ class PlanningController(RuleController):
         end_kw = self._ends_kw[k] * (1 - 1e-9)
         return max(self._terms.rules.charges[k].level_kw(self._days_kw[k], end_kw), 0.0)
 
-    def _plan(self) -> Order:
-        """Near a peak, a limit that was raised for fear of it is not filled by charging."""
-        order, slot = super()._plan(), self._slot
-        free_kw = free_draw(self._lists, slot.owed_kw, slot.charge)
-        near_kw = free_kw - _NEAR * self._lists.store.power_kw
-        if order.limit_kw > free_kw and slot.demand_kw > near_kw and order.uses_battery:
-            return order._replace(low_kwh=min(order.low_kwh, slot.stored_kwh))
-        return order
-
     def _has_passed_a_step(self) -> bool:
         charges = zip(self._terms.rules.charges, self._days_kw, self._ends_kw, strict=True)
         return any(kw < math.inf and r.fee(r.peak_kw(days)) > r.fee(kw) for r, days, kw in charges)
@@ -132,9 +112,8 @@ class PlanningController(RuleController):
             return math.inf
         seen = readings(self._lists, self._slot, self._state)
         later_slots = terms.slots * (tie.months_left - 1 if tie else 0)
-        index, trust = self._slot.index, self._tuning.trust
         self._reached_kw[k] = 0.0
-        return best_step_kw(terms, k, index, self._days_kw[k], seen, later_slots, trust)
+        return best_step_kw(terms, k, self._slot.index, self._days_kw[k], seen, later_slots)
 
     def _price_now(self, k: int) -> Price:
         """Return a charge's price, less what its highest days have bought, up to its step."""
@@ -142,4 +121,5 @@ class PlanningController(RuleController):
         price = price.after_days(self._days_kw[k], rule.top_days) if rule.top_days > 1 else price
         if end_kw == math.inf:
             return price
-        return price.capped(self._cap_kw(k), _STEEP * rule.steps[-1][1] / (end_kw or 1.0))
+        steep = _BATTERY_STEEP if self._terms.battery else _STEEP
+        return price.capped(self._cap_kw(k), steep * rule.steps[-1][1] / (end_kw or 1.0))

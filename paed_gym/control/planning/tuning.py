@@ -17,7 +17,6 @@ class PlanTuning(NamedTuple):
         trust: The part of a battery's depth in hindsight that later weeks are counted on for.
         months: How many are planned under a ratchet, with the present one.
         drift: The part of the last months' change on the year before that is taken to last.
-        slow_hours, fast_hours: With a battery, how long today's gaps from a past day last.
     """
 
     spread: float = 0.05
@@ -26,12 +25,10 @@ class PlanTuning(NamedTuple):
     trust: float = 0.8
     months: int = 12
     drift: float = 0.5
-    slow_hours: float = 20.0
-    fast_hours: float = 3.0
 
     def checked(self) -> "PlanTuning":
         """Return the same, once each is found to be within its range."""
-        values = (number(key, x, strict=key.endswith("hours")) for key, x in self._asdict().items())
+        values = (number(*item) for item in self._asdict().items())
         if (months := whole_number("months", self.months, 1)) > AHEAD:
             raise InputError(f"months must be at most {AHEAD}, not {months}.")
         return PlanTuning._make(values)._replace(months=months)

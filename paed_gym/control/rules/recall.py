@@ -6,10 +6,16 @@ import numpy as np
 
 from paed_gym.common.checks import number
 from paed_gym.common.compiling import allocating, compiled
-from paed_gym.control.battery.rule import seeing_surplus
-from paed_gym.control.battery.scenarios import FADING_HOURS
-from paed_gym.control.battery.tuning import SURPLUS_TUNING, TUNING, BatteryTuning, SurplusTuning
-from paed_gym.control.controller import ControllerState, Rule, RuleController, is_stale, readings
+from paed_gym.control.battery.rule import with_battery
+from paed_gym.control.battery.tuning import TUNING, BatteryTuning
+from paed_gym.control.controller import (
+    ControllerState,
+    Rule,
+    RuleController,
+    is_stale,
+    known_prices,
+    readings,
+)
 from paed_gym.control.engine import (
     ENGINE_TUNING,
     EngineTuning,
@@ -94,10 +100,13 @@ def _propose_with_engine(
 @allocating
 def _plan_with_engine(terms: TermArrays, slot: SlotView, state: ControllerState) -> Order:
     limit_kw = limit_of(terms, state.levels_kw, slot.owed_kw, slot.charge)
-    return generator_order(limit_kw, is_worth_a_start(terms, slot, readings(terms, slot, state)[1]))
+    price, known = known_prices(terms, slot, state, False)
+    return generator_order(limit_kw, is_worth_a_start(terms, slot, price, known))
 
 
-WITH_ENGINE = Rule(_is_due_with_engine, _propose_with_engine, _plan_with_engine, is_compiled=True)
+WITH_ENGINE = Rule(
+    _is_due_with_engine, _propose_with_engine, _plan_with_engine, is_compiled=True, sees_prices=True
+)
 
 
 class Recall:
@@ -113,7 +122,6 @@ class Recall:
         decision_hours: The least time between two forecasts under the same charges.
         habits: With a battery, these take the place of the first three.
         engine: With an engine and no battery, these come on top of them.
-        surplus: With a battery, these apply while there is a surplus in memory.
         plan: On a site's timeline, these price what a peak costs in later months.
     """
 
@@ -128,13 +136,11 @@ class Recall:
         decision_hours: float = DECISION_HOURS,
         habits: BatteryTuning = TUNING,
         engine: EngineTuning = ENGINE_TUNING,
-        surplus: SurplusTuning = SURPLUS_TUNING,
         plan: PlanTuning = PLAN_TUNING,
     ) -> None:
         self.plan = PlanTuning(*plan).checked()
         self.habits = BatteryTuning(*habits).checked()
         self.engine = EngineTuning(*engine).checked()
-        self.surplus = SurplusTuning(*surplus).checked()
         self.caution = number("caution", caution, strict=True)
         self.half_life_days = number("half_life_days", half_life_days, strict=True)
         self.risk = number("risk", risk)
@@ -143,12 +149,10 @@ class Recall:
     def reset(self, terms: Terms, rng: np.random.Generator) -> None:
         rule = WITH_GENERATOR._replace(tuning=(self.caution, self.half_life_days, self.risk))
         rule = WITH_ENGINE._replace(tuning=(*rule.tuning, *self.engine)) if terms.engine else rule
-        is_planned = bool(terms.reach or terms.peak_rules)
-        fading_hours = (self.plan.slow_hours, self.plan.fast_hours) if is_planned else FADING_HOURS
-        rule = seeing_surplus(self.habits, self.surplus, fading_hours) if terms.battery else rule
+        rule = with_battery(self.habits, self.decision_hours) if terms.battery else rule
         self._controller = (
             PlanningController(rule, terms, self.decision_hours, self.plan)
-            if is_planned
+            if terms.reach or terms.peak_rules
             else RuleController(rule, terms, self.decision_hours)
         )
 

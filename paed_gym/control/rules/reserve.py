@@ -98,7 +98,7 @@ def plan(terms: TermArrays, slot: SlotView, state: ControllerState) -> Order:
     """`recall`'s limit, with the reserve as the least output."""
     limit_kw = limit_of(terms, state.levels_kw, slot.owed_kw, slot.charge)
     least_kw = max(state.own[RESERVE_KW], 0.0)
-    return Order(limit_kw, least_kw, math.nan, math.nan, 0.0, 0.0, True, True)
+    return Order(limit_kw, least_kw, math.nan, math.nan, 0.0, 0.0, True, True, math.inf)
 
 
 def _opening(terms: TermArrays) -> Floats:

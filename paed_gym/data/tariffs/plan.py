@@ -181,7 +181,11 @@ class RatePlan:
         """The same for export. Unless it `is_needed`, a slot may lack its spot price."""
         spot = spot_means(self.export_spot, starts, slot)
         spot = _covering(spot, starts) if is_needed else np.nan_to_num(spot)
-        return self._by_calendar(Tariff.export_prices, starts) + spot
+        return self.calendar_export_prices(starts) + spot
+
+    def calendar_export_prices(self, starts: pd.DatetimeIndex) -> Floats:
+        """Return the same before any spot price."""
+        return self._by_calendar(Tariff.export_prices, starts)
 
     def _by_calendar(
         self, price_of: Callable[[Tariff, pd.DatetimeIndex], Floats], starts: pd.DatetimeIndex

@@ -261,12 +261,17 @@ class RatchetRule(Section):
 
 
 class SpotPrices(ClockOptions):
-    """Prices from a file, which are added to the tariff's own."""
+    """Prices from a file, which are added to the tariff's own.
+
+    Attributes:
+        published: The site's time of day from which the next day's prices are known.
+    """
 
     file: str
     column: str | None = None
     per: Literal["kWh", "MWh"] | None = None
     in_cents: bool | None = None
+    published: ClockTime | None = None
 
 
 class ExportPeriod(Window):

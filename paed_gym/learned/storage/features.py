@@ -1,7 +1,7 @@
 """What an agent on the storage action sees. Every feature is causal and free of scale.
 
-Stored agents depend on them and on `recall`'s levels, so `control/battery/` is part of the agent
-format too.
+Stored agents depend on them and on the rule's levels, so the scenarios and the search of
+`control/battery/` are part of the agent format too.
 """
 
 import math
@@ -9,7 +9,6 @@ import math
 import numpy as np
 
 from paed_gym.common.compiling import allocating
-from paed_gym.control.battery.rule import WITH_BATTERY, is_plan_due, plan_hours, plan_week
 from paed_gym.control.battery.scenarios import Scenarios
 from paed_gym.control.battery.search import caps_of, holdable
 from paed_gym.control.controller import UNIT_KW, ControllerState, readings
@@ -17,9 +16,11 @@ from paed_gym.control.forecast import mean_of, rate_on, shift, slots_in
 from paed_gym.control.order import SlotView
 from paed_gym.learned.features import FEATURE_LIMIT, log_within, target_of, wave, write_clipped
 from paed_gym.learned.observation import Observation
+from paed_gym.learned.storage import rule
+from paed_gym.learned.storage.rule import is_plan_due, plan_hours, plan_week
 from paed_gym.model.arrays import TermArrays
 
-# Power is over the equipment's. "Over target" is a difference from the height that `recall` aims
+# Power is over the equipment's. "Over target" is a difference from the height that the rule aims
 # for in this slot, and a "holdable" level is the lowest that a forecast could be held to.
 FEATURE_NAMES = (
     # The cycle and the calendar.
@@ -48,7 +49,7 @@ _MEAN, _LOWEST, _HIGHEST = range(3)
 
 @allocating
 def propose(terms: TermArrays, slot: SlotView, state: ControllerState, out: Observation) -> None:
-    """Set `recall`'s levels, and write the features."""
+    """Set the rule's levels, and write the features."""
     if is_plan_due(terms, slot, state):
         note_weeks(terms, slot, state, plan_week(terms, slot, state))
     describe(terms, slot, state, plan_hours(terms, slot, state), out)
@@ -163,4 +164,4 @@ def describe(
     write_clipped(out, values, FEATURE_LIMIT)
 
 
-RULE = WITH_BATTERY._replace(propose=propose)
+RULE = rule.RULE._replace(propose=propose)

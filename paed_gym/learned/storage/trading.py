@@ -33,30 +33,20 @@ def find_reserves(
 
 
 @compiled
-def trading_band(
-    terms: TermArrays, prices: Floats, later_kw: Floats, earns: Floats, price: float, net_kw: float
-) -> tuple[float, float]:
-    """At a slot's price: the energy to charge up to in it, and to discharge down to.
+def trading_band(terms: TermArrays, prices: Floats, net_kw: float) -> tuple[float, float]:
+    """At the first of some prices: the energy to charge up to, and to discharge down to.
 
     It buys what the cheaper slots before the next chance to sell cannot. It sells what later slots
-    can refill at a profit, and no slot before those that pays as well can take. `later_kw` and
-    `earns` are the net demands and export prices that go with `prices`, or empty without surplus.
+    can refill at a profit, and no slot before those that pays as well can take.
     """
     power_kw, energy_kwh, root, hours = terms.store
-    sold_kw = min(max(net_kw, 0.0), power_kw)
+    price, sold_kw = prices[0], min(max(net_kw, 0.0), power_kw)
     cheaper = refills = as_dear = 0.0
     is_sold_later = False
-    for t in range(1, len(prices)):
-        other, earned, spilt, sunny, takes = prices[t], 0.0, 0.0, 0.0, 1.0
-        if len(later_kw):
-            # The shares of the battery's power that a surplus could fill: for nothing, and in all.
-            spilt = min(max(-later_kw[t] - terms.export_limit_kw, 0.0) / power_kw, 1.0)
-            sunny, earned = min(max(-later_kw[t], 0.0) / power_kw, 1.0), max(earns[t], 0.0)
-            takes = min(max(later_kw[t], 0.0), power_kw) / (sold_kw or power_kw)
-        is_sold_later |= price / root**2 + terms.wear_cost < other and not sunny
-        for share, cost in ((spilt, 0.0), (sunny - spilt, earned), (1.0 - sunny, other)):
-            cheaper += share * (cost < price and not is_sold_later)
-            refills += share * (cost / root**2 + terms.wear_cost < price)
-        as_dear += takes * (other >= price and not refills)
+    for other in prices[1:]:
+        is_sold_later |= price / root**2 + terms.wear_cost < other
+        cheaper += other < price and not is_sold_later
+        refills += other / root**2 + terms.wear_cost < price
+        as_dear += other >= price and not refills
     gain_kwh, loss_kwh = hours * root * power_kw, hours / root * sold_kw
     return energy_kwh - cheaper * gain_kwh, max(energy_kwh - refills * gain_kwh, as_dear * loss_kwh)
