@@ -14,10 +14,10 @@ from paed_gym.common.schema import Document, Section
 from paed_gym.data import buildings, simbench
 from paed_gym.data.tariffs import Tariff, load_tariff
 from paed_gym.data.tariffs.sections import Export, Monthly
-from paed_gym.model.cycle import BillingCycle
 from paed_gym.model.equipment import ENGINE, RAMPS, Battery, EngineTerms, scaled
 from paed_gym.site.billing import billing_months
 from paed_gym.site.generators import Generator, Unit
+from paed_gym.site.month import Month
 from paed_gym.site.site import Site
 from paed_gym.site.suite import Parts, Suite
 from paed_gym.site.timeline import metered
@@ -130,7 +130,7 @@ def benchmark_suite(name: str) -> Suite:
         site: pd.Series(np.maximum(load_kw - wind_kw, least_kw), starts)
         for site, (load_kw, wind_kw) in parts.items()
     }
-    return Suite.of(name, _cycles(definition, demands_kw), parts=parts)
+    return Suite(name, _months(definition, demands_kw), parts=parts)
 
 
 def buildings_suite(name: str) -> Suite:
@@ -141,8 +141,8 @@ def buildings_suite(name: str) -> Suite:
 @cache
 def _buildings_suite(name: str, folder: Path) -> Suite:
     split = next((own for own in ("train", "validation") if name.endswith(own)), "test")
-    cycles = _cycles(suite_definition(name), buildings.loads(split))
-    return Suite.of(f"{name}@buildings", cycles, warm_up=True)
+    months = _months(suite_definition(name), buildings.loads(split))
+    return Suite(f"{name}@buildings", months, warm_up=True)
 
 
 def years_suite(name: str) -> Suite:
@@ -162,9 +162,9 @@ def _years_suite(name: str, folder: Path) -> Suite:
     return Suite.of_sites(f"{name}@buildings", timelines, notes=[note])
 
 
-def _cycles(definition: SuiteDefinition, demands_kw: dict[str, pd.Series]) -> list[BillingCycle]:
+def _months(definition: SuiteDefinition, demands_kw: dict[str, pd.Series]) -> list[Month]:
     """The months of some net demands under a suite's terms, with its equipment sized to each."""
-    plan, cycles = load_tariff(definition.tariff), []
+    plan, months = load_tariff(definition.tariff), list[Month]()
     plan = plan.with_export(Export(price=definition.export_price)) if definition.solar else plan
     for site, demand_kw in demands_kw.items():
         slot = demand_kw.index[1] - demand_kw.index[0]
@@ -181,6 +181,6 @@ def _cycles(definition: SuiteDefinition, demands_kw: dict[str, pd.Series]) -> li
             for g in definition.other_generators
         ]
         battery = definition.battery.sized(demand_kw.max()) if definition.battery else None
-        months = billing_months(demand_kw, slot, plan, generator, site, others, battery)
-        cycles += [month.cycle for month in months]
-    return cycles
+        for month in billing_months(demand_kw, slot, plan, generator, site, others, battery):
+            months.append(Month(month.cycle, len(months), publication=month.publication))
+    return months

@@ -7,7 +7,6 @@ import requests
 from running import HOUR, Fixed, load_and_prices, serving, small_site, spot_site
 
 from paed_gym import Controller, ReadingError, replay
-from paed_gym.live.equipment import Equipment
 from paed_gym.live.findings import GUESSED, LATE
 
 LOAD, PRICES = load_and_prices()
@@ -28,7 +27,9 @@ def controller(tmp_path, spy):
 
 def read_until(controller, time, **more):
     end = pd.Timestamp(time, tz=controller.time.tzinfo)
-    for at in pd.date_range(controller.time, end, freq="h")[bool(controller.advice) :]:
+    for at in pd.date_range(controller.time.ceil("h"), end, freq="h"):
+        if controller.advice and at == controller.time:
+            continue
         advice = controller.update(at, 70.0, **more)
     return advice
 
@@ -41,11 +42,10 @@ def message_of(prices, **more):
 def test_the_controller_does_as_a_replay_through_restarts_and_a_short_day(tmp_path, sent):
     run = replay("recall+live", spot_site(tmp_path, LOAD, PRICES), START)
     site = spot_site(tmp_path, LOAD[: START - HOUR], PRICES[: START - HOUR])
-    expected, equipment, limits_kw = run.schedule()[:-35], None, []
+    expected, limits_kw = run.schedule()[:-35], []
     for _, day in expected.groupby(expected.index.date):
         with Controller(site, tmp_path / "s.db") as controller:
-            if equipment is None:
-                equipment = Equipment(controller, 1.0)
+            if not limits_kw:
                 controller.add_prices(PRICES if sent == "at once" else PRICES["2024-03-28"])
                 controller.update(START, 0.0)
             for start, row in day.iterrows():
@@ -55,13 +55,14 @@ def test_the_controller_does_as_a_replay_through_restarts_and_a_short_day(tmp_pa
                 advice = controller.advice
                 limits_kw.append(advice.limit_kw)
                 assert not advice.notes
-                reading = equipment.run(advice, row.demand_kw)
+                reading = row[["grid_kw", "battery_kw", "stored_kwh"]]
                 if (sent, start.hour) == ("before the reading", 12):
                     controller.add_prices(tomorrow)
                 controller.update(start + HOUR, **reading)
             schedule, months = controller.schedule()[START:], controller.months()
     assert limits_kw == pytest.approx(expected.limit_kw.tolist())
     assert schedule.spot.tolist() == pytest.approx(PRICES[schedule.index].tolist())
+    assert not schedule.disobeyed.any()
     without = replay("grid-only", spot_site(tmp_path, LOAD, PRICES)).months().cost.iloc[0]
     assert months[0].bill_without == pytest.approx(without) and months[0].saving > 0
 

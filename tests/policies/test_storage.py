@@ -198,7 +198,7 @@ def test_recall_buys_a_higher_peak_to_charge_cheaply_only_where_that_pays(rate, 
     """A kW more for two cheap hours earns 30 * 2 * 0.3 in a month."""
     price = np.r_[0.1, 0.1, [0.4] * 22]
     run = run_site("recall+live", days_of(10, price, rate, Battery(10, 20, 1, 0.01)))[1]
-    assert run.peak_kw == pytest.approx(peak_kw, abs=0.1)
+    assert run.bill.peak_kw == pytest.approx(peak_kw, abs=0.1)
     assert run.cost == pytest.approx(run.optimal_cost, rel=2e-3)
 
 

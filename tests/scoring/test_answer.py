@@ -23,7 +23,7 @@ from paed_gym import (
     size_battery,
     size_generator,
 )
-from paed_gym.data.buildings import loads_in_a_row
+from paed_gym.data.buildings import loads, loads_in_a_row
 from paed_gym.data.buildings.download import fetch_buildings
 
 METER = "meter.csv", "--timezone", "Europe/Berlin", "--jobs", 1
@@ -225,3 +225,22 @@ def test_hourly_data_hides_what_the_warning_says(outside):
         for site in (fine, hourly)
     )
     assert f"saving by {100 * (1 - seen / whole):.0f} %" in " ".join(hourly.notes)
+
+
+@pytest.mark.slow
+def test_no_battery_saves_much_less_than_a_smaller_one(buildings):
+    for name, load_kw in loads("validation").items():
+        batteries = (Battery(kw, 2 * kw) for kw in load_kw.max() * np.array([0.05, 0.1, 0.2, 0.3]))
+        sites = [make_site(load_kw, tariff="b19", battery=own) for own in batteries]
+        bills = np.array([replay("recall+live", site).total for site in sites])
+        savings = replay("grid-only", sites[0]).total - bills
+        assert (savings >= 0.95 * np.maximum.accumulate(savings)).all(), name
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("tariff", ["benchmark", "b19"])
+def test_charging_sets_no_months_peak_on_a_building_with_hot_afternoons(buildings, tariff):
+    site = make_site(loads("train")["b35-2022"], tariff=tariff, battery=Battery(180, 540))
+    schedule = replay("recall+live", site).schedule()
+    peaks = schedule.loc[schedule.grid_kw.groupby(schedule.index.month).idxmax()]
+    assert peaks.grid_kw.max() < 842 and (peaks.grid_kw <= peaks.demand_kw + 1e-6).all()

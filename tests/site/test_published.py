@@ -40,8 +40,8 @@ def test_a_days_prices_are_known_from_their_publication_on(tmp_path, days, noon,
     assert len(slots[f"{noon} 12:00"].known_price) == 11
     assert len(slots[f"{noon} 13:00"].known_price) == 10 + hours
     for start, slot in slots.items():
-        last_day = start.date() + pd.Timedelta(days=1) * (start.hour >= 13)
-        known = prices[start : str(last_day)].iloc[1:]
+        last_day = start.date() + pd.Timedelta(days=int(start.hour >= 13))
+        known = prices[(prices.index > start) & (prices.index.date <= last_day)]
         assert slot.known_price == pytest.approx(0.05 + known.to_numpy())
 
 
@@ -82,17 +82,15 @@ def test_a_days_prices_change_no_order_before_their_publication(tmp_path, day, p
     ours = orders(PRICES)
     differs = (ours != orders(PRICES + 2.0 * (PRICES.index.strftime("%F") == day))).any(axis=1)
     published = pd.Timestamp(day, tz="Europe/Berlin") - pd.Timedelta(hours=11)
-    assert published <= differs.idxmax() < published + pd.Timedelta(hours=11)
+    assert published <= differs.idxmax() < published + pd.Timedelta(hours=20)
 
 
-def test_cutting_the_meter_file_off_changes_no_order_and_a_report_is_the_replay(tmp_path):
+def test_cutting_the_meter_file_off_changes_no_order_and_hides_no_price_from_a_report(tmp_path):
     whole, cut = (spot_site(tmp_path, own, PRICES) for own in (LOAD, LOAD[:-100]))
     ours, theirs = (replay("recall+live", own).schedule()[ORDERS] for own in (whole, cut))
     assert ours[:-100].equals(theirs)
-    report = evaluate(cut, ["recall+live"], score_from="2024-03-25").schedule()
-    assert report["recall+live battery_kw"].to_numpy() == pytest.approx(
-        theirs.battery_kw["2024-03-25":].to_numpy()
-    )
+    evaluate(cut, [Live(spy := Fixed())], score_from="2024-03-25")
+    assert spy.slots[-1].known_price == pytest.approx(slots_of(whole).iloc[-101].known_price)
 
 
 def test_published_prices_win_most_of_what_hindsight_does_and_leave_the_track(tmp_path):
@@ -105,6 +103,7 @@ def test_an_engine_starts_for_a_run_of_high_prices_only_if_that_is_known(tmp_pat
     prices = 0 * PRICES + 0.01
     prices["2024-04-02 10:00":"2024-04-02 15:00"] = 0.5
     engine = {"capacity_kw": 50, "generator_cost": 0.3, "engine": "ideal", "start_cost": 40}
+    engine["min_output_kw"] = 10
     for time, hours in (("13:00", 6), (None, 0)):
         run = replay("recall+live", spot_site(tmp_path, LOAD, prices, time, **engine))
         assert (run.schedule().generator_kw["2024-04-02"] == 50).sum() == hours

@@ -36,18 +36,17 @@ from paed_gym.model.limit import limit_of
 _LEVEL_HOURS, _TRADE_HOURS = 12.0, 48.0  # how far a decision looks ahead for each
 _PEAK_HOURS = 2.0  # a kWh above a cap is taken to raise the peak as if it were spread over these
 _HALVINGS = 7
-_NEVER = -(2**40)
 
 
 class BatteryState(NamedTuple):
     """What the rule keeps, besides its levels.
 
     Attributes:
-        planned: One number: the slot of the latest daily plan.
+        planned: One number: the day of the cycle on which the latest plan was made.
         week_kw: The levels of the daily plan. They are as good as paid for.
         trade_kw: Those of them that were raised to trade, and 0 for the others.
         recharge_kw: The levels up to which the battery may charge.
-        worth: The value of a kWh in each cell of the store, after each slot of a decision.
+        worth: What a stored kWh is worth after each slot of a decision, from `mean_values`.
     """
 
     planned: Any
@@ -59,9 +58,9 @@ class BatteryState(NamedTuple):
 
 
 def _opening(terms: TermArrays, hours: float) -> BatteryState:
-    worth = np.zeros((slots_in(terms, min(hours, 24.0)), CELLS))
+    worth = np.zeros((slots_in(terms, min(hours, 24.0)), 2, CELLS + 1))
     week_kw, trade_kw, recharge_kw = np.zeros((3, len(terms.rates)))
-    return BatteryState(np.full(1, _NEVER), week_kw, trade_kw, recharge_kw, unfitted(terms), worth)
+    return BatteryState(np.full(1, -1), week_kw, trade_kw, recharge_kw, unfitted(terms), worth)
 
 
 @allocating
@@ -137,8 +136,9 @@ def _forecasts(terms: TermArrays, slot: SlotView, state: ControllerState) -> tup
     own, demand_kw = state.own, readings(terms, slot, state)[0]
     unread = int(state.marks[UNREAD]) if len(demand_kw) > 1 else 0
     demand_kw = demand_kw[: len(demand_kw) - unread]
-    if slot.index - own.planned[0] >= slots_in(terms, 24.0):
-        own.planned[0] = slot.index
+    day = slot.index // slots_in(terms, 24.0)
+    if own.planned[0] != day:
+        own.planned[0] = day
         fit(terms, demand_kw, slot.index + 1 - unread, own.persistence)
         _plan_week(terms, slot, state)
     return day_ahead(terms, demand_kw, slot.index, unread, own.persistence, state.tuning.margin)

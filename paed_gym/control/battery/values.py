@@ -16,7 +16,9 @@ from paed_gym.model.arrays import TermArrays
 from paed_gym.model.cycle import Floats
 from paed_gym.model.step import cheap_output
 
-CELLS = 64  # a mean over forecasts is kept for so many even parts of the store
+# A mean over forecasts is kept as the first kWh's value, and then by how much it drops in each of
+# so many even parts of the store. The second row has each drop times the energy at which it comes.
+CELLS = 64
 _BANDS = 6
 _VALUE, _KWH = range(2)
 
@@ -132,7 +134,7 @@ def least_cost(terms: TermArrays, market: Market, net_kw: Floats) -> float:
 def mean_values(
     terms: TermArrays, market: Market, rows: Floats, weights: Floats, worth: Floats
 ) -> None:
-    """Write the mean value of a kWh in each cell of the store, after each of the first slots.
+    """Write the mean value of a kWh, by cells of the store, after each of the first slots.
 
     The slots after the forecasts' own repeat their mean.
     """
@@ -154,18 +156,23 @@ def mean_values(
 
 @compiled
 def _add_cells(terms: TermArrays, values: Floats, count: int, weight: float, cells: Floats) -> None:
-    i, end_kwh = 0, values[_KWH, 0]
-    for cell in range(CELLS):
-        while i < count - 1 and end_kwh < (cell + 0.5) * terms.store.energy_kwh / CELLS:
-            i += 1
-            end_kwh += values[_KWH, i]
-        cells[cell] += weight * values[_VALUE, i]
+    cells[_VALUE, 0] += weight * values[_VALUE, 0]
+    kwh = 0.0
+    for i in range(count - 1):
+        kwh, drop = kwh + values[_KWH, i], weight * (values[_VALUE, i] - values[_VALUE, i + 1])
+        cell = min(int(CELLS * kwh / terms.store.energy_kwh) + 1, CELLS)
+        cells[_VALUE, cell] += drop
+        cells[_KWH, cell] += drop * kwh
 
 
 @compiled
 def worth_at_least(terms: TermArrays, cells: Floats, value: float) -> float:
     """Return the energy up to which each kWh is worth so much, or as good as that."""
-    cell = 0
-    while cell < CELLS and cells[cell] >= value - 1e-9 * abs(value):
-        cell += 1
-    return terms.store.energy_kwh * cell / CELLS
+    spare = cells[_VALUE, 0] - value + 1e-9 * (abs(value) + abs(cells[_VALUE, 0]))
+    if spare < 0.0:
+        return 0.0
+    for cell in range(1, CELLS + 1):
+        spare -= cells[_VALUE, cell]
+        if spare < 0.0:
+            return cells[_KWH, cell] / cells[_VALUE, cell]
+    return terms.store.energy_kwh
