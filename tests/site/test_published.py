@@ -89,7 +89,8 @@ def test_cutting_the_meter_file_off_changes_no_order_and_hides_no_price_from_a_r
     whole, cut = (spot_site(tmp_path, own, PRICES) for own in (LOAD, LOAD[:-100]))
     ours, theirs = (replay("recall+live", own).schedule()[ORDERS] for own in (whole, cut))
     assert ours[:-100].equals(theirs)
-    evaluate(cut, [Live(spy := Fixed())], score_from="2024-03-25")
+    with pytest.warns(UserWarning, match="state outlives reset"):
+        evaluate(cut, [Live(spy := Fixed())], score_from="2024-03-25")
     assert spy.slots[-1].known_price == pytest.approx(slots_of(whole).iloc[-101].known_price)
 
 

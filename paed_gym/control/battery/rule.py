@@ -7,6 +7,7 @@ import numpy as np
 
 from paed_gym.common.compiling import allocating
 from paed_gym.control.battery.day_ahead import SPIKE, SURGE, Persistence, day_ahead, fit, unfitted
+from paed_gym.control.battery.prices import planned_prices
 from paed_gym.control.battery.scenarios import Scenarios, week_ahead
 from paed_gym.control.battery.search import Stakes, best_levels, caps_of
 from paed_gym.control.battery.tuning import BatteryTuning
@@ -27,7 +28,7 @@ from paed_gym.control.controller import (
     readings,
 )
 from paed_gym.control.engine import is_worth_a_start
-from paed_gym.control.forecast import expected_prices, rate_on, slots_in
+from paed_gym.control.forecast import rate_on, slots_in
 from paed_gym.control.order import Order, SlotView
 from paed_gym.model.arrays import TermArrays
 from paed_gym.model.cycle import Floats
@@ -77,8 +78,8 @@ def _market(terms: TermArrays, slot: SlotView, state: ControllerState, slots: in
         at = slot.index + t
         innermost[t] = terms.innermost[at - period * max((at - terms.slots) // period + 1, 0)]
     return Market(
-        expected_prices(terms, price, known, slots),
-        expected_prices(terms, export_price, known_export, slots),
+        planned_prices(terms, price, known, slots),
+        planned_prices(terms, export_price, known_export, slots),
         innermost,
         caps_of(terms, state.own.week_kw, slot.owed_kw),
         np.zeros(len(terms.rates)),
