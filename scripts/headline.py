@@ -8,7 +8,7 @@ from paed_gym.report.text_tables import to_markdown
 SUITES = ("test", "tou", "engine", "storage", "solar", "slow")
 POLICIES = {
     "ppo-memory": "A residual policy on recall",
-    "ppo-storage": "The same, for a battery",
+    "ppo-storage": "A residual policy for a battery",
     "ppo-slow": "A residual policy on reserve",
     "ppo-memory+guard": "Learned, with a proven bound",
     "recall": "A rule that remembers four weeks",

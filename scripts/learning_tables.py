@@ -7,7 +7,7 @@ from doc_blocks import write_block
 from doc_inputs import has_buildings, seeds_of
 
 from paed_gym import leaderboard
-from paed_gym.policies import CapPolicy
+from paed_gym.policies import CapPolicy, StoragePolicy
 from paed_gym.report.text_tables import to_markdown
 from paed_gym.scoring.statistics import site_interval
 from paed_gym.scoring.table_format import formatted
@@ -21,7 +21,7 @@ RESIDUALS = (
     ("ppo-memory", "recall", "test@buildings"),
     ("ppo-memory", "recall", "tou"),
     ("ppo-memory", "recall", "tou@buildings"),
-    ("ppo-storage", "recall", "storage@buildings"),
+    ("ppo-storage", "zero action", "storage@buildings"),
 )
 FORECASTS = {"test": ("rhc", "bed-lookahead"), "slow": ("rhc", "bed-ramp"), "storage": ("rhc",)}
 ERRORS = (0.0, 0.05, 0.1)
@@ -34,7 +34,8 @@ def residuals() -> None:
     headings = "The rule's ratio", "Agent minus rule", "95% interval"
     lines = [["Agent", "Rule", "Suite", *headings, "Five seeds minus rule", "95% interval"]]
     for name, rule, suite in RESIDUALS:
-        base: Any = CapPolicy(lambda features: 0.0) if rule == "pace" else rule
+        kind = {"pace": CapPolicy, "zero action": StoragePolicy}.get(rule)
+        base: Any = kind(lambda features: 0.0) if kind else rule
         seeds = {folder.name: folder for folder in seeds_of(name)}
         board = leaderboard({"rule": base, name: name} | seeds, suite, jobs=-1, baseline="rule")
         ratios = np.array([[cycle.ratio for cycle in board[k].cycles] for k in ("rule", *seeds)])

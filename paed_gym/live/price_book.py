@@ -14,6 +14,8 @@ from paed_gym.model.cycle import Floats
 from paed_gym.model.known_prices import KNOWN_HOURS, KnownPrices
 from paed_gym.site.site import Site
 
+_SHIFT_SECONDS = 7200  # a market's day may end so long before the site's
+
 
 class PriceBook:
     """Tells each slot's spot prices, and from when they were known."""
@@ -92,5 +94,6 @@ class PriceBook:
                 had[~np.isnan(filed) & bool(times[row])] = -math.inf
                 since[row] = np.maximum(had, due[row]) if times[row] else had
         known = KnownPrices(prices, since)
-        are_short = known.ends(len(cycle)) < KnownPrices(np.zeros(due.shape), due).ends(len(cycle))
+        short = KnownPrices(np.zeros(due.shape), due).ends(len(cycle)) - known.ends(len(cycle))
+        are_short = short * self._clock.seconds > _SHIFT_SECONDS
         return known, are_short[[*map(bool, times)]].any(axis=0).tolist()

@@ -70,9 +70,7 @@ class PriceList(NamedTuple):
             until = next((own for own in ends if own > moment), ends[-1])
             found[moment] = until, number(f"The price for {clock.words(moment)}", price, -math.inf)
         starts, ends_at, prices = np.array([(at, *own) for at, own in sorted(found.items())]).T
-        longest = max(_LONGEST_SECONDS, clock.seconds)
-        step = np.diff(starts).min() if len(starts) > 1 else clock.seconds
-        ends_at = np.where(np.isnan(ends_at), starts + min(step, longest), ends_at)
+        ends_at = np.where(np.isnan(ends_at), starts + _lengths(starts, clock), ends_at)
         is_wrong = (ends_at <= starts) | (ends_at > np.r_[starts[1:], math.inf])
         if (is_wrong := is_wrong | (ends_at > starts + 86_400.0)).any():
             raise InputError(
@@ -98,6 +96,15 @@ class PriceList(NamedTuple):
                 "together."
             )
         return means
+
+
+def _lengths(starts: Floats, clock: SiteClock) -> Floats:
+    """Return each price's seconds: up to the next, unless both neighbours show that to be a gap."""
+    if len(starts) == 1:
+        return np.full(1, clock.seconds)
+    steps = np.pad(np.diff(starts), 1, "reflect")
+    lengths = np.minimum(steps[1:-1], np.maximum(steps[:-2], steps[2:]))
+    return np.r_[lengths, lengths[-1]].clip(max=max(_LONGEST_SECONDS, clock.seconds))
 
 
 def _check_keys(given: Mapping[Any, Any], keys: tuple[str, ...]) -> None:

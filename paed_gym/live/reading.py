@@ -51,7 +51,7 @@ class Reading(NamedTuple):
 
 def implausible(key: str, value: float, least: float, most: float) -> InputError:
     """The error for a value outside its range."""
-    cure = " It is per kWh." * (key == "price")
+    cure = " It is per kWh, so divide one per MWh by 1,000." * (key == "price")
     cure += " If it is true, raise max_kw (--max-kw)." * (key in ("grid_kw", "peak_kw"))
     return InputError(
         f"{key} is {value:,.6g}, which is not plausible for this site: it should be from "

@@ -108,19 +108,29 @@ class Tracker:
         return advice
 
     def take_prices(self, prices: dict[int, float], export: bool) -> None:
-        """Keep some slots' spot prices, bill by them, and order again if no time has passed."""
+        """Keep some slots' spot prices, bill by them, and order the slot under way again."""
         position, slot, tally = self.position, self.slot, self.position.tally
-        is_open = tally.planned_spot is None or position.moment == self._clock.start_of(slot)
-        if not (new := self._ledger.prices.add(prices, export, slot + (not is_open))):
+        new = self._ledger.prices.add(prices, export, slot)
+        ended = [
+            own
+            for own in self._store.records(range(min(prices), slot))
+            if own.slot in new or not (export or prices.get(own.slot, own.spot) == own.spot)
+            if not own.flags & Flag.METER_FILE
+        ]
+        if not (new or ended):
             return
-        ended = self._store.records(range(min(new), slot))
-        if ended := [own for own in ended if own.slot in new and not own.flags & Flag.METER_FILE]:
+        if gaps := [own + 1 for own in prices if own + 1 not in prices][:-1]:
+            start = self._clock.words(self._clock.start_of(gaps[0]))
+            self.log(
+                f"The prices have a gap at {start}. Later ones are planned on once it is over."
+            )
+        if ended:
             self._ledger.reopen(self._clock.month_of(ended[0].slot))
         if not export:
-            self._store.add_records(own.priced(new[own.slot]) for own in ended)
-            if slot in new and tally.planned_spot is not None:
-                tally.planned_spot = new[slot] if is_open else tally.planned_spot
-                self._begin_slot(new[slot])
+            self._store.add_records(own.priced(prices[own.slot]) for own in ended)
+            if slot in prices and tally.planned_spot is not None:
+                tally.planned_spot = prices[slot]
+                self._begin_slot(prices[slot])
         self.open_cycle()
         if self.advice:
             self.advice = self._advice()

@@ -99,7 +99,7 @@ def _counted(evaluation: Evaluation) -> Iterator[str]:
         f"fixed charges, and it would {saved(change.saving, None)}{share}."
     )
     who = "the live controller" if evaluation.policy == RECOMMENDED else evaluation.policy
-    running = f"It is run by {who}, which knows only the past. The saving is after fuel and wear,"
+    running = f"It is run by {who}, which knows no later demand. The saving is after fuel and wear,"
     yield f"{running if site.is_dispatched else 'The saving is'} before the price of the equipment."
 
 

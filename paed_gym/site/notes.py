@@ -35,6 +35,13 @@ def _notes(site: Premises, months: Sequence[Month]) -> Iterator[str]:
     yield from filter(None, [outside_range(site)])
     yield from _export_notes(site)
     yield from _partial_notes(site)
+    if site.battery and (spot := site.tariff.versions[-1].tariff.spot):
+        yield (
+            f"Each day's spot prices are known from {spot.published} on the day before."
+            if spot.published
+            else "No spot price is known before its slot. If yours are, a battery saves more: "
+            'write published = "13:00", or your own time, under [spot].'
+        )
     if any(month.exact for month in _as_owed(months)):
         yield TIER_NOTE
     if labels := [month.label for month in _as_owed(months) if month.exact and month.exact.binds]:

@@ -60,6 +60,6 @@ def _too_coarse(slot: pd.Timedelta, minutes: int | None) -> str:
     return (
         f"Warning: {readings} are coarser than {window} minutes, so they hide short peaks. The "
         "true demand charge is higher, and a saving may be far off: on a steel works' year, hourly "
-        "data cut a battery's saving by 63 %. Use "
+        "data cut a battery's saving by 47 %. Use "
         f"finer readings if you can{', or state demand_window_minutes' * (minutes is None)}."
     )

@@ -81,10 +81,29 @@ def test_late_prices_are_noted_until_they_come_and_then_billed(controller, spy):
     assert read_until(controller, "2024-03-28 15:00").notes == (LATE,)
     controller.update("2024-03-28 15:20", 70.0)
     controller.add_prices(PRICES["2024-03-29"])
+    assert not controller.advice.notes
     assert not read_until(controller, "2024-03-28 16:00").notes
     assert spy.slots[-1].known_price == pytest.approx(
         0.05 + PRICES["2024-03-28 17:00":"2024-03-29"].to_numpy()
     )
+
+
+def test_a_gap_is_logged_but_a_change_of_length_or_an_early_end_of_the_day_is_none(controller, spy):
+    quarters = load_and_prices("2024-03-29", "2024-03-29 23:00", freq="15min")[1]
+    controller.add_prices(pd.concat([PRICES["2024-03-28"], quarters]))
+    assert not read_until(controller, "2024-03-28 13:00").notes and not controller.log()
+    assert len(spy.slots[-1].known_price) == 10 + 23
+    controller.add_prices((quarters + 0.01).drop(quarters.index[9]))
+    assert "gap at 2024-03-29 02:00" in controller.log()[0][1]
+
+
+def test_the_latest_word_on_a_price_is_billed(controller):
+    controller.add_prices(PRICES["2024-03-28"])
+    read_until(controller, "2024-03-28 03:00", price=0.5)
+    before = controller.months()[-1].bill
+    controller.add_prices(PRICES["2024-03-28"])
+    refund = 70 * (0.5 - PRICES["2024-03-28"][:3]).sum()
+    assert controller.months()[-1].bill == pytest.approx(before - refund)
 
 
 @pytest.mark.parametrize(("slot", "given"), [("h", "15min"), ("15min", "h"), ("h", "h")])

@@ -110,6 +110,13 @@ def test_an_engine_starts_for_a_run_of_high_prices_only_if_that_is_known(tmp_pat
         assert (run.schedule().generator_kw["2024-04-02"] == 50).sum() == hours
 
 
+@pytest.mark.parametrize(
+    ("time", "words"), [("13:00", "known from 13:00"), (None, "write published")]
+)
+def test_a_report_says_whether_prices_are_known(tmp_path, time, words):
+    assert words in " ".join(spot_site(tmp_path, LOAD, PRICES, time).suite.notes)
+
+
 def test_a_time_that_is_none_is_named(tmp_path):
     with pytest.raises(InputError, match=r"published.*not a time of day"):
         spot_site(tmp_path, LOAD, PRICES, "1 pm")
