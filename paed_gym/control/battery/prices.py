@@ -1,9 +1,9 @@
-"""The prices that a battery plans on: those that are known, and then a forecast."""
+"""A forecast of the spot prices that are not yet known."""
 
 import math
 
 from paed_gym.common.compiling import allocating, compiled
-from paed_gym.control.forecast import expected_prices, slots_in
+from paed_gym.control.forecast import slots_in
 from paed_gym.model.arrays import TermArrays
 from paed_gym.model.cycle import Floats
 
@@ -12,21 +12,22 @@ _SLOW_HOURS, _FAST_HOURS = 72.0, 10.0
 
 
 @allocating
-def planned_prices(terms: TermArrays, price: Floats, known: int, slots: int) -> Floats:
-    """Return `expected_prices`, but with the last week's mean day for prices that never repeat."""
-    planned, last = expected_prices(terms, price, known, slots), len(price) - 1
-    day, week = slots_in(terms, 24.0), slots_in(terms, 168.0)
+def smooth(terms: TermArrays, price: Floats, ahead: Floats) -> None:
+    """Write the last week's mean day over a forecast, unless prices repeat exactly.
+
+    The forecast starts with the last of `price`, to which that day is joined.
+    """
+    last, day, week = len(price) - 1, slots_in(terms, 24.0), slots_in(terms, 168.0)
     if last < week + day or _repeats(price, day, day) or _repeats(price, week, day):
-        return planned
+        return
     slow = 0.0
     for t in range(last, last - day, -1):
         slow += (price[t] - _usual(price, t - day, day)) / day
     fast = price[last] - _usual(price, last - day, day) - slow
-    for t in range(1, slots - known):
+    for t in range(1, len(ahead)):
         hours = t * terms.slot_hours
         gap = slow * math.exp(-hours / _SLOW_HOURS) + fast * math.exp(-hours / _FAST_HOURS)
-        planned[known + t] = _usual(price, last - (-t % day), day) + gap
-    return planned
+        ahead[t] = _usual(price, last - (-t % day), day) + gap
 
 
 @compiled

@@ -7,7 +7,7 @@ import numpy as np
 
 from paed_gym.common.compiling import allocating
 from paed_gym.control.battery.day_ahead import SPIKE, SURGE, Persistence, day_ahead, fit, unfitted
-from paed_gym.control.battery.prices import planned_prices
+from paed_gym.control.battery.prices import smooth
 from paed_gym.control.battery.scenarios import Scenarios, week_ahead
 from paed_gym.control.battery.search import Stakes, best_levels, caps_of
 from paed_gym.control.battery.tuning import BatteryTuning
@@ -28,7 +28,7 @@ from paed_gym.control.controller import (
     readings,
 )
 from paed_gym.control.engine import is_worth_a_start
-from paed_gym.control.forecast import rate_on, slots_in
+from paed_gym.control.forecast import expected_prices, rate_on, slots_in
 from paed_gym.control.order import Order, SlotView
 from paed_gym.model.arrays import TermArrays
 from paed_gym.model.cycle import Floats
@@ -65,10 +65,16 @@ def _opening(terms: TermArrays, hours: float) -> BatteryState:
 
 
 @allocating
-def _market(terms: TermArrays, slot: SlotView, state: ControllerState, slots: int) -> Market:
+def _market(
+    terms: TermArrays, slot: SlotView, state: ControllerState, slots: int, is_mean: bool
+) -> Market:
     """Return the prices to expect from this slot on, under the daily plan's caps and no fines.
 
     After the cycle's end, the charges of a week or a day earlier are taken to go on.
+
+    Args:
+        is_mean: Whether unknown prices are smoothed. That is the better guess at each, but it hides
+            how much there will be to trade.
     """
     price, known = known_prices(terms, slot, state, False)
     export_price, known_export = known_prices(terms, slot, state, True)
@@ -77,9 +83,14 @@ def _market(terms: TermArrays, slot: SlotView, state: ControllerState, slots: in
     for t in range(slots):
         at = slot.index + t
         innermost[t] = terms.innermost[at - period * max((at - terms.slots) // period + 1, 0)]
+    prices = expected_prices(terms, price, known, slots)
+    export_prices = expected_prices(terms, export_price, known_export, slots)
+    if is_mean:
+        smooth(terms, price, prices[known:])
+        smooth(terms, export_price, export_prices[known_export:])
     return Market(
-        planned_prices(terms, price, known, slots),
-        planned_prices(terms, export_price, known_export, slots),
+        prices,
+        export_prices,
         innermost,
         caps_of(terms, state.own.week_kw, slot.owed_kw),
         np.zeros(len(terms.rates)),
@@ -91,7 +102,7 @@ def _plan_week(terms: TermArrays, slot: SlotView, state: ControllerState) -> Non
     """Set the levels that the rest of the cycle is likely to need in any case."""
     (demand_kw, price), week_kw = readings(terms, slot, state), state.own.week_kw
     past = week_ahead(terms, demand_kw, price, slot.index)
-    market = _market(terms, slot, state, len(past.price))
+    market = _market(terms, slot, state, len(past.price), False)
     ahead = Scenarios(past.demand_kw, past.weights, market.price, past.innermost)
     weeks = (terms.slots - slot.index) / len(ahead.price)
     quantile = state.tuning.week_quantile ** (1.0 / weeks)
@@ -169,7 +180,7 @@ def _set_recharge(terms: TermArrays, ahead: Scenarios, stakes: Stakes, own: Batt
 def propose(terms: TermArrays, slot: SlotView, state: ControllerState, features: Any) -> None:
     """Go above the daily plan's levels as far as the next hours need, and value the energy."""
     own, tuning, (rows, weights) = state.own, state.tuning, _forecasts(terms, slot, state)
-    market = _market(terms, slot, state, slots_in(terms, _TRADE_HOURS))
+    market = _market(terms, slot, state, slots_in(terms, _TRADE_HOURS), True)
     near = min(slots_in(terms, _LEVEL_HOURS), terms.slots - slot.index)
     chances = _with_risk(weights, tuning.level_risk, SURGE)
     ahead = Scenarios(rows, chances, market.price[:near], market.innermost[:near])
