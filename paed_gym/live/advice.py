@@ -9,6 +9,7 @@ from paed_gym.control.order import Order, SlotView, carry_out
 from paed_gym.live.cycle import LiveCycle
 from paed_gym.live.position import Position
 from paed_gym.model.arrays import TermArrays
+from paed_gym.model.battery import power_for
 from paed_gym.model.limit import follow_limit
 from paed_gym.model.step import cheap_output
 
@@ -87,6 +88,7 @@ def instructions(cycle: LiveCycle, position: Position, seconds_left: float) -> d
         recharge_kw=left_kw(order.recharge_kw - margin_kw),
     )
     generator_kw, battery_kw = _set_points(terms, aim, view, can_wait)
+    rest = order._replace(limit_kw=import_kw, recharge_kw=left_kw(order.recharge_kw))
     return {
         "limit_kw": order.limit_kw,
         "import_kw": import_kw,
@@ -95,7 +97,7 @@ def instructions(cycle: LiveCycle, position: Position, seconds_left: float) -> d
         "generator_base_kw": base_kw * order.may_run,
         "generator_may_run": order.may_run,
         "reserve_kwh": order.kept_kwh,
-    } | _thresholds(terms, order, view, import_kw, left_kw(order.recharge_kw))
+    } | _thresholds(terms, rest, view, position.highest_kw)
 
 
 def _set_points(
@@ -118,15 +120,19 @@ def _base_kw(terms: TermArrays, order: Order, view: SlotView) -> float:
 
 
 def _thresholds(
-    terms: TermArrays, order: Order, view: SlotView, import_kw: float, recharge_kw: float
+    terms: TermArrays, order: Order, view: SlotView, highest_kw: float
 ) -> dict[str, float]:
-    """A battery holds the limit. To trade, it holds the draw that its band would give instead."""
-    above_kw, under_kw = (import_kw if order.uses_battery else math.inf), 0.0
+    """A battery holds the limit. To trade, it holds the draw that its band would give instead.
+
+    The demand may rise, and a threshold must not then leave it short of energy. So it sells only
+    while it has enough to spare for the highest demand, and it buys with all the room there is.
+    """
+    store, above_kw, under_kw = terms.store, order.limit_kw if order.uses_battery else math.inf, 0.0
     if order.uses_battery:
         free = carry_out(terms, order._replace(limit_kw=math.inf, recharge_kw=math.inf), view)
-        if free.battery_kw > 0.0:
-            above_kw = min(import_kw, free.grid_kw)
-        elif free.battery_kw < 0.0 or order.low_kwh >= terms.store.energy_kwh:
-            highest_kw = free.grid_kw if order.low_kwh < terms.store.energy_kwh else math.inf
-            under_kw = min(import_kw, recharge_kw, terms.import_limit_kw, highest_kw)
+        spare_kw = power_for(store, order.high_kwh - view.stored_kwh)
+        if free.battery_kw > 0.0 and spare_kw >= min(store.power_kw, highest_kw):
+            above_kw = min(above_kw, free.grid_kw)
+        elif order.low_kwh > view.stored_kwh or order.low_kwh >= store.energy_kwh:
+            under_kw = min(order.limit_kw, order.recharge_kw, terms.import_limit_kw)
     return {"discharge_above_kw": above_kw, "recharge_under_kw": under_kw}
