@@ -16,7 +16,7 @@ from paed_gym.site.suite import Suite
 TRIES: dict[tuple[str, str], dict[str, Any]] = {
     ("An ideal generator", "100 %"): {"spread": (0.02, 0.1), "months": (18,), "drift": (0, 1)},
     ("A battery", "The year's peak"): {
-        "spread": (0.03, 0.12), "trust": (1.0,),
+        "battery_spread": (0.07, 0.2), "trust": (1.0,),
     },
 }  # fmt: skip
 

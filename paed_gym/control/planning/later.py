@@ -95,6 +95,7 @@ def _coming(
             j, factor, spread = max(known), 1.0, tuning.blind_spread
         elif tie.is_yearly and len(reach.earlier) + j < reach.stand_ins:
             spread = _STAND_IN_SPREAD
+        spread = max(spread, tuning.battery_spread) if terms.battery and tie.is_yearly else spread
         length = _MONTH_HOURS / (known[j].slots * known[j].slot_hours)
         coming[m] = _Coming(holdings[j], factor * np.exp(spread * _DEVIATIONS), length)
     return coming

@@ -13,6 +13,7 @@ class PlanTuning(NamedTuple):
     Attributes:
         spread: How far a coming year's demand may be from the last one's, as a standard deviation.
         blind_spread: The same where the latest month stands for one that has no last year.
+        battery_spread: The least of those for a battery under a yearly peak.
         trust: The part of a battery's depth in hindsight that later weeks are counted on for.
         months: How many are planned under a ratchet, with the present one.
         drift: The part of the last months' change on the year before that is taken to last.
@@ -20,6 +21,7 @@ class PlanTuning(NamedTuple):
 
     spread: float = 0.05
     blind_spread: float = 0.1
+    battery_spread: float = 0.12
     trust: float = 0.8
     months: int = 12
     drift: float = 0.5
