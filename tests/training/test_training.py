@@ -10,7 +10,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 from support import PAPER, SITE, STORAGE
 
 from paed_gym import NotApplicableError, envs, leaderboard, load_suite, run_policy
-from paed_gym.policies import RecallPolicy
+from paed_gym.policies import RecallPolicy, StoragePolicy
 from paed_gym.policies.agent import Interface, save_agent
 from paed_gym.suites.cycle_file import save_cycles
 from paed_gym.training.agent import train_agent
@@ -254,7 +254,8 @@ def test_a_storage_agent_trains_and_scores_as_it_reported(paed, tiny):
     save_cycles("month.json", load_suite("microgrid-validation")[6:7])
     tiny("ppo-storage").changed(more_suites=[], imitation={"steps": 256}).save("recipe.toml")
     result = paed("train", "recipe.toml", "--out", "mine", "--json")
-    board = leaderboard(["./mine", "recall"], "month.json")
+    board = leaderboard({"mine": "./mine", "rule": StoragePolicy(lambda _: 0.0)}, "month.json")
     assert board["mine"].mean_ratio == pytest.approx(result["mean_ratio"], abs=1e-4)
-    assert board["recall"].mean_ratio == pytest.approx(result["references"]["recall"]["mean_ratio"])
-    assert board["mine"].bill != board["recall"].bill
+    reference = result["references"]["zero action"]
+    assert board["rule"].mean_ratio == pytest.approx(reference["mean_ratio"])
+    assert board["mine"].bill != board["rule"].bill
