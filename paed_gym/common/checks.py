@@ -1,7 +1,8 @@
-"""Checks on numeric arguments."""
+"""Checks on arguments and on the keys of messages."""
 
 import math
 import operator
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from paed_gym.common.errors import InputError
@@ -39,3 +40,11 @@ def whole_number(name: str, value: Any, least: int = 0) -> int:
 def given(**arguments: Any) -> dict[str, Any]:
     """Those of some arguments that are not `None`."""
     return {key: value for key, value in arguments.items() if value is not None}
+
+
+def check_keys(message: Mapping[Any, Any], keys: Sequence[str]) -> None:
+    """Refuse a message that has any other key."""
+    if strange := [key for key in message if key not in keys]:
+        raise InputError(
+            f"The key {strange[0]!r:.40} is not known. Choose from: {', '.join(keys)}."
+        )

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from paed_gym.common.checks import number
+from paed_gym.common.checks import check_keys, number
 from paed_gym.common.errors import InputError
 from paed_gym.live.clock import SiteClock
 from paed_gym.model.cycle import Floats
@@ -40,7 +40,7 @@ class PriceList(NamedTuple):
                 'Send a JSON object such as {"prices": [{"start": "2026-03-01T00:00", '
                 '"price": 0.12}]}.'
             )
-        _check_keys(message, _KEYS)
+        check_keys(message, _KEYS)
         per, export = str(message.get("per", "kWh")), message.get("export", False)
         if per.lower() not in _KWH_IN:
             raise InputError(f"per must be kWh or MWh, not {per!r:.40}.")
@@ -49,7 +49,7 @@ class PriceList(NamedTuple):
         for entry in message["prices"]:
             if not isinstance(entry, Mapping):
                 raise InputError("Each of the prices must be an object with start and price.")
-            _check_keys(entry, _ENTRY_KEYS)
+            check_keys(entry, _ENTRY_KEYS)
         listed = cls._of([[*map(own.get, _ENTRY_KEYS)] for own in message["prices"]], clock)
         return listed._replace(prices=listed.prices / _KWH_IN[per.lower()]), export
 
@@ -105,10 +105,3 @@ def _lengths(starts: Floats, clock: SiteClock) -> Floats:
     steps = np.pad(np.diff(starts), 1, "reflect")
     lengths = np.minimum(steps[1:-1], np.maximum(steps[:-2], steps[2:]))
     return np.r_[lengths, lengths[-1]].clip(max=max(_LONGEST_SECONDS, clock.seconds))
-
-
-def _check_keys(given: Mapping[Any, Any], keys: tuple[str, ...]) -> None:
-    if strange := [key for key in given if key not in keys]:
-        raise InputError(
-            f"The key {strange[0]!r:.40} is not known. Choose from: {', '.join(keys)}."
-        )

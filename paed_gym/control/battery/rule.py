@@ -16,6 +16,7 @@ from paed_gym.control.battery.values import (
     Market,
     least_cost,
     mean_values,
+    running_cost,
     worth_at_least,
 )
 from paed_gym.control.controller import (
@@ -202,7 +203,7 @@ def plan(terms: TermArrays, slot: SlotView, state: ControllerState) -> Order:
     earns = max(state.export_price[state.lead + slot.index], 0.0)
     kept_kwh = 0.0
     if terms.capacity_kw:
-        cost = terms.costs[0] + terms.engine.no_load_cost / terms.capacity_kw
+        cost = running_cost(terms)
         kept_kwh = worth_at_least(terms, cells, (cost - wear) * root * (1.0 + 1e-6))
     price, known = known_prices(terms, slot, state, False)
     return Order(

@@ -49,6 +49,12 @@ def at_the_end(terms: TermArrays, market: Market) -> Floats:
 
 
 @compiled
+def running_cost(terms: TermArrays) -> float:
+    """Return what a kWh of the generator costs, with its share of the no-load cost at full load."""
+    return terms.costs[0] + terms.engine.no_load_cost / terms.capacity_kw
+
+
+@compiled
 def _band(
     terms: TermArrays, market: Market, t: int, cheap_kw: float, band: int
 ) -> tuple[float, float]:
@@ -64,7 +70,7 @@ def _band(
     fined = price + market.fines[charge]
     if band == 5 or not terms.capacity_kw:
         return math.inf if band == 5 else 0.0, fined
-    cost = terms.costs[0] + terms.engine.no_load_cost / terms.capacity_kw
+    cost = running_cost(terms)
     if band == 2:
         return cheap_kw, min(cost, price)
     return cap_kw + terms.capacity_kw - cheap_kw, min(max(cost, price), fined)
