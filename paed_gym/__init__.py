@@ -1,7 +1,7 @@
-"""Peak-aware economic dispatch: two Gymnasium environments, their policies and a leaderboard.
+"""Peak-aware economic dispatch: three Gymnasium environments, their policies and a leaderboard.
 
-Importing the package registers `PAED-v0` and `PAEDSite-v0`. The names in `__init__.pyi` load on
-first use.
+Importing the package registers `PAED-v0`, `PAEDSite-v0` and `PAEDLive-v0`. The names in
+`__init__.pyi` load on first use.
 """
 
 import gymnasium
@@ -13,6 +13,7 @@ __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 for _id, _single, _vector in (
     ("PAED-v0", "env:PAEDEnv", "vector:PAEDVectorEnv"),
     ("PAEDSite-v0", "site_env:PAEDSiteEnv", "vector:PAEDSiteVectorEnv"),
+    ("PAEDLive-v0", "live.env:PAEDLiveEnv", "live.vector:PAEDLiveVectorEnv"),
 ):
     gymnasium.register(
         _id,

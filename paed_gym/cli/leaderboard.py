@@ -24,8 +24,12 @@ def leaderboard(
         str | None, Option(metavar="POLICY", help="Add each row's paired difference from this.")
     ] = None,
     forecast_error: Annotated[
-        float, Option(metavar="SHARE", help="Show forecasts that err by this much, such as 0.05.")
+        float, Option(metavar="SHARE", help="Show forecasts that err by this much a day ahead.")
     ] = 0.0,
+    forecaster: Annotated[
+        str | None,
+        Option(metavar="NAME", help="Or make them of the past: seasonal-naive or module:function."),
+    ] = None,
     warm_up: Annotated[
         bool | None,
         Option(
@@ -49,15 +53,18 @@ def leaderboard(
     from paed_gym.scoring.table_format import footnotes, grid
     from paed_gym.suites.catalogue import load_suite
 
+    if forecaster and ":" in forecaster:
+        options.find_users_modules()
     with working("Scoring") as progress:
         cycles, arguments = load_suite(suite), scoring.arguments()
         check_outputs(asdict(exports).values(), [suite, *cycles.files])
         board = rank(
             cycles=cycles, **arguments, attack=attack, progress=progress, warm_up=warm_up,
             baseline=baseline and scoring.baseline(baseline, arguments["policies"]),
-            forecast_error=forecast_error,
+            forecast_error=forecast_error, forecaster=forecaster,
         )  # fmt: skip
-        files = exports.files(Reruns(cycles, board, arguments["policies"]), board.to_dict())
+        reruns = Reruns(cycles, board, arguments["policies"], forecaster=forecaster)
+        files = exports.files(reruns, board.to_dict())
     write_together(files)
     if as_json:
         warn(board.notes)

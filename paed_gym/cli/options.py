@@ -60,17 +60,24 @@ class Scoring:
         }
 
 
+def find_users_modules() -> None:
+    """Let modules be imported from the current folder, as `python -m` would."""
+    if str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))
+
+
 def chosen_policy(name: str, allow_pickle: bool) -> Any:
     """A name as the library takes it, or the model in a `.zip` file or an RL Zoo run."""
     from paed_gym.policies.registry import base_name, needs_unpickling, with_suffixes
 
     is_pickle = allow_pickle and needs_unpickling(file := base_name(name))
-    if (is_pickle or ":" in name) and str(Path.cwd()) not in sys.path:
-        sys.path.append(str(Path.cwd()))  # for the user's modules, as `python -m` would allow
+    if is_pickle or ":" in name:
+        find_users_modules()
     if is_pickle:
+        from paed_gym.policies.adapters import as_policy
         from paed_gym.training.zip_model import load_zip
 
         with redirect_stdout(sys.stderr):
             policy = load_zip(Path(file))
-        return with_suffixes(policy, name)
+        return with_suffixes(as_policy(policy), name)
     return name

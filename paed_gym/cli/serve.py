@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from paed_gym.cli.options import chosen_policy
+from paed_gym.cli.options import AllowPickle, chosen_policy
 from paed_gym.common.errors import InputError, missing_extra
 
 
@@ -18,8 +18,11 @@ def serve(
     ] = None,
     policy: Annotated[
         str,
-        Option(metavar="NAME", help="bed, pace, recall, last-month, NAME+guard or module:factory."),
+        Option(
+            metavar="NAME", help="A rule, an agent or its folder, NAME+guard or module:factory."
+        ),
     ] = "recall",
+    allow_pickle: AllowPickle = False,
     host: Annotated[
         str, Option(metavar="ADDRESS", help="Any but loopback needs a token in PAED_TOKEN.")
     ] = "127.0.0.1",
@@ -61,5 +64,5 @@ def serve(
 
     server.serve(
         file, state, host, port, mqtt, mqtt_ca, demo_speed if demo else None,
-        policy=chosen_policy(policy, allow_pickle=False), max_kw=max_kw, site_changed=site_changed,
+        policy=chosen_policy(policy, allow_pickle), max_kw=max_kw, site_changed=site_changed,
     )  # fmt: skip

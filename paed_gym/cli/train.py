@@ -1,5 +1,6 @@
 """`paed train`."""
 
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -8,6 +9,7 @@ from typer import Argument, Option
 
 from paed_gym.cli import options
 from paed_gym.cli.output import print_json, say, working
+from paed_gym.common.errors import NotApplicableError
 
 if TYPE_CHECKING:
     from paed_gym.training.ppo import Progress
@@ -17,7 +19,7 @@ def train(
     out: Annotated[Path, Option(metavar="FOLDER", help="The agent folder to write.")],
     recipe: Annotated[
         str | None,
-        Argument(help="ppo, ppo-guarded, -memory, -storage, -slow, -raw or -site; or a file."),
+        Argument(help="ppo, ppo-live, -guarded, -memory, -storage, -slow, -raw, -site; or a file."),
     ] = None,
     suite: Annotated[
         str | None, Option(metavar="NAME", help="Train on this suite or site instead.")
@@ -64,7 +66,9 @@ def train(
     changes["more_suites"] = None if suite is None else ()
     settings = load_recipe(recipe or stored).changed(**changes)
     if not recipe and stored == "ppo":
-        fitting, *_ = fitting_recipes(traits_of(settings, split_suites(settings)))
+        fitting = "ppo-live"  # the only one that takes whole runs
+        with suppress(NotApplicableError):
+            fitting, *_ = fitting_recipes(traits_of(settings, split_suites(settings)))
         settings = load_recipe(fitting).changed(**changes)
     one_process = scheduler is None and (jobs == 1 or (not resume and seeds in (None, 1)))
     try:
@@ -99,5 +103,5 @@ def _comparison(scores: dict[str, float], references: dict[str, dict[str, float]
     parts = []
     for label, key in (("validation", "mean_ratio"), ("varied", "varied_mean_ratio")):
         rules = ", ".join(f"{name} {s[key]:.4f}" for name, s in references.items() if key in s)
-        parts.append(f"{label} {scores[key]:.4f} ({rules})")
+        parts += [f"{label} {scores[key]:.4f} ({rules})"] if key in scores else []
     return "; ".join(parts)

@@ -13,13 +13,14 @@ from paed_gym.control.protocol import Act, Slot
 from paed_gym.model.arrays import TermArrays
 from paed_gym.model.cycle import Floats
 from paed_gym.model.known_prices import KNOWN_HOURS
+from paed_gym.model.limit import free_draw, limit_of
 from paed_gym.model.past import NO_PAST, Past
 from paed_gym.model.terms import Terms
 
 # Entries of `ControllerState.marks`: the slot of the latest decision; the unit of power in which an
 # agent sees it and acts on it; 1 if the last reading stands in for this slot's; and how many later
 # prices are known, for the draw and for export.
-DECIDED, UNIT_KW, UNREAD, _KNOWN, _KNOWN_EXPORT = _MARKS = range(5)
+DECIDED, UNIT_KW, UNREAD, KNOWN, KNOWN_EXPORT = _MARKS = range(5)
 
 
 class ControllerState(NamedTuple):
@@ -96,7 +97,7 @@ def known_prices(
 ) -> tuple[Floats, int]:
     """The prices in memory and then the later ones that are known, and how many those are."""
     first, end = in_memory(terms, slot, state)
-    known = int(state.marks[_KNOWN_EXPORT if of_export else _KNOWN])
+    known = int(state.marks[KNOWN_EXPORT if of_export else KNOWN])
     return (state.export_price if of_export else state.price)[first : end + known], known
 
 
@@ -114,10 +115,20 @@ def is_stale(terms: TermArrays, slot: SlotView, state: ControllerState) -> bool:
     return slot.index - decided >= state.interval or slot.charge != terms.innermost[decided]
 
 
+@compiled
+def stand_in(state: ControllerState, index: int) -> float:
+    """Put the last reading in the place of a slot's that is not yet known, and return it."""
+    at = state.lead + index
+    state.demand_kw[at] = state.demand_kw[at - 1] if at else 0.0
+    state.marks[UNREAD] = 1.0
+    return float(state.demand_kw[at])
+
+
 class RuleController:
     """Takes a rule through one cycle, from any slot on.
 
-    Call `see` and `output_kw` on each slot, or live, `order` before it and `observe` after it.
+    Call `see` and `output_kw` on each slot. Live, call `expect` and `plan` before it, and `observe`
+    after it.
 
     Attributes:
         features: What the rule wrote for an agent at the latest decision.
@@ -143,25 +154,44 @@ class RuleController:
 
     def output_kw(self) -> Act:
         """What follows the plan in the slot last seen. It is a pair where a battery is used."""
-        order = self._plan()
+        order = self.plan()
         output_kw, battery_kw = follow(self._lists, order, self._slot)
         return (float(output_kw), battery_kw) if order.uses_battery else float(output_kw)
 
-    def order(self, slot: Slot) -> Order:
-        """The plan for a slot whose demand is not yet known. The last reading stands in for it."""
+    def expect(self, slot: Slot) -> bool:
+        """`see` for a slot whose demand is not yet known. The last reading stands in for it."""
         is_first = self._state is None
         self.observe(slot)
-        state, at = self._state, self._state.lead + slot.index
-        state.demand_kw[at] = expected_kw = float(state.demand_kw[at - 1]) if at else 0.0
-        state.marks[UNREAD] = 1.0
         if self._rule.sees_prices:
             self._note_prices(slot)
-        self._slot = self._slot._replace(demand_kw=expected_kw)
+        self._slot = self._slot._replace(demand_kw=stand_in(self._state, slot.index))
         # Any slot may turn out to be a high one, so the levels are never left to grow old.
-        situation = self._lists, self._slot, state
-        if is_first or is_stale(*situation) or self._rule.is_due(*situation):
-            self._decide()
-        return self._plan()
+        situation = self._lists, self._slot, self._state
+        if not (is_first or is_stale(*situation) or self._rule.is_due(*situation)):
+            return False
+        self._decide()
+        return True
+
+    def order(self, slot: Slot) -> Order:
+        """Return the plan for such a slot."""
+        self.expect(slot)
+        return self.plan()
+
+    def plan(self) -> Order:
+        """Return the order for the slot last seen or expected."""
+        if self._rule.is_compiled:
+            return self._on_arrays(self._rule.plan)
+        return self._rule.plan(self._lists, self._slot, self._state)
+
+    def limits_kw(self) -> tuple[float, float]:
+        """Return that slot's draw that is already paid for, and the limit that the levels set."""
+        terms, (_, charge, *_, owed_kw) = self._lists, self._slot
+        limit_kw = limit_of(terms, self._state.levels_kw, owed_kw, charge)
+        return free_draw(terms, owed_kw, charge), limit_kw
+
+    def call(self, function: Callable[..., Any], *more: Any) -> Any:
+        """Return what a function makes of the terms as arrays, that slot, the state and `more`."""
+        return function(self._terms.arrays, self._view(), self._state, *more)
 
     def observe(self, slot: Slot) -> None:
         """Put a slot's readings in memory."""
@@ -180,23 +210,21 @@ class RuleController:
 
     def _note_prices(self, slot: Slot) -> None:
         state, later = self._state, self._state.lead + slot.index + 1
-        state.marks[_KNOWN] = known = len(slot.known_price)
+        state.marks[KNOWN] = known = len(slot.known_price)
         state.price[later : later + known] = slot.known_price
         if self._rule.sees_surplus:
-            state.marks[_KNOWN_EXPORT] = known = len(slot.known_export_price)
+            state.marks[KNOWN_EXPORT] = known = len(slot.known_export_price)
             state.export_price[later : later + known] = slot.known_export_price
 
     def _decide(self) -> None:
         self._state.marks[DECIDED], self.features = self._slot.index, np.empty_like(self.features)
         self._on_arrays(self._rule.propose, self.features)
 
-    def _plan(self) -> Order:
-        if self._rule.is_compiled:
-            return self._on_arrays(self._rule.plan)
-        return self._rule.plan(self._lists, self._slot, self._state)
-
     def _on_arrays(self, function: Callable[..., Any], *more: Any) -> Any:
+        function = kernel(function) if self._rule.is_compiled else function
+        return function(self._arrays, self._view(), self._state, *more)
+
+    def _view(self) -> SlotView:
         index, charge, *numbers, owed_kw = self._slot
         fields: Any = int(index), charge, *map(float, numbers), np.array(owed_kw, float)
-        function = kernel(function) if self._rule.is_compiled else function
-        return function(self._arrays, SlotView._make(fields), self._state, *more)
+        return SlotView._make(fields)

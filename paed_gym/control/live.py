@@ -24,6 +24,10 @@ from paed_gym.model.terms import Terms
 # After a policy's name, this names its live form.
 SUFFIX = "+live"
 _IDLE_BATTERY = generator_order(0.0)
+_LIMIT, _LEAST, _MAY_START, _MAY_RUN, _RECHARGE = map(
+    Order._fields.index, ("limit_kw", "least_kw", "may_start", "may_run", "recharge_kw")
+)
+_ENERGIES = [i for i, name in enumerate(Order._fields) if name.endswith("_kwh")]
 
 
 class Live(PolicyWrapper):
@@ -52,7 +56,8 @@ class Live(PolicyWrapper):
                 why = "looks ahead" if self.lookahead else "gives no order before the slot"
                 raise NotApplicableError(
                     f"{self.name.removesuffix(SUFFIX)} cannot run live: it {why}. Those that can "
-                    "are bed, pace, recall, last-month and any policy with order(slot)."
+                    "are bed, pace, recall, reserve, last-month, agents that adjust a rule, "
+                    "whatever was trained on PAEDLive-v0, and any policy with order(slot)."
                 )
             getattr(layer, "live_support", Support()).check(terms.has, self.name)
         self._terms = terms
@@ -89,16 +94,15 @@ def order_of(policy: Any, slot: Slot, terms: Terms) -> Order:
     given = policy.order(slot)
     given = given if isinstance(given, Order) else Order(given)
 
-    values, limits = [*_IDLE_BATTERY], [(0, math.inf), (1, terms.capacity_kw)]
+    values, limits = [*_IDLE_BATTERY], [(_LIMIT, math.inf), (_LEAST, terms.capacity_kw)]
     if terms.battery and given.uses_battery:
-        full_kwh = terms.store.energy_kwh
-        limits += (2, full_kwh), (3, full_kwh), (4, full_kwh), (5, full_kwh), (8, math.inf)
+        limits += [*((i, terms.store.energy_kwh) for i in _ENERGIES), (_RECHARGE, math.inf)]
     for i, most in limits:
         if type(value := given[i]) is not float or not 0.0 <= value <= most:
             value = checked_number(value, f"The order's {Order._fields[i]}", slot.index)
             value = min(max(value, 0.0), most)
         values[i] = value
-    values[6:8] = bool(given.may_start), bool(given.may_run)
+    values[_MAY_START], values[_MAY_RUN] = bool(given.may_start), bool(given.may_run)
     return Order._make(values)
 
 

@@ -15,6 +15,7 @@ from paed_gym.control.rules.offline import Offline
 from paed_gym.control.showing import History, PriceBoard
 from paed_gym.model.bill import ALONE, Dispatch, Ends
 from paed_gym.model.cycle import BillingCycle, Floats
+from paed_gym.model.forecasts import Forecast
 from paed_gym.model.joined_buckets import needs_network
 from paed_gym.model.known_prices import KnownPrices
 from paed_gym.model.optimum import optimum
@@ -82,11 +83,9 @@ class Loop:
         if terms.peak_rules or terms.reach:
             self._peaks = DailyPeaks(terms.rules, terms.charges.initial_peaks_kw)
 
-    def slot(self, forecast_kw: Floats | None = None) -> Slot:
+    def slot(self, forecast: Forecast | None = None) -> Slot:
         """The slot under way, as the policy is shown it."""
-        slot = slot_of(
-            self.terms, self.series, self.state, len(self.done), self._ahead, forecast_kw
-        )
+        slot = slot_of(self.terms, self.series, self.state, len(self.done), self._ahead, forecast)
         slot.carries_on = self._carries_on
         if self._peaks:
             slot.day_peaks_kw = self._peaks.days_kw
@@ -94,16 +93,16 @@ class Loop:
             self._board.show(slot)
         return self._history.show(slot) if self._history else slot
 
-    def play(self, stop: int, forecast_kw: Floats | None = None) -> None:
+    def play(self, stop: int, forecast: Forecast | None = None) -> None:
         """Ask the policy for each slot before `stop`, and have the equipment do as it says.
 
-        A policy on the forecast track is shown `forecast_kw`, if given, for the later `net_kw`.
+        A policy on the forecast track is shown the `forecast`, if there is one.
         """
         policy, terms, lists, state = self.policy, self.terms, self.terms.lists, self.state
-        forecast_kw = forecast_kw if track_of(policy) == "forecast" else None
+        forecast = forecast if track_of(policy) == "forecast" else None
         live = policy if isinstance(policy, Live) else None
         for index in range(len(self.done), stop):
-            slot = self.slot(forecast_kw)
+            slot = self.slot(forecast)
             net_kw, price, earns = slot.demand_kw - slot.surplus_kw, slot.price, slot.export_price
             try:
                 wanted = policy.act(slot)
@@ -174,7 +173,7 @@ def slot_of(
     state: list[Any],
     index: int,
     ahead: int = 0,
-    forecast_kw: Floats | None = None,
+    forecast: Forecast | None = None,
 ) -> Slot:
     """A slot of some series after a state of `step`, for a policy that looks `ahead` further."""
     demand_kw, price, surplus_kw, export_price = series[:, index].tolist()
@@ -185,9 +184,9 @@ def slot_of(
     if ahead:
         later = slice(index + 1, index + 1 + ahead)
         seen = series[:, later].copy()  # a view would lead to every later slot
-        if forecast_kw is not None:
-            seen[0] = np.maximum(forecast_kw[later], 0.0)
-            seen[2] = np.maximum(-forecast_kw[later], 0.0)
+        if forecast:
+            net_kw = forecast.later_kw(index, ahead)
+            seen[0], seen[2] = np.maximum(net_kw, 0.0), np.maximum(-net_kw, 0.0)
         slot.future_demand_kw, slot.future_price = seen[0], seen[1]
         slot.future_surplus_kw, slot.future_export_price = seen[2], seen[3]
     return slot

@@ -131,6 +131,7 @@ class Policy(Protocol):
     - `lookahead`, the number of later slots it is shown: a whole number, `math.inf` for
       hindsight, or a method that takes the terms and returns the number;
     - `note`, which a leaderboard prints;
+    - `stopped_early`, true if its training did not run to its end, which a leaderboard shows;
     - `history_days`, how much of the site's past it is shown;
     - `bound(terms, highest_demand_kw)`, its proven competitive ratio there, or `None`;
     - `bounds_ties`, true if that bound allows for `terms.reach`, where it otherwise lapses;

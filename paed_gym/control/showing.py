@@ -51,13 +51,18 @@ class History:
         return slot
 
 
+def known_ends(known: KnownPrices, terms: Terms) -> Any:
+    """Return for the draw and for export, and for each slot, where the prices that it sees end."""
+    furthest = np.arange(terms.slots) + 1 + terms.slots_in(KNOWN_HOURS)
+    return np.minimum(known.ends(terms.slots), furthest)
+
+
 class PriceBoard:
     """Shows each slot the later prices that are known in it. What it hands over holds no others."""
 
     def __init__(self, known: KnownPrices, terms: Terms) -> None:
         self._price, self._export_price = known.prices
-        furthest = np.arange(terms.slots) + 1 + terms.slots_in(KNOWN_HOURS)
-        self._ends = np.minimum(known.ends(terms.slots), furthest).tolist()
+        self._ends = known_ends(known, terms).tolist()
 
     def show(self, slot: Slot) -> Slot:
         """Give a slot that has just been made its known prices."""

@@ -1,4 +1,4 @@
-"""`PAED-v0` and `PAEDSite-v0`, their batched forms and their wrappers.
+"""The three environments, their batched forms and their wrappers.
 
 The names in `__init__.pyi` load on first use, since the batched forms import Numba.
 """

@@ -3,6 +3,8 @@ from .driver import PolicyDriver as PolicyDriver
 from .driver import play_episode as play_episode
 from .env import PAEDEnv as PAEDEnv
 from .guard_wrapper import GuardAction as GuardAction
+from .live.env import PAEDLiveEnv as PAEDLiveEnv
+from .live.vector import PAEDLiveVectorEnv as PAEDLiveVectorEnv
 from .residual_vector import ResidualVectorEnv as ResidualVectorEnv
 from .residual_wrappers import CapAction as CapAction
 from .residual_wrappers import CapFeatures as CapFeatures

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable
-from functools import cached_property
 from typing import Any
 
 import gymnasium as gym
@@ -23,14 +22,11 @@ from paed_gym.envs.episodes import (
     least_bill,
 )
 from paed_gym.interop.wrapper_snapshot import UnreadableError, WrapperSnapshot, snapshot_from_inside
-from paed_gym.learned.observation import (
-    Observation,
-    action_space,
-)
+from paed_gym.learned.observation import LIMIT, Observation, action_space
 from paed_gym.model.bill import Dispatch, itemise
 from paed_gym.model.cycle import BillingCycle, Floats
-from paed_gym.model.forecast_error import error_factors
-from paed_gym.model.past import earlier_cycles, series_of
+from paed_gym.model.forecasts import Forecast, Forecasting
+from paed_gym.model.past import series_of
 from paed_gym.model.step import INDEX, OUTPUT, PEAKS, initial_state, step
 
 Step = tuple[Observation, float, bool, bool, dict[str, Any]]
@@ -54,11 +50,13 @@ class DispatchEnv(gym.Env[Observation, Any], OnProblem):
         lookahead: int = 0,
         render_mode: str | None = None,
         forecast_error: float = 0.0,
+        forecaster: Any = None,
     ) -> None:
         if render_mode not in (None, "rgb_array"):
             raise unknown("render_mode", render_mode, ["rgb_array"])
         self.render_mode = render_mode
-        self.observation_space = self._take(suite, cycles, lookahead, forecast_error)
+        forecasting = Forecasting.checked(forecast_error, forecaster)
+        self.observation_space = self._take(suite, cycles, lookahead, forecasting)
         self._has_battery = self.controls.battery
         self.action_space = action_space(self.controls.size)
         self._state: list[Any] = [0]
@@ -83,10 +81,9 @@ class DispatchEnv(gym.Env[Observation, Any], OnProblem):
         self._net_kw, self._export_price = self._demand_kw, [0.0] * cycle.slots
         if cycle.has_surplus:
             self._net_kw, self._export_price = cycle.net_kw.tolist(), cycle.export_price.tolist()
-        self._forecast_kw = cycle.net_kw
-        if self.forecast_error:
-            factors = error_factors(cycle.terms, self.forecast_error, self.np_random)
-            self._forecast_kw = cycle.net_kw * factors
+        self._forecast: Forecast | None = None
+        if any(self.forecasting):
+            self._forecast = self.forecasting.of(cycle, self.earlier_cycles, self.np_random)
         self._begin(cycle)
         return self._observe(0.0)
 
@@ -112,14 +109,12 @@ class DispatchEnv(gym.Env[Observation, Any], OnProblem):
     def slot(self, lookahead: float = 0, history_days: float = 0) -> Slot:
         """The current slot, as shown to a policy that looks this far ahead and back.
 
-        The past is found among the environment's own cycles. Later demands have the forecast's
-        errors, but for hindsight, which is a `lookahead` of `math.inf`.
+        The past is found among the environment's own cycles. Later demands are the forecast's,
+        but for hindsight, which is a `lookahead` of `math.inf`.
         """
         if self._state[INDEX] >= self._slots:
             raise EpisodeOverError(NOT_RUNNING)
-        ahead = (
-            (self._slots, None) if lookahead == math.inf else (int(lookahead), self._forecast_kw)
-        )
+        ahead = (self._slots, None) if lookahead == math.inf else (int(lookahead), self._forecast)
         if self._series is None:
             self._series = np.array(series_of(self.cycle))
         slot = slot_of(self._terms, self._series, self._state, self._state[INDEX], *ahead)
@@ -160,10 +155,6 @@ class DispatchEnv(gym.Env[Observation, Any], OnProblem):
         """The peak owed on each charge: the whole cycle's, then the periods'."""
         return tuple(self._state[PEAKS:])
 
-    @cached_property
-    def _earlier(self) -> list[list[BillingCycle]]:
-        return earlier_cycles(self.cycles)
-
     def _played(self) -> Dispatch:
         return Dispatch(np.array(self._outputs_kw), np.array(self._battery_kw))
 
@@ -182,10 +173,19 @@ class DispatchEnv(gym.Env[Observation, Any], OnProblem):
 def with_series(table: Observation, series: Floats, lookahead: int) -> Observation:
     """A table of observations with the scaled demands and prices, and those that are in view.
 
-    The rows of `series` are the demand, the price and the forecast demand.
+    The rows of `series` are the demand and the price.
     """
-    table[:-1, :2] = series[:2].T
+    table[:-1, :2] = series.T
     if not lookahead:
         return table
-    later = np.pad(series[[2, 1], 1:], ((0, 0), (0, lookahead + 1)))
+    later = np.pad(series[:, 1:], ((0, 0), (0, lookahead + 1)))
     return np.hstack([table, *sliding_window_view(later, lookahead, axis=1)], dtype=np.float32)
+
+
+def show_forecast(
+    observation: Observation, forecast: Forecast, index: int, lookahead: int, unit_kw: float
+) -> None:
+    """Put a forecast in the place of the true demands in view."""
+    if index + 1 < len(forecast.net_kw) and lookahead:
+        shown = (forecast.later_kw(index, lookahead) / unit_kw).clip(0.0, LIMIT)
+        observation[-2 * lookahead :][: len(shown)] = shown

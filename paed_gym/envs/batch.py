@@ -11,7 +11,7 @@ from numpy import ndarray
 from numpy.typing import NDArray
 
 from paed_gym.common.checks import whole_number
-from paed_gym.common.errors import InputError
+from paed_gym.common.errors import InputError, unknown
 from paed_gym.control.protocol import as_array
 from paed_gym.envs.base import EpisodeOverError
 from paed_gym.envs.episodes import NOT_RUNNING, check_options, cycle_index, final_info
@@ -88,6 +88,28 @@ class BatchedEnv(VectorEnv):
     def _begin(self, copies: Indices, indices: Indices) -> tuple[Observation, dict[str, Any]]:
         """Start these copies on these cycles, and return what `reset` does."""
         raise NotImplementedError
+
+    def _take_mode(self, given: AutoresetMode | str) -> None:
+        modes = {mode.value: mode for mode in (AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP)}
+        if (mode := modes.get(getattr(given, "value", str(given)))) is None:
+            raise unknown("autoreset_mode", given, modes)
+        self.metadata = self.metadata | {"autoreset_mode": mode}
+        self.autoreset_mode, self._resets_at_once = mode, mode is AutoresetMode.SAME_STEP
+
+    def _reset_at_once(self, result: BatchStep) -> BatchStep:
+        """Return a step in which some copies have ended, as same-step autoreset gives it."""
+        last, rewards, terminated, truncated, info = result
+        ended, final = terminated.nonzero()[0], np.full(self.num_envs, None)
+        for copy in ended.tolist():
+            final[copy] = last[copy]
+        info = {
+            key: terminated.copy() if key[0] == "_" else np.where(terminated, values, 0.0)
+            for key, values in info.items()
+        }
+        observations, opening = self._begin(ended, self._draw(ended))
+        opening |= {"final_obs": final, "_final_obs": terminated.copy()}
+        opening |= {"final_info": info, "_final_info": terminated.copy()}
+        return observations, rewards, terminated, truncated, opening
 
     def _seed(self, seed: Any, copies: Indices) -> None:
         if seed is None or np.ndim(seed) == 0:

@@ -18,9 +18,13 @@ class ConstantInfo(gym.Wrapper, RecordConstructorArgs):
     def __init__(self, env: gym.Env) -> None:
         RecordConstructorArgs.__init__(self)
         super().__init__(env)
-        core = core_of(env)
-        gap = float(any(map(may_have_gap, getattr(core, "cycles", ()))))
-        keys = final_info(Bill(0.0, 0.0, 0.0, 0.0), 0.0, gap, core.controls.battery)
+        core: Any = env.unwrapped
+        if hasattr(core, "courses"):  # PAEDLive-v0
+            gap = has_wear = True
+        else:
+            gap = any(map(may_have_gap, getattr(core_of(env), "cycles", ())))
+            has_wear = core.controls.battery
+        keys = final_info(Bill(0.0, 0.0, 0.0, 0.0), 0.0, float(gap), has_wear)
         self._unknown = dict.fromkeys(keys, math.nan)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:

@@ -20,6 +20,11 @@ def core_of(env: gym.Env, user: object = None, unchanged: str | None = None) -> 
     for wrapper in wrappers_of(env):
         if unchanged and unchanged in _changes(wrapper):
             raise misordered(user, wrapper, unchanged)
+    if hasattr(env.unwrapped, "courses"):
+        raise InputError(
+            "PAEDLive-v0 has its own action, features and reward, and does not support the "
+            "wrappers of the other environments, but for ConstantInfo."
+        )
     if not isinstance(env.unwrapped, DispatchEnv):
         cure = ' Give gym.make_vec wrappers=[...] and vectorization_mode="sync".'
         raise InputError(
@@ -49,12 +54,12 @@ def _changes(wrapper: gym.Wrapper) -> tuple[str, ...]:
 class PolicyDriver:
     """Gives a policy's actions for an environment. Call `reset` after each `env.reset`.
 
-    Under a residual action, the policy must have that action itself.
+    Under a residual action, or in `PAEDLive-v0`, the policy must have that action itself.
     """
 
     def __init__(self, policy: Any, env: gym.Env) -> None:
         self.policy = resolve_policy(policy)
-        wrappers: list[Any] = list(wrappers_of(env))
+        wrappers: list[Any] = [*wrappers_of(env), env.unwrapped]
         self._decider: Any = next((w for w in wrappers if hasattr(w, "function_of")), None)
         if self._decider is None:
             self._core = core_of(env, self, "action")

@@ -6,7 +6,7 @@ import numpy as np
 
 from paed_gym.common.errors import InputError
 from paed_gym.control.protocol import checked_number
-from paed_gym.envs.base import DispatchEnv, Step, with_series
+from paed_gym.envs.base import DispatchEnv, Step, show_forecast, with_series
 from paed_gym.envs.episodes import PAPER_PROBLEM
 from paed_gym.learned.observation import (
     BASE_SIZE,
@@ -60,7 +60,8 @@ class PAEDEnv(DispatchEnv):
     `suite` is a suite's name or a site's file (`train` by default); or pass `cycles`. `reset`
     draws a cycle from its seed, or takes `options={"cycle": index}`. A cycle with period charges,
     cost steps, an engine or a battery is refused: `PAEDSite-v0` takes those. Surplus is ignored.
-    With `forecast_error`, such as 0.05, the demands in view err by that much, as the seed draws it.
+    The demands in view are true, unless `forecast_error` or `forecaster` is given, as for
+    `leaderboard`. The seed draws the errors, and a forecaster's past is found among the cycles.
     """
 
     problem = PAPER_PROBLEM
@@ -97,8 +98,8 @@ class PAEDEnv(DispatchEnv):
         table = np.zeros((cycle.slots + 1, BASE_SIZE), np.float32)
         table[:, 3] = np.arange(cycle.slots + 1) / cycle.slots
         table[:, 5] = relative_demand_charge(cycle.terms)
-        series = np.array([cycle.demand_kw, cycle.price, self._forecast_kw])
-        series /= [[cycle.capacity_kw], [cycle.generator_cost], [cycle.capacity_kw]]
+        series = np.array([cycle.demand_kw, cycle.price])
+        series /= [[cycle.capacity_kw], [cycle.generator_cost]]
         self._table = with_series(table, series.clip(-LIMIT, LIMIT), self.lookahead)
 
     def _observe(self, grid_kw: float) -> tuple[Observation, dict[str, Any]]:
@@ -107,6 +108,8 @@ class PAEDEnv(DispatchEnv):
         observation = self._table[index].copy()
         observation[2] = peak_kw / capacity_kw
         observation[4] = state[OUTPUT] / capacity_kw
+        if self._forecast:
+            show_forecast(observation, self._forecast, index, self.lookahead, capacity_kw)
         return observation, {
             "demand_kw": self._demand_kw[index],
             "price": self._price[index],

@@ -1,6 +1,7 @@
 """What every form of the environment does alike at an episode's start and end."""
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 from gymnasium.spaces import Box
@@ -13,8 +14,9 @@ from paed_gym.learned.observation import check_observable, observation_space
 from paed_gym.learned.site_observation import site_space
 from paed_gym.model.bill import Bill, competitive_ratio
 from paed_gym.model.cycle import BillingCycle
-from paed_gym.model.forecast_error import checked_error
+from paed_gym.model.forecasts import Forecasting
 from paed_gym.model.optimum import optimum
+from paed_gym.model.past import earlier_cycles
 from paed_gym.model.terms import Terms
 from paed_gym.suites.catalogue import as_suite
 
@@ -52,19 +54,20 @@ class OnProblem:
         suite: PathLike | None,
         cycles: Iterable[BillingCycle] | None,
         lookahead: int,
-        forecast_error: float,
+        forecasting: Forecasting,
     ) -> "Box[Any]":
         """Check and keep them, and return the space of one copy's observations."""
         self._lookahead = whole_number("lookahead", lookahead)
-        self.forecast_error = checked_error(forecast_error)
-        if suite is not None and cycles is not None:
-            raise InputError("Give either suite or cycles, not both.")
-        source = suite if cycles is None else cycles
-        chosen = as_suite(self.problem.default_suite if source is None else source)
+        self.forecasting, self.forecast_error = forecasting, forecasting.error
+        chosen = as_suite(source_of(suite, cycles, self.problem.default_suite))
         self.cycles: Sequence[BillingCycle] = [*map(self.problem.take, chosen)]
         self.controls = self.problem.controls([cycle.terms for cycle in self.cycles])
         self.shows_engine = any(cycle.terms.engine for cycle in self.cycles)
         return self.problem.space(self.lookahead, self.shows_engine)
+
+    @cached_property
+    def _earlier(self) -> list[list[BillingCycle]]:
+        return earlier_cycles(self.cycles)
 
     @property
     def lookahead(self) -> int:
@@ -78,6 +81,13 @@ class OnProblem:
                 "lookahead sets the observation space, so it cannot change on an environment. "
                 f"Make a new one with lookahead={slots!r}."
             )
+
+
+def source_of(suite: Any, cycles: Any, default: str) -> Any:
+    """Return whichever of the arguments `suite` and `cycles` was given."""
+    if suite is not None and cycles is not None:
+        raise InputError("Give either suite or cycles, not both.")
+    return next(own for own in (suite, cycles, default) if own is not None)
 
 
 def check_options(options: dict[str, Any] | None, *known: str) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from paed_gym.learned.observation import BASE_SIZE, LIMIT, Observation, to_outpu
 from paed_gym.learned.site_observation import SIZE, SiteView, charges_on
 from paed_gym.model.arrays import stacked
 from paed_gym.model.cycle import BillingCycle, Floats
+from paed_gym.model.forecasts import error_factor
 from paed_gym.model.past import series_of
 from paed_gym.model.step import INDEX, OUTPUT, PEAKS, STORED, cheap_output, initial_state, step
 
@@ -85,7 +86,8 @@ def stepper(size: int, controls: Controls, has_surplus: bool) -> Callable[..., i
         series: Floats,
         periods: Any,
         rows: Floats,
-        errors: Observation,
+        paths: Floats,
+        error: float,
         actions: NDArray[np.floating],
         moving: bool,
         observations: Observation,
@@ -94,7 +96,7 @@ def stepper(size: int, controls: Controls, has_surplus: bool) -> Callable[..., i
     ) -> int:
         """Step every copy that is not fresh, if `moving`, and mend all the observations.
 
-        `errors` has each copy's forecast over its demand, or no rows. `values` gets the rewards and
+        `paths` has each copy's `error_path`, if there is an `error`. `values` gets the rewards and
         the entries of `info`; `flags` gets terminated, truncated and the masks. Returns the number
         of copies at their end, or `-1 - entry` for a NaN action, in which case no copy has moved.
         """
@@ -157,7 +159,10 @@ def stepper(size: int, controls: Controls, has_surplus: bool) -> Callable[..., i
                 observation[seen.STORED] = state[STORED] / (terms.store.energy_kwh or 1.0)
             for k in range(lookahead):
                 later = at + np.uint64(k + 1)
-                factor = errors[i, int(index) + k + 1] if len(errors) else 1.0
+                factor = 1.0
+                if error:
+                    now, then = paths[i, int(index)], paths[i, int(index) + k + 1]
+                    factor = error_factor(error, now, then, (k + 1) * terms.slot_hours)
                 observation[size + k] = bounded(series[later, 0] * factor / unit_kw)
                 observation[size + lookahead + k] = bounded(series[later, 1] / unit_price)
         return ended

@@ -19,7 +19,7 @@ from paed_gym.envs.drawing import (
     draw_stored,
     draw_surplus,
 )
-from paed_gym.model.bill import exported, grid_draw, running_peaks, stored_energy
+from paed_gym.model.bill import ALONE, Ends, exported, grid_draw, running_peaks, stored_energy
 from paed_gym.model.cycle import BillingCycle, Floats
 
 Frame = NDArray[np.uint8]
@@ -36,8 +36,8 @@ class Film:
         least_top_kw: The scale reaches at least this, so that two films can share one.
     """
 
-    def __init__(self, cycle: BillingCycle, least_top_kw: float = 0.0) -> None:
-        self._cycle, self._least_top_kw = cycle, least_top_kw
+    def __init__(self, cycle: BillingCycle, least_top_kw: float = 0.0, ends: Ends = ALONE) -> None:
+        self._cycle, self._least_top_kw, self._ends = cycle, least_top_kw, ends
         self._floor = _BOTTOM + (_STRIP + 16) * bool(cycle.battery)
         self._rows = (340 if cycle.period_charges or cycle.battery else 356) - self._floor
         self._firsts = np.arange(_COLUMNS) * cycle.slots // _COLUMNS  # each column's first slot
@@ -71,7 +71,8 @@ class Film:
                 strip = self._panel(
                     picture, played, _BOTTOM, _STRIP, 1.05 * cycle.battery.energy_kwh
                 )
-                strip.fill(stored_kwh := stored_energy(cycle, battery_kw), BATTERY_COLOUR)
+                stored_kwh = stored_energy(cycle, battery_kw, self._ends)
+                strip.fill(stored_kwh, BATTERY_COLOUR)
                 strip.line(stored_kwh, "0.3")
             panel.fill(grid_kw + generator_kw, GENERATOR_COLOUR)
             panel.fill(grid_kw, GRID_COLOUR)

@@ -6,22 +6,18 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import numba
-import numpy as np
-from numba.extending import intrinsic
 
 from paed_gym.common.compiling import compiled, kernel
 from paed_gym.control.budget import allow
 from paed_gym.control.controller import DECIDED, ControllerState
 from paed_gym.control.order import SlotView, follow
+from paed_gym.envs.copy_table import DECIDING, ENDED, FRESH, pointer
 from paed_gym.learned.actions import ACTIONS, offset_kw
 from paed_gym.learned.regret import Hindsight, regret
 from paed_gym.model.arrays import TermArrays
 from paed_gym.model.battery import refill_kwh
 from paed_gym.model.cycle import BillingCycle, Floats
 from paed_gym.model.step import INDEX, OUTPUT, PEAKS, STORED, step
-
-# Where a copy stands: before its first decision, at a decision, or after its last slot.
-FRESH, DECIDING, ENDED = range(3)
 
 
 class Copy(NamedTuple):
@@ -56,66 +52,9 @@ def next_slot(terms: TermArrays, state: Floats, cycle: Hindsight | BillingCycle)
     )
 
 
-class CopyTable:
-    """The copies where compiled code can reach them without Python, which would triple a step.
-
-    A row of `_memory` is a `Copy` as Numba lays it out. It points into the arrays of `copies`.
-    """
-
-    def __init__(self, action: str, count: int) -> None:
-        self.copies: dict[int, Copy] = {}
-        self._action, self._count = action, count
-        self._kernels: Any = None
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_kernels": None, "_memory": None}
-
-    def put(self, position: int, copy: Copy) -> None:
-        """Replace a copy."""
-        self.copies[position] = copy
-        if self._kernels:
-            self._kernels[0](self._memory[position], copy)
-
-    def advance(self, stages: Any, actions: Floats, rewards: Floats, features: Any) -> None:
-        """Make the first decision of each fresh copy. If there are actions, play the others'."""
-        if not self._kernels:
-            size = kernel(_bytes_of)(self.copies[0])
-            self._memory = np.zeros((self._count, size), np.uint8)
-            self._kernels = _kernels_of(self._action, numba.typeof(self.copies[0]))
-            for position, copy in self.copies.items():
-                self.put(position, copy)
-        self._kernels[1](self._memory, stages, actions, rewards, features)
-
-
-def _bytes_of(copy: Copy) -> int:
-    return _size_of(copy)
-
-
-@intrinsic
-def _size_of(typing_context: Any, kind: Any) -> Any:
-    """The bytes that a value takes in memory."""
-
-    def size(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-        count = context.get_abi_sizeof(context.get_data_type(kind))
-        return context.get_constant(numba.types.intp, count)
-
-    return numba.types.intp(kind), size
-
-
-@intrinsic
-def _pointer(typing_context: Any, row: Any, kind: Any) -> Any:
-    """A row's memory, as that of a value of this type."""
-
-    def cast(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-        data = context.make_array(row)(context, builder, given[0]).data
-        return builder.bitcast(data, context.get_value_type(signature.return_type))
-
-    return numba.types.CPointer(kind.instance_type)(row, kind), cast
-
-
 @cache
-def _kernels_of(name: str, kind: Any) -> tuple[Callable[..., None], ...]:
-    """What stores a copy of this Numba type, and what steps them all."""
+def residual_loop(name: str, kind: Any) -> Callable[..., None]:
+    """What makes the first decision of each fresh copy, and given actions plays the others'."""
     guarded = kind.types[-1] != numba.types.none
     action = ACTIONS[name]
     is_due, propose, plan = action.rule[:3]
@@ -160,15 +99,12 @@ def _kernels_of(name: str, kind: Any) -> tuple[Callable[..., None], ...]:
             foresee(terms, slot, controller, hindsight, features[size:])
         return DECIDING
 
-    def put(row: Any, copy: Copy) -> None:
-        _pointer(row, kind)[0] = copy
-
     def advance(memory: Any, stages: Any, actions: Floats, rewards: Floats, features: Any) -> None:
         for i in range(len(stages)):
             if stages[i] == DECIDING and len(actions):
-                rewards[i] = play(_pointer(memory[i], kind)[0], actions[i])
+                rewards[i] = play(pointer(memory[i], kind)[0], actions[i])
             elif stages[i] != FRESH:
                 continue
-            stages[i] = decide(_pointer(memory[i], kind)[0], features[i])
+            stages[i] = decide(pointer(memory[i], kind)[0], features[i])
 
-    return tuple(kernel(own, f"{name}_{guarded}", allocates=False) for own in (put, advance))
+    return kernel(advance, f"{name}_{guarded}", allocates=False)

@@ -14,8 +14,9 @@ from paed_gym.control.controller import UNIT_KW
 from paed_gym.control.guard import Guard
 from paed_gym.control.protocol import Policy
 from paed_gym.envs.batch import BatchedEnv, BatchStep, Indices, nan_action
+from paed_gym.envs.copy_table import DECIDING, ENDED, FRESH, CopyTable
 from paed_gym.envs.episodes import least_bill
-from paed_gym.envs.residual_kernel import DECIDING, ENDED, FRESH, Copy, CopyTable, next_slot
+from paed_gym.envs.residual_kernel import Copy, next_slot, residual_loop
 from paed_gym.learned.observation import Observation
 from paed_gym.learned.regret import Hindsight, hindsight_of
 from paed_gym.learned.residual import (
@@ -72,7 +73,8 @@ class ResidualVectorEnv(BatchedEnv, OnAction):
         has_pasts = isinstance(given[0], Episode) or not self.history_days
         self._episodes = given if has_pasts else episodes_of(given, self.history_days)
         self._autoreset, self._guarded, self._guard_ratio = autoreset, bool(guarded), guard_ratio
-        self._playing, self._table = dict[int, BillingCycle](), CopyTable(action, self.num_envs)
+        self._playing = dict[int, BillingCycle]()
+        self._table = CopyTable(residual_loop, action, self.num_envs)
         self._stages = np.full(self.num_envs, ENDED)
         self._features = np.zeros(self.observation_space.shape or (), np.float32)
 

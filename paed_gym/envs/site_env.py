@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from paed_gym.envs.base import DispatchEnv, with_series
+from paed_gym.envs.base import DispatchEnv, show_forecast, with_series
 from paed_gym.envs.episodes import SITE_PROBLEM
 from paed_gym.learned.observation import LIMIT, Observation
 from paed_gym.learned.site_observation import (
@@ -107,8 +107,8 @@ class PAEDSiteEnv(DispatchEnv):
         self._view = view = SiteView(cycle.terms, self.shows_engine)
         cheap_kw = cheap_outputs(cycle.terms, np.append(cycle.price, 0.0))
         view.table[:, CHEAP_OUTPUT] = cheap_kw / view.units.kw
-        series = np.array([cycle.demand_kw, cycle.price, np.maximum(self._forecast_kw, 0.0)])
-        series /= [[view.units.kw], [view.units.price], [view.units.kw]]
+        series = np.array([cycle.demand_kw, cycle.price])
+        series /= [[view.units.kw], [view.units.price]]
         self._table = with_series(view.table, series.clip(-LIMIT, LIMIT), self.lookahead)
         self._unit_kwh = cycle.terms.store.energy_kwh or 1.0
         self._unit_kw, self._stale_from = view.units.kw, 0
@@ -125,6 +125,8 @@ class PAEDSiteEnv(DispatchEnv):
             rows[:, FREE:DAYS_TO_CHANGE] = self._view.owing(index, peaks_kw)
         observation = self._table[index].copy()
         observation[PREVIOUS] = state[OUTPUT] / self._unit_kw
+        if self._forecast:
+            show_forecast(observation, self._forecast, index, self.lookahead, self._unit_kw)
         info = {
             "demand_kw": self._demand_kw[index],
             "price": self._price[index],

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium.vector import AutoresetMode
 
-from paed_gym.common.errors import InputError, unknown
+from paed_gym.common.errors import InputError
 from paed_gym.common.files import PathLike
 from paed_gym.control.protocol import Policy
+from paed_gym.envs.base import show_forecast
 from paed_gym.envs.batch import BatchedEnv, BatchStep, Indices, nan_action
 from paed_gym.envs.episodes import (
     PAPER_PROBLEM,
@@ -16,12 +17,12 @@ from paed_gym.envs.episodes import (
     OnProblem,
     least_bill,
 )
-from paed_gym.envs.native_kernel import STATE, pack, stepper
+from paed_gym.envs.native_kernel import STATE, UNIT_KW, pack, stepper
 from paed_gym.learned.functions import bare_policy
 from paed_gym.learned.observation import BASE_SIZE, Observation
 from paed_gym.model.bill import Bill, bill_after
 from paed_gym.model.cycle import BillingCycle, Floats
-from paed_gym.model.forecast_error import error_factors
+from paed_gym.model.forecasts import CausalForecast, Forecasting, NoisyForecast
 from paed_gym.model.step import INDEX, PEAKS
 
 
@@ -51,15 +52,14 @@ class NativeVectorEnv(BatchedEnv, OnProblem):
         render_mode: str | None = None,
         forecast_error: float = 0.0,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        forecaster: Any = None,
     ) -> None:
         if render_mode is not None:
             raise InputError('The native form does not render. Use vectorization_mode="sync".')
-        modes = {mode.value: mode for mode in (AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP)}
-        if (mode := modes.get(getattr(autoreset_mode, "value", str(autoreset_mode)))) is None:
-            raise unknown("autoreset_mode", autoreset_mode, modes)
-        self.metadata = self.metadata | {"autoreset_mode": mode}
-        self.autoreset_mode, self._resets_at_once = mode, mode is AutoresetMode.SAME_STEP
-        space = self._take(suite, cycles, lookahead, forecast_error)
+        self._take_mode(autoreset_mode)
+        space = self._take(
+            suite, cycles, lookahead, Forecasting.checked(forecast_error, forecaster)
+        )
         super().__init__(num_envs, self.cycles, space, self.controls)
         self._tables, self._openings, fixed = pack(self.cycles, self.lookahead, self.shows_engine)
         self._rows = np.zeros((self.num_envs, self._openings.shape[1]))
@@ -72,7 +72,8 @@ class NativeVectorEnv(BatchedEnv, OnProblem):
         self._keys = [(key, row, f"_{key}", row + 1) for row, key in enumerate(keys, 1)]
         self._shape = len(keys) + 2, self.num_envs
         longest = max(cycle.slots for cycle in self.cycles) + self.lookahead + 1
-        self._errors = np.ones((self.num_envs * bool(self.forecast_error), longest), np.float32)
+        self._errors = np.zeros((self.num_envs * bool(self.forecast_error), longest))
+        self._forecasts: dict[int, CausalForecast] = {}
         self._ended: Indices | None = None
         self._before_reset: Position | None = None
         self._least_bills: dict[int, tuple[float, float]] = {}
@@ -85,17 +86,8 @@ class NativeVectorEnv(BatchedEnv, OnProblem):
         result, self._before_reset = self._run(flat, True), None
         if self._ended is None or not self._resets_at_once:
             return result
-        last, rewards, terminated, truncated, info = result
-        self._before_reset, final = self.position, np.full(self.num_envs, None)
-        for copy in self._ended.tolist():
-            final[copy] = last[copy]
-        info = {
-            key: terminated.copy() if key[0] == "_" else v * terminated for key, v in info.items()
-        }
-        observations, opening = self._begin(self._ended, self._draw(self._ended))
-        opening |= {"final_obs": final, "_final_obs": terminated.copy()}
-        opening |= {"final_info": info, "_final_info": terminated.copy()}
-        return observations, rewards, terminated, truncated, opening
+        self._before_reset = self.position
+        return self._reset_at_once(result)
 
     @property
     def position(self) -> Position:
@@ -130,9 +122,13 @@ class NativeVectorEnv(BatchedEnv, OnProblem):
         self._observations[copies, : self._size] = self._fixed[indices]
         self.cycle_indices[copies] = indices
         self._ended = None
-        for copy in copies.tolist() if self.forecast_error else ():
-            terms, rng = self.cycle_of(copy).terms, self._streams.get(copy, self.np_random)
-            self._errors[copy, : terms.slots] = error_factors(terms, self.forecast_error, rng)
+        for copy in copies.tolist() if any(self.forecasting) else ():
+            index, rng = self.cycle_indices.item(copy), self._streams.get(copy, self.np_random)
+            forecast = self.forecasting.of(self.cycles[index], self._earlier[index], rng)
+            if isinstance(forecast, NoisyForecast):  # which the kernel applies itself
+                self._errors[copy, : len(forecast.path)] = forecast.path
+            elif forecast:
+                self._forecasts[copy] = forecast
 
     def _run(self, actions: Any, moving: bool) -> BatchStep:
         values, flags = np.empty(self._shape), np.empty(self._shape, np.bool_)
@@ -143,6 +139,7 @@ class NativeVectorEnv(BatchedEnv, OnProblem):
             periods,
             self._rows,
             self._errors,
+            self.forecast_error,
             actions,
             moving,
             self._observations,
@@ -153,6 +150,9 @@ class NativeVectorEnv(BatchedEnv, OnProblem):
             copy, entry = divmod(-ended - 1, size := self.controls.size)
             whose = "The battery's" if self.controls.battery and entry == size - 1 else "The"
             raise nan_action(copy, int(self._rows[copy, STATE + INDEX]), whose)
+        for copy, forecast in self._forecasts.items():
+            index, unit_kw = int(self._rows[copy, STATE + INDEX]), self._rows[copy, UNIT_KW]
+            show_forecast(self._observations[copy], forecast, index, self.lookahead, unit_kw)
         info = {}
         for key, row, mask, mask_row in self._keys:
             info[key] = values[row]

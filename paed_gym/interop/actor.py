@@ -42,6 +42,7 @@ class Actor(Episodic):
         if not _is_stock(self._network):
             self._acting = for_one_cycle(self._network)
             begin_cycle(self._acting)
+        self.filters = [*map(copy.copy, self.filters)]  # a copy of the actor shares no frames
         for own in self.filters:
             own.reset()
 

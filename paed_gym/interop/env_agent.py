@@ -9,12 +9,13 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from paed_gym.common.checks import whole_number
+from paed_gym.common.checks import number, whole_number
 from paed_gym.common.errors import InputError
 from paed_gym.control.protocol import Act, Slot, history_of, name_of
 from paed_gym.interop.actor import Actor, FunctionModel
 from paed_gym.interop.filters import Filter, Normaliser
 from paed_gym.interop.infer_env import check_env_id, unwrapped_player, wrapped_player
+from paed_gym.interop.isolation import for_one_cycle
 from paed_gym.interop.training_setup import (
     filters_of,
     may_hide_normalising,
@@ -24,6 +25,9 @@ from paed_gym.interop.training_setup import (
 from paed_gym.interop.wrapper_snapshot import UnreadableError
 from paed_gym.learned.controls import Controlled, Controls
 from paed_gym.learned.functions import bare_policy
+from paed_gym.learned.live.limit import DECISION_HOURS
+from paed_gym.learned.live.policy import ENV_ID as LIVE_ID
+from paed_gym.learned.live.policy import LivePolicy
 from paed_gym.model.terms import Terms
 
 
@@ -42,9 +46,11 @@ class EnvAgent:
         allow_pickle: Load the file that `normalize` names. That can run any code.
         controls: What a single entry of `PAEDSite-v0`'s action drives, `generator` or `battery`,
             if the model's environment does not show it.
+        decision_hours: That of the `PAEDLive-v0` that it was trained on, on the same terms.
 
     Attributes:
         note: What had to be assumed, which a leaderboard prints; or nothing.
+        only_orders: Whether it is a model of `PAEDLive-v0`, which has no form but the live one.
     """
 
     def __init__(
@@ -58,6 +64,7 @@ class EnvAgent:
         allow_pickle: bool = False,
         name: str | None = None,
         controls: Controlled | None = None,
+        decision_hours: float | None = None,
     ) -> None:
         if not callable(getattr(model, "predict", None)):
             if not callable(model) or isinstance(model, type):
@@ -67,9 +74,13 @@ class EnvAgent:
             raise InputError("wrap must be a function from an environment to the wrapped one.")
         lookahead, env_id = whole_number("lookahead", lookahead), check_env_id(env_id)
         if controls is not None:
-            if env_id == "PAED-v0":
-                raise InputError("controls is for PAEDSite-v0, and env_id is PAED-v0.")
+            if env_id not in (None, "PAEDSite-v0"):
+                raise InputError(f"controls is for PAEDSite-v0, and env_id is {env_id}.")
             env_id, controls = "PAEDSite-v0", Controls.named(controls).name
+        if decision_hours is not None:
+            if env_id not in (None, LIVE_ID):
+                raise InputError(f"decision_hours is for {LIVE_ID}, and env_id is {env_id}.")
+            env_id, decision_hours = LIVE_ID, number("decision_hours", decision_hours, strict=True)
         envs = getattr(model, "get_env", lambda: None)()
         filters, unknown = filters_of(envs) if wrap is None or normalize is None else ([], [])
         filters = _with_normaliser(model, filters, normalize, allow_pickle)
@@ -82,6 +93,7 @@ class EnvAgent:
             notes += [words] if words else []
         elif envs is None and not hasattr(model, "observation_space") and env_id:
             player = partial(bare_policy, env_id, lookahead, controls=controls)
+            player = LivePolicy if env_id == LIVE_ID else player
         else:
             try:
                 if envs is None:
@@ -91,17 +103,40 @@ class EnvAgent:
                 player, words = unwrapped_player(model, env_id, lookahead, controls)
                 notes.append(f"{reason}, so it is played {words}")
         self.policy = player(actor := Actor(model, filters))
+        if isinstance(self.policy, LivePolicy):
+            if decision_hours is None and envs is None and hasattr(model, "observation_space"):
+                notes.append(f"it is taken to have had decision_hours={DECISION_HOURS:g}")
+            self.policy.decision_hours = decision_hours or self.policy.decision_hours
+        elif decision_hours:
+            raise InputError(f"decision_hours is for a model of {LIVE_ID}, and this is none.")
         self._own_model = actor.own_model
         self.name = name or name_of(model)
         self.lookahead = getattr(self.policy, "lookahead", 0)
         self.history_days = history_of(self.policy)
-        self.note = "; ".join(notes) + ". If that is wrong, use EnvAgent's wrap." if notes else ""
+        self.only_orders = isinstance(self.policy, LivePolicy)
+        self.stopped_early = _has_stopped_early(model)
+        cure = "EnvAgent's wrap or decision_hours" if self.only_orders else "EnvAgent's wrap"
+        self.note = f"{'; '.join(notes)}. If that is wrong, use {cure}." if notes else ""
 
     def reset(self, terms: Terms, rng: np.random.Generator) -> None:
+        self.policy = for_one_cycle(self.policy)  # a controller may have two cycles open
         self.policy.reset(terms, rng)
 
     def act(self, slot: Slot) -> Act:
         return self.policy.act(slot)
+
+    @property
+    def order(self) -> Any:
+        """The method by which it runs live, or `None` if it needs each slot's demand."""
+        return getattr(self.policy, "order", None)
+
+    def observe(self, slot: Slot, generator_kw: float) -> None:
+        self.policy.observe(slot, generator_kw)
+
+
+def _has_stopped_early(model: Any) -> bool:
+    """Return whether a Stable-Baselines3 model has taken fewer steps than it was asked to learn."""
+    return bool(getattr(model, "num_timesteps", 0) < getattr(model, "_total_timesteps", 0))
 
 
 def _with_normaliser(

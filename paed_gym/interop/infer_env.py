@@ -12,19 +12,21 @@ from paed_gym.common.errors import InputError, unknown
 from paed_gym.control.protocol import Policy
 from paed_gym.interop.actor import Actor
 from paed_gym.interop.filters import Filter
-from paed_gym.interop.proxy_env import WrappedPolicy
-from paed_gym.interop.training_setup import Player
+from paed_gym.interop.training_setup import Player, player_behind
 from paed_gym.interop.wrapper_snapshot import UnreadableError, take_snapshot, wrappers_of
 from paed_gym.learned.actions import ACTIONS
 from paed_gym.learned.controls import Controlled
 from paed_gym.learned.functions import bare_policy
+from paed_gym.learned.live.features import live_space
+from paed_gym.learned.live.policy import ENV_ID as LIVE_ID
+from paed_gym.learned.live.policy import LivePolicy
 from paed_gym.learned.observation import BASE_SIZE, action_space, observation_space
 from paed_gym.learned.residual import ResidualPolicy
 from paed_gym.learned.site_observation import SIZE, entries_of, site_space
 from paed_gym.model.equipment import Battery
 from paed_gym.model.sample import sample_cycle
 
-ENV_IDS = ("PAED-v0", "PAEDSite-v0")
+ENV_IDS = ("PAED-v0", "PAEDSite-v0", LIVE_ID)
 _UNKNOWN_CONTROLS = "one entry drives any generator there is, unless given controls='battery'"
 
 
@@ -42,7 +44,7 @@ def unwrapped_player(
         site_space(site_ahead, engine),
         partial(bare_policy, controls=controls, engine=engine),
     )
-    bare = zip(ENV_IDS, (observation_space(ahead), site), (ahead, site_ahead), strict=True)
+    bare = zip(ENV_IDS[:2], (observation_space(ahead), site), (ahead, site_ahead), strict=True)
     known: list[tuple[Any, Any, str]] = [
         (space, partial(play, name, slots), f"in the bare {name}")
         for name, space, slots in bare
@@ -56,6 +58,8 @@ def unwrapped_player(
         )
         for name, own in ACTIONS.items()
     ]
+    if env_id in (None, LIVE_ID):
+        known.append((live_space(), LivePolicy, f"in the bare {LIVE_ID}"))
     kind, words = next(((k, w) for space, k, w in known if space == seen), (None, ""))
     steps = int(actions.n) if isinstance(actions, Discrete) and not actions.start else 0
     if kind is None:
@@ -94,11 +98,12 @@ def wrapped_player(
         sites = [{"battery": both.replace(capacity_kw=0), "both": both}.get(controls, plain)]
     sites += [own.replace(no_load_cost=1.0) for own in sites if not own.terms.is_slow]
     trials = [(ENV_IDS[0], plain)] * (controls is None) + [(ENV_IDS[1], own) for own in sites]
-    for name, cycle in trials:
-        if name in fitting or env_id not in (None, name):
+    for name, cycle in [*trials, (LIVE_ID, plain)]:
+        if name in fitting or env_id not in (None, name) or (name == LIVE_ID and fitting):
             continue
         try:
-            env = wrap(gym.make(name, cycles=[cycle], lookahead=lookahead))
+            ahead: Any = {"lookahead": lookahead} if lookahead else {}
+            env = wrap(gym.make(name, cycles=[cycle], **ahead))
             _check_fits(model, env, filters)
             if any(hasattr(own, "action_entry") for own in wrappers_of(env)):
                 env.get_wrapper_attr("action_entry").supports.check(cycle.terms.has, "its action")
@@ -121,7 +126,7 @@ def wrapped_player(
     own, is_known = snapshot[-1], controls or not snapshot[-1].fixes_controls
     is_open = not is_known and own.env_id == ENV_IDS[1] and own.attributes["controls"].size == 1
     own = own._replace(fixes_controls=own.fixes_controls and bool(controls))
-    return partial(WrappedPolicy, snapshot=own), _UNKNOWN_CONTROLS * is_open
+    return player_behind(own), _UNKNOWN_CONTROLS * is_open
 
 
 def _check_fits(model: Any, env: gym.Env, filters: Sequence[Filter]) -> None:

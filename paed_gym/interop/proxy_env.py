@@ -123,7 +123,7 @@ class WrappedPolicy:
     def reset(self, terms: Terms, rng: np.random.Generator) -> None:
         core, actor, seed = ProxyEnv(self._snapshot, terms, rng), self._actor, rng.integers(2**31)
         env = self._snapshot.around(core)
-        self._episode = core, greenlet(lambda: _play(env, actor, int(seed)))
+        self._episode = core, greenlet(lambda: play_through(env, actor, int(seed)))
 
     def act(self, slot: Slot) -> Act:
         core, coroutine = self._episode
@@ -140,7 +140,8 @@ def _cut(slot: Slot, prefix: str, kept: slice) -> Slot:
     return replace(slot, **{name: getattr(slot, name)[kept].copy() for name in names})
 
 
-def _play(env: gym.Env, actor: Actor, seed: int) -> None:
+def play_through(env: gym.Env, actor: Actor, seed: int) -> None:
+    """Step the wrappers around a stand-in with an actor, for as long as it is fed."""
     actor.reset()
     is_masked = actor.takes_masks and env.has_wrapper_attr("action_masks")
     observation, _ = env.reset(seed=seed)

@@ -8,14 +8,15 @@ import gymnasium as gym
 import numpy as np
 
 from paed_gym.common.errors import InputError
-from paed_gym.control.protocol import Policy
 from paed_gym.interop.actor import Actor
 from paed_gym.interop.filters import Filter, Normaliser, Stacker
+from paed_gym.interop.live_proxy import WrappedLivePolicy
 from paed_gym.interop.proxy_env import WrappedPolicy
 from paed_gym.interop.wrapper_snapshot import UnreadableError, WrapperSnapshot, take_snapshot
+from paed_gym.learned.live.policy import ENV_ID as LIVE_ID
 from paed_gym.learned.observation import BASE_SIZE
 
-Player = Callable[[Actor], Policy]
+Player = Callable[[Actor], Any]
 
 _WATCHERS = ("VecMonitor", "VecCheckNan", "VecVideoRecorder")
 
@@ -51,9 +52,13 @@ def player_of(envs: Any) -> Player:
             envs = envs.env
     if hasattr(envs, "policy_for"):
         return envs.policy_for
-    return partial(
-        WrappedPolicy, snapshot=take_snapshot(envs.envs[0]) if hasattr(envs, "envs") else _far(envs)
-    )
+    return player_behind(take_snapshot(envs.envs[0]) if hasattr(envs, "envs") else _far(envs))
+
+
+def player_behind(snapshot: WrapperSnapshot) -> Player:
+    """Return how an actor plays behind some wrappers."""
+    kind = WrappedLivePolicy if snapshot.env_id == LIVE_ID else WrappedPolicy
+    return partial(kind, snapshot=snapshot)
 
 
 def _far(envs: Any) -> WrapperSnapshot:
@@ -64,7 +69,7 @@ def _far(envs: Any) -> WrapperSnapshot:
         elif envs.has_attr("sealed_wrappers"):
             (snapshot,) = envs.env_method("sealed_wrappers", indices=[0])
         else:
-            snapshot = UnreadableError("its environment is not PAED-v0 or PAEDSite-v0")
+            snapshot = UnreadableError("its environment is not PAED-v0, PAEDSite-v0 or PAEDLive-v0")
     except (OSError, EOFError, gym.error.ClosedEnvironmentError):
         snapshot = UnreadableError("its environment is closed")
     if isinstance(snapshot, UnreadableError):

@@ -26,6 +26,7 @@ _ATTRIBUTES = (
     "observation_names",
     "controls",
     "shows_engine",
+    "decision_hours",
 )
 
 
@@ -68,10 +69,10 @@ def wrappers_of(env: gym.Env) -> Iterator[gym.Wrapper]:
 
 
 def take_snapshot(env: gym.Env) -> WrapperSnapshot:
-    """The wrappers of `PAED-v0` or `PAEDSite-v0`, as they are now."""
+    """The wrappers of one of our environments, as they are now."""
     core = env.unwrapped
     if (problem := vars(type(core)).get("problem")) is None:  # a subclass may observe otherwise
-        raise UnreadableError(f"{type(core).__name__} is not PAED-v0 or PAEDSite-v0")
+        raise UnreadableError(f"{type(core).__name__} is not PAED-v0, PAEDSite-v0 or PAEDLive-v0")
     try:
         _Pickler(content := io.BytesIO(), core).dump(env)
     except Exception as error:

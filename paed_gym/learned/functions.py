@@ -103,7 +103,7 @@ def bare_policy(
     name: str | None = None,
     engine: bool | None = None,
 ) -> ObservationPolicy:
-    """The policy that runs a function in one of the two environments."""
+    """The policy that runs a function in `PAED-v0` or `PAEDSite-v0`."""
     if env_id == "PAED-v0":
         return ObservationPolicy(function, lookahead, name=name)
     return SitePolicy(function, lookahead, name=name, controls=controls, engine=engine)

@@ -7,6 +7,7 @@ import numpy as np
 
 from paed_gym.common.checks import number
 from paed_gym.control.controller import RuleController
+from paed_gym.control.order import Order
 from paed_gym.control.protocol import Act, Slot, checked_number, name_of
 from paed_gym.learned.actions import Action, action_named, offset_kw
 from paed_gym.learned.episodic import begin_cycle
@@ -65,6 +66,16 @@ class ResidualPolicy(OnAction):
         if controller.see(slot):
             controller.decide(self.function(controller.features))
         return controller.output_kw()
+
+    def order(self, slot: Slot) -> Order:
+        """The same before the slot. In its features, the last reading stands in for the demand."""
+        controller = self._controller
+        if controller.expect(slot):
+            controller.decide(self.function(controller.features))
+        return controller.plan()
+
+    def observe(self, slot: Slot, generator_kw: float) -> None:
+        self._controller.observe(slot)
 
 
 # Three of the actions have classes of their own, which only name them.

@@ -11,7 +11,7 @@ from typing import Any, NoReturn, Self
 import numpy as np
 import pandas as pd
 
-from paed_gym.common.checks import number
+from paed_gym.common.checks import check_keys, number
 from paed_gym.common.errors import InputError
 from paed_gym.common.files import PathLike
 from paed_gym.interop.isolation import for_one_cycle
@@ -73,8 +73,8 @@ class Controller:
                 self._ledger = open_ledger(site, self._store, site_changed)
                 self._clock = self._ledger.clock
                 self._tracker: Tracker | None = Tracker(self._ledger, self._policy)
-                if note:
-                    self._tracker.log(note)
+                for message in filter(None, (note, _assumed(self._policy))):
+                    self._tracker.log(message)
                 usual_price = self._try_the_coming_year(self._tracker.cycle.month)
         except BaseException:
             self._store.close()
@@ -184,8 +184,10 @@ class Controller:
         keys = ("time", *Reading._fields)
         if not isinstance(message, Mapping) or "time" not in message:
             self.refuse("A reading must be a JSON object with time, and grid_kw or grid_kwh.")
-        if strange := [key for key in message if key not in keys]:
-            self.refuse(f"The key {strange[0]!r:.40} is not known. Choose from: {', '.join(keys)}.")
+        try:
+            check_keys(message, keys)
+        except InputError as error:
+            self.refuse(str(error))
         return self.update(**message)
 
     def add_prices(self, series: pd.Series, *, export: bool = False) -> datetime:
@@ -325,3 +327,8 @@ class Controller:
         """The latest refusals, gaps, faults and corrections, the newest first."""
         with self._tracking():
             return [(self._clock.local(at), text) for _, at, text in self._store.events(count)]
+
+
+def _assumed(policy: Live) -> str:
+    """Return what had to be assumed of a model, if anything."""
+    return policy.note and f"{policy.name}: {policy.note}"

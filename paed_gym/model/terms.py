@@ -94,6 +94,12 @@ class Terms(OptionalTerms):
         return as_lists(self.arrays)
 
     @cached_property
+    def priced(self) -> TermArrays:
+        """`lists` for finding a limit, in which a charge with only fees counts as having a rate."""
+        charges = zip(self.charges.rates, self.rules.charges, strict=True)
+        return self.lists._replace(rates=[rate or len(rule.steps) for rate, rule in charges])
+
+    @cached_property
     def segments(self) -> tuple[tuple[float, float], ...]:
         """Each cost per kWh, from the cheapest up, after the output at which it starts."""
         return ((0.0, self.generator_cost), *self.cost_steps)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from paed_gym.common.figures import add_legend, figure_bytes, panels
 from paed_gym.control.protocol import Act, Policy, Slot, lookahead_of
-from paed_gym.model.forecast_error import error_factors
+from paed_gym.model.forecasts import error_factor, error_path
 from paed_gym.model.terms import Terms
 from paed_gym.paper.exhibit import SITES, Exhibit, campus, plot_savings, savings, site_claim
 from paed_gym.policies.registry import make_policy
@@ -18,7 +18,7 @@ _DRAWS = 5
 _FORECASTING, _BLIND = ("bed-lookahead", "rhc"), ("offline", "pace", "ppo")
 
 
-class NoisyForecast:
+class WithErrors:
     """Shows a policy later demands that err, drawn from its own seed."""
 
     def __init__(self, policy: Policy, error: float) -> None:
@@ -29,10 +29,12 @@ class NoisyForecast:
 
     def reset(self, terms: Terms, rng: np.random.Generator) -> None:
         self._policy.reset(terms, rng)
-        self._factors = error_factors(terms, self._error, rng)
+        self._path, self._hours = error_path(terms, self._error, rng), terms.slot_hours
 
     def act(self, slot: Slot) -> Act:
-        factors = self._factors[slot.index + 1 :][: len(slot.future_demand_kw)]
+        path = self._path[slot.index :][: 1 + len(slot.future_demand_kw)]
+        hours = self._hours * np.arange(1, len(path))
+        factors = error_factor(self._error, path[0], path[1:], hours)
         return self._policy.act(replace(slot, future_demand_kw=slot.future_demand_kw * factors))
 
 
@@ -43,7 +45,7 @@ def exhibits() -> list[Exhibit]:
         blind = savings(_BLIND, campus(site))
         for hours, error in {*((h, 0) for h in _HOURS), *((24, e) for e in _ERRORS)}:
             policies = {
-                name: NoisyForecast(make_policy(name, lookahead_hours=hours), error / 100)
+                name: WithErrors(make_policy(name, lookahead_hours=hours), error / 100)
                 for name in _FORECASTING
             }
             saving = savings(policies, campus(site) * (_DRAWS if error else 1))

@@ -17,6 +17,7 @@ from paed_gym.control.rules.reserve import Reserve
 from paed_gym.control.rules.rhc import Rhc
 from paed_gym.interop.env_agent import EnvAgent
 from paed_gym.learned.functions import ObservationPolicy, SitePolicy
+from paed_gym.learned.live.policy import LivePolicy
 from paed_gym.learned.residual import CapPolicy, RecallPolicy, ResidualPolicy, StoragePolicy
 from paed_gym.policies.adapters import as_policy
 from paed_gym.policies.registry import Guard, Live, resolve_policy
@@ -33,6 +34,7 @@ __all__ = [
     "Habits",
     "LastMonth",
     "Live",
+    "LivePolicy",
     "ObservationPolicy",
     "Offline",
     "Order",

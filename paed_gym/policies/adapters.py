@@ -13,10 +13,12 @@ def as_policy(candidate: Any) -> Policy:
     """A policy as it is, or one made from a function, a model or something that only orders."""
     if isinstance(candidate, type):
         raise InputError(f"{candidate.__name__} is a class. Pass an instance of it.")
+    if getattr(candidate, "only_orders", False):
+        return Live(candidate, name=name_of(candidate))
     if hasattr(candidate, "reset") and hasattr(candidate, "act"):
         return candidate
     if hasattr(candidate, "predict"):
-        return EnvAgent(candidate)
+        return as_policy(EnvAgent(candidate))
     if callable(candidate):
         return ObservationPolicy(candidate, getattr(candidate, "lookahead", 0))
     if hasattr(candidate, "reset") and hasattr(candidate, "order"):

@@ -1,6 +1,8 @@
 """Agent folders: a manifest and weights. They hold data, and loading one never runs code."""
 
 import hashlib
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -11,11 +13,15 @@ from paed_gym.common.errors import InputError
 from paed_gym.common.files import PathLike, bundled, read_bytes, write_together
 from paed_gym.common.schema import Document, Section
 from paed_gym.control.guard import Guard
+from paed_gym.control.live import Live
 from paed_gym.control.loop import play
 from paed_gym.control.protocol import Policy
 from paed_gym.learned.actions import ACTIONS, CAP, Action
 from paed_gym.learned.controls import Controlled, Controls
 from paed_gym.learned.functions import ObservationPolicy, SitePolicy
+from paed_gym.learned.live.features import FEATURE_NAMES
+from paed_gym.learned.live.limit import DECISION_HOURS, around_the_rule
+from paed_gym.learned.live.policy import LivePolicy
 from paed_gym.learned.network import WEIGHTS_LIMIT_MB, Network, pack_arrays, unpack_arrays
 from paed_gym.learned.observation import BASE_SIZE
 from paed_gym.learned.residual import ResidualPolicy
@@ -23,6 +29,7 @@ from paed_gym.learned.site_observation import ENGINE_ENTRIES, SIZE
 from paed_gym.model.equipment import Battery
 from paed_gym.model.sample import sample_cycle
 from paed_gym.model.support import Trait
+from paed_gym.policies.adapters import as_policy
 
 MANIFEST = "agent.json"
 WEIGHTS = "weights.npz"
@@ -38,7 +45,7 @@ class Interface(Section):
     """How an agent's network meets the problem."""
 
     action: str = Field(
-        "cap", description="A residual action, PAED-v0's own (raw), or PAEDSite-v0's"
+        "cap", description="A residual action, or an environment's own: raw, site or live"
     )
     decision_hours: float = Field(CAP.decision_hours, gt=0, description="Hours between decisions")
     lookahead: int = Field(0, ge=0, description="Later slots in a raw observation")
@@ -46,20 +53,36 @@ class Interface(Section):
     guard_ratio: float | None = Field(None, ge=1, description="By default 2 - beta")
     controls: Controlled | None = Field(None, description="What PAEDSite-v0's action drives")
     engine: bool | None = Field(None, description="Whether PAEDSite-v0 shows an engine's entries")
+    around_rule: bool | None = Field(
+        None, description="Whether a live agent's network gives an offset from the rule's limit"
+    )
 
     @field_validator("action")
     @classmethod
     def _is_known(cls, action: str) -> str:
-        if action not in (names := [*ACTIONS, *_BARE]):
+        if action not in (names := [*ACTIONS, *_BARE, "live"]):
             raise ValueError(f"it must be one of {', '.join(names)}")
         return action
 
+    @model_validator(mode="before")
+    @classmethod
+    def _at_the_live_pace(cls, keys: Any) -> Any:
+        is_live = isinstance(keys, dict) and keys.get("action") == "live"
+        return {"decision_hours": DECISION_HOURS} | keys if is_live else keys
+
     @model_validator(mode="after")
-    def _controls_a_site(self) -> Self:
-        for key in ("controls", "engine"):
-            if getattr(self, key) and self.action != "site":
-                raise ValueError(f"{key} is only for the action site")
+    def _fits_its_action(self) -> Self:
+        for key, action in (("controls", "site"), ("engine", "site"), ("around_rule", "live")):
+            if getattr(self, key) and self.action != action:
+                raise ValueError(f"{key} is only for the action {action}")
+        if self.is_live and self.lookahead:
+            raise ValueError("the action live does not support lookahead")
         return self
+
+    @property
+    def is_live(self) -> bool:
+        """Whether it has the observation and the action of `PAEDLive-v0`."""
+        return self.action == "live"
 
     @property
     def residual(self) -> Action | None:
@@ -71,12 +94,14 @@ class Interface(Section):
         """The size of the observation."""
         if self.residual:
             return len(self.residual.feature_names)
+        if self.is_live:
+            return len(FEATURE_NAMES)
         return _BARE[self.action] + len(ENGINE_ENTRIES) * bool(self.engine) + 2 * self.lookahead
 
     @property
     def has_memory(self) -> bool:
         """Whether it is shown its site's past."""
-        return bool(self.residual and self.residual.rule.history_days)
+        return self.is_live or bool(self.residual and self.residual.rule.history_days)
 
     @property
     def is_bare(self) -> bool:
@@ -95,10 +120,16 @@ class Interface(Section):
                 f'controls = "{self.controls}".'
             )
 
-    def policy(self, network: Network, name: str) -> Policy:
+    def function(self, network: Network) -> Callable[[Any], Any]:
+        """Return the function from observations to actions that a network stands for."""
+        return partial(_around_the_rule, network) if self.around_rule else network
+
+    def policy(self, network: Network, name: str, stopped_early: bool = False) -> Policy:
         """The policy that runs `network` this way."""
-        policy: Policy
-        if self.residual:
+        policy: Any
+        if self.is_live:
+            policy = LivePolicy(self.function(network), self.decision_hours, name=name)
+        elif self.residual:
             policy = ResidualPolicy(self.action, network, self.decision_hours, name=name)
         elif self.action == "raw":
             policy = ObservationPolicy(network, self.lookahead, name=name)
@@ -107,7 +138,13 @@ class Interface(Section):
                 network, self.lookahead, name=name, controls=self.controls, engine=bool(self.engine)
             )
             policy.note = _UNRECORDED if not self.controls and network.outputs == 1 else ""
-        return Guard(policy, self.guard_ratio, name=name) if self.guarded else policy
+        policy.stopped_early = stopped_early
+        policy = Guard(policy, self.guard_ratio, name=name) if self.guarded else policy
+        return Live(policy, name=name) if self.is_live else policy
+
+
+def _around_the_rule(network: Network, observations: Any) -> Any:
+    return around_the_rule(observations, network(observations))
 
 
 class Manifest(Document):
@@ -137,7 +174,8 @@ def load_agent(folder: PathLike) -> Policy:
     manifest.interface.check_fits(network, path)
     if manifest.weights_sha256 not in (None, hashlib.sha256(content).hexdigest()):
         raise InputError(f"{path} is damaged or replaced: its checksum is not that in {MANIFEST}.")
-    return manifest.interface.policy(network, folder.resolve().name)
+    stopped_early = manifest.training.get("finished") is False
+    return manifest.interface.policy(network, folder.resolve().name, stopped_early)
 
 
 def save_agent(
@@ -164,7 +202,7 @@ def _check_plays_alike(network: Network, interface: Interface) -> None:
     has_battery = Trait.BATTERY in needs or network.outputs > 1 or interface.controls == "battery"
     cycle = sample_cycle(Battery(20, 40) if has_battery else None)
     cycle = cycle.replace(ramp_up_kw=15, ramp_down_kw=15) if Trait.RAMP_LIMITS in needs else cycle
-    trained = play(network.source, cycle, 0)
+    trained = play(as_policy(network.source), cycle, 0)
     for own in (interface.model_copy(update={"guarded": False}), interface):
         if np.allclose(play(own.policy(network, ""), cycle, 0), trained, atol=0.01):
             return

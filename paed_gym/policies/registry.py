@@ -1,6 +1,5 @@
 """Finding a policy by its name, and the forms of `Guard` and `Live` that take a name."""
 
-import pkgutil
 import re
 from collections.abc import Callable
 from functools import partial
@@ -10,6 +9,7 @@ from typing import Any
 
 from paed_gym.common.errors import InputError, unknown
 from paed_gym.common.files import PathLike
+from paed_gym.common.importing import imported
 from paed_gym.control import guard, live
 from paed_gym.control.protocol import Policy
 from paed_gym.control.rules.baselines import GridOnly, PeakOblivious
@@ -63,13 +63,25 @@ class Live(live.Live):
     __doc__ = live.Live.__doc__
 
     def __init__(self, policy: Any, *, name: str | None = None) -> None:
-        super().__init__(policy if hasattr(policy, "order") else resolve_policy(policy), name=name)
+        policy = policy if hasattr(policy, "order") else resolve_policy(policy)
+        super().__init__(
+            policy, name=name or (policy.name if isinstance(policy, live.Live) else None)
+        )
+
+
+def _guarded(policy: Policy, name: str | None = None) -> Policy:
+    """Return a policy under the carried guard. One that is live stays so."""
+    guarded = Guard(policy, name=name, carry=True)
+    if not isinstance(policy, live.Live):
+        return guarded
+    guarded.policy = policy.policy
+    return Live(guarded, name=guarded.name)
 
 
 # What each ending of a name puts around the policy.
 _SUFFIXES: dict[str, Callable[..., Policy]] = {
-    guard.SUFFIX: partial(Guard, carry=True),
-    live.SUFFIX: Live,
+    guard.SUFFIX: _guarded,
+    live.SUFFIX: live.Live,
 }
 _IMPORT_PATH = re.compile(r"[A-Za-z_][\w.]*:[A-Za-z_][\w.]*")
 
@@ -176,10 +188,7 @@ def _wrapped(inner: Any, wrap: Any, label: str | None, /, **arguments: Any) -> P
 
 
 def _imported(path: str) -> Callable[..., Any]:
-    try:
-        factory = pkgutil.resolve_name(path)
-    except Exception as error:
-        raise InputError(f"Cannot import {path}: {type(error).__name__}: {error}.") from error
+    factory = imported(path)
     if not callable(factory):
         raise InputError(f"{path} must be a class or a function that returns a policy.")
     return factory

@@ -184,7 +184,7 @@ def policies_table(evaluation: Evaluation) -> list[list[str]]:
     lines = [["Policy", "Saving", *(column.heading for column in columns)]]
     for row in rows:
         saving = formatted(without - row.bill, "z,.0f")
-        lines.append([row.policy, saving, *(column.cell(row) for column in columns)])
+        lines.append([row.label, saving, *(column.cell(row) for column in columns)])
     return lines
 
 

@@ -26,6 +26,8 @@ class Leaderboard(Document):
         smallest_difference: Half the width of the narrowest interval of a difference from the
             baseline, or else from BED. A smaller difference would not show on these sites.
         warm_up, forecast_error: As `leaderboard` was given them, or took them from the suite.
+        forecaster: What made the forecasts. It is `None` for perfect ones, and for an error that
+            did not grow with the lead, which only saved results have.
         timeline: Whether a site was played as `replay` does, and not as months that stand alone.
     """
 
@@ -44,11 +46,12 @@ class Leaderboard(Document):
     smallest_difference: float | None = None
     warm_up: bool = False
     forecast_error: float = 0.0
+    forecaster: str | None = None
     timeline: bool = False
 
     def comparable_with(self, other: "Leaderboard") -> bool:
         """Whether both were scored on the same cycles, with the same seed and forecasts."""
-        keys = "suite_fingerprint", "seed", "warm_up", "forecast_error", "timeline"
+        keys = "suite_fingerprint", "seed", "warm_up", "forecast_error", "forecaster", "timeline"
         return all(getattr(self, key) == getattr(other, key) for key in keys)
 
     def to_frame(self, cycles: bool = False) -> "pd.DataFrame":

@@ -13,7 +13,7 @@ from paed_gym.common.errors import InputError
 from paed_gym.common.files import PathLike
 from paed_gym.control.protocol import Policy
 from paed_gym.model.cycle import BillingCycle
-from paed_gym.model.forecast_error import checked_error
+from paed_gym.model.forecasts import PERFECT, Forecasting
 from paed_gym.model.terms import Terms
 from paed_gym.policies.registry import default_policies
 from paed_gym.scoring import adversary
@@ -26,7 +26,8 @@ from paed_gym.scoring.workers import Workers
 from paed_gym.site.suite import Suite
 from paed_gym.suites.catalogue import as_suite
 
-FORECAST_NOTE = "The forecast track is shown later demands that err by {:g} %."
+ERROR_NOTE = "The forecast track is shown demands that err by {:g} % a day ahead, and less nearer."
+FORECASTER_NOTE = "The forecast track is shown the demands that {} makes of the past."
 RATCHET_BOUND_NOTE = (
     "Under the ratchet a bound holds for all that the equipment has committed to since its first "
     "day, which includes the floors of the months after the run. The bills here leave those out."
@@ -63,6 +64,7 @@ def leaderboard(
     progress: Callable[[int, int], None] | bool | None = None,
     baseline: Any = None,
     forecast_error: float = 0.0,
+    forecaster: Any = None,
     warm_up: bool | None = None,
 ) -> Leaderboard:
     """Score policies on cycles, and rank them by mean competitive ratio.
@@ -75,8 +77,10 @@ def leaderboard(
         jobs, scheduler, progress: As in `Workers`.
         attack: Also let the adversary search for each policy's worst cycle.
         baseline: A row's name or any policy, from which each row gets its paired difference.
-        forecast_error: How far off the later demands are that the forecast track is shown, such as
-            0.05. Every policy sees the same errors, which the seed draws.
+        forecast_error: How far off the forecast track's demands are a day ahead, such as 0.05.
+            Nearer ones err less. Every policy sees the same errors, which the seed draws.
+        forecaster: Show that track what this makes of the past instead. It is `seasonal-naive`, or
+            a function of `(past_kw, slots, slot_hours)` that returns the next `slots` demands.
         warm_up: Play each site's first month without scoring it. By default only `@buildings` does.
 
     A policy that fails or does not apply gets no row, and is listed in `failed` or `skipped`.
@@ -90,7 +94,8 @@ def leaderboard(
             skipped.append(Omission(policy="bed-ramp", reason=reason))
     board = ranking_of(
         policies, suite, seed=seed, jobs=jobs, scheduler=scheduler, attack=attack,
-        progress=progress, baseline=baseline, forecast_error=forecast_error, warm_up=warm_up,
+        progress=progress, baseline=baseline, warm_up=warm_up,
+        forecasting=Forecasting.checked(forecast_error, forecaster),
     ).board  # fmt: skip
     return board.model_copy(update={"skipped": (*skipped, *board.skipped)})
 
@@ -102,14 +107,14 @@ def ranking_of(
     seed: int = 0,
     attack: bool = False,
     baseline: Any = None,
-    forecast_error: float = 0.0,
+    forecasting: Forecasting = PERFECT,
     warm_up: bool | None = None,
     **workers: Any,
 ) -> Ranking:
     """Return the `leaderboard` of some policies, and what was found on the way."""
-    seed, forecast_error = whole_number("seed", seed), checked_error(forecast_error)
+    seed, label = whole_number("seed", seed), forecasting.label
     warm_up = suite.warm_up if warm_up is None else bool(warm_up)
-    pool, suite = Workers(**workers), suite.as_played(warm_up, forecast_error, seed)
+    pool, suite = Workers(**workers), suite.as_played(warm_up, forecasting, seed)
     if not suite.scored:
         raise InputError("warm_up needs a site with more than one cycle, or nothing is scored.")
     if warm_up and suite.sites:
@@ -118,8 +123,10 @@ def ranking_of(
     entrants = entrants_of(policies)
     base = None if baseline is None else _baseline(baseline, policies, entrants, suite)
     ranking = rank(entrants, suite, seed, pool, attack, base)
-    notes = [FORECAST_NOTE.format(100 * forecast_error)] * bool(forecast_error)
-    settings = {"forecast_error": forecast_error, "notes": (*ranking.board.notes, *notes)}
+    error, notes = forecasting.error, list(ranking.board.notes)
+    if label:
+        notes.append(ERROR_NOTE.format(100 * error) if error else FORECASTER_NOTE.format(label))
+    settings = {"forecast_error": error, "forecaster": label, "notes": tuple(notes)}
     return ranking._replace(board=ranking.board.model_copy(update=settings))
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from paed_gym.control.guard import carries
 from paed_gym.control.protocol import Policy, history_of
+from paed_gym.model.forecasts import Forecasting
 from paed_gym.policies.registry import default_policies, make_policy
 from paed_gym.scoring.board import Leaderboard
 from paed_gym.scoring.entrants import Entrant, entrants_of
@@ -21,6 +22,7 @@ class Reruns:
     board: Leaderboard
     policies: Any = None
     known: dict[str, list[Run]] = field(default_factory=dict, repr=False)
+    forecaster: Any = None
 
     def runs(self, name: str) -> list[Run]:
         """One row's run on every cycle that it was scored on."""
@@ -43,7 +45,8 @@ class Reruns:
 
     @cached_property
     def _played(self) -> Suite:
-        return self.suite.as_played(self.board.warm_up, self.board.forecast_error, self.board.seed)
+        forecasting = Forecasting.checked(self.board.forecast_error, self.forecaster)
+        return self.suite.as_played(self.board.warm_up, forecasting, self.board.seed)
 
     def policy(self, name: str) -> Policy:
         """A new policy of a row's name, or else of a reference policy's."""

@@ -90,6 +90,7 @@ class Row(Figures, _RowNames):
         difference_from_baseline: The same for the leaderboard's baseline, if it has one.
         undefined_ratios: The number of cycles left out of the means.
         attack_ratio: The highest ratio that the adversary found, if it was asked.
+        stopped_early: Whether it is an agent or a model whose training did not run to its end.
     """
 
     mean_ratio: float | None
@@ -105,7 +106,13 @@ class Row(Figures, _RowNames):
     share: float | None = None
     difference_from_baseline: float | None = None
     baseline_interval: Interval | None = None
+    stopped_early: bool = False
     cycles: tuple[CycleResult, ...]
+
+    @property
+    def label(self) -> str:
+        """Its name as a table shows it."""
+        return f"{self.policy} (stopped early)" if self.stopped_early else self.policy
 
     def __getitem__(self, key: str) -> Any:
         return vars(self)[key]

@@ -6,7 +6,15 @@ from itertools import groupby
 from typing import Any, NamedTuple
 
 from paed_gym.control.guard import carries
-from paed_gym.control.protocol import Policy, Track, bound_of, history_of, note_of, track_of
+from paed_gym.control.protocol import (
+    Policy,
+    Track,
+    bound_of,
+    history_of,
+    layers_of,
+    note_of,
+    track_of,
+)
 from paed_gym.interop.isolation import Watch
 from paed_gym.model.optimum import Optimum, keep_optimum
 from paed_gym.scoring.entrants import Entrant, Setback, attempt, entrants_of
@@ -29,6 +37,7 @@ class Scores(NamedTuple):
     track: Track
     is_carried: bool
     note: str
+    stopped_early: bool
     positions: Sequence[int]
     results: Sequence[CycleResult]
     bounds: Sequence[float | None]
@@ -136,12 +145,13 @@ def _watched(entrant: Entrant, score: Callable[[Policy], Any], month: Month) -> 
 
 def _scores(policy: Policy, positions: Sequence[int], scored: Sequence[Scored]) -> Scores:
     columns: Any = [[getattr(own, key) for own in scored] for key in Scored._fields]
-    return Scores(track_of(policy), carries(policy), note_of(policy), positions, *columns)
+    is_early = any(getattr(own, "stopped_early", False) for own in layers_of(policy))
+    return Scores(track_of(policy), carries(policy), note_of(policy), is_early, positions, *columns)
 
 
 def _joined(parts: Sequence[Any]) -> Scores | Setback:
     if setbacks := [part for part in parts if isinstance(part, Setback)]:
         return min(setbacks, key=lambda setback: setback.inapplicable)
-    cycles = sorted(cycle for part in parts for cycle in zip(*part[3:7], strict=True))
+    cycles = sorted(cycle for part in parts for cycle in zip(*part[4:8], strict=True))
     leaks = sorted({name for part in parts for name in part.leaks})
-    return Scores._make((*parts[0][:3], *zip(*cycles, strict=True), leaks))
+    return Scores._make((*parts[0][:4], *zip(*cycles, strict=True), leaks))

@@ -34,6 +34,7 @@ def row_of(name: str, scores: Scores, suite: Suite, grid_only: Scores, bed: Any,
     return Row(
         policy=name,
         track=scores.track,
+        stopped_early=scores.stopped_early,
         mean_ratio=_of_defined(np.mean, ratios),
         worst_ratio=_of_defined(np.max, ratios),
         saving=saving(scores.bill, grid_only.bill),

@@ -123,7 +123,7 @@ def grid(board: Board, name: Callable[[str], str] = str) -> list[list[str]]:
     columns = filled_columns(board)
     lines = [["Track", "Policy", *(name(column.heading) for column in columns)]]
     for track, rows in by_track(board).items():
-        lines += [[track, name(row.policy), *(c.cell(row) for c in columns)] for row in rows]
+        lines += [[track, name(row.label), *(c.cell(row) for c in columns)] for row in rows]
     return lines
 
 

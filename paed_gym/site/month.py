@@ -10,6 +10,7 @@ import numpy as np
 from paed_gym.model.bill import ALONE, Bill, Dispatch, Ends, itemise
 from paed_gym.model.charges import WHOLE_CYCLE
 from paed_gym.model.cycle import BillingCycle, Floats
+from paed_gym.model.forecasts import Forecast
 from paed_gym.model.known_prices import Publication
 from paed_gym.model.optimum import Optimum, optimum
 from paed_gym.model.parts import rest_of
@@ -39,7 +40,7 @@ class Month:
         min_price: For such a coming month, the floor that its prices are taken to keep to.
         plan: For such a coming month, the tariff, which gives the rates of later ones.
         drawn_kw: The draws of any first slots that passed before the run began.
-        forecast_kw: The later `net_kw` that a policy is shown, if that is not the true one.
+        forecast: What a policy that looks ahead is shown, if that is not the truth.
         label: The month in which it starts, such as "2026-03".
         starts: Each slot's local start.
         coverage: The share of the billing period that those slots cover.
@@ -61,7 +62,7 @@ class Month:
     year: Ratchet = field(default_factory=lambda: Ratchet(charges=()))
     min_billed_kw: float = 0.0
     drawn_kw: Floats = field(default_factory=lambda: np.empty(0))
-    forecast_kw: Floats | None = None
+    forecast: Forecast | None = None
     label: str = ""
     starts: Any = None
     coverage: float = 1.0

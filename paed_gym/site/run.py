@@ -79,7 +79,7 @@ class SiteRun:
         """The month's readings under its first outlook: a cycle that can be played by itself."""
         if not (self.month.coming or self.month.tiers):
             return self.month.cycle
-        return self._first_outlook.shown(self._series(self._first_outlook))
+        return self._first_outlook.shown(self.series(self._first_outlook))
 
     def open(
         self, policy: Policy, outlook: Outlook, series: Floats, known: KnownPrices, seed: Seed
@@ -106,34 +106,13 @@ class SiteRun:
         first, is_linear = len(month.drawn_kw), outlook.is_linear
         if is_plain_bed(policy, outlook.terms) and not (self.permit or self.revisions or first):
             output_kw = policy.outputs(self.shown)[:slots]
-            return Run(month, output_kw, np.zeros(slots), is_bounded=self._is_bounded(is_linear))
+            return Run(month, output_kw, np.zeros(slots), is_bounded=self.is_bounded(is_linear))
         if type(policy) is GridOnly and not month.ends.previous_kw:
             return Run(month.rest(), *np.zeros((2, slots - first)))
         if month.coming and track_of(policy) == "hindsight":  # it is told where the data ends
             return SiteRun(replace(month, coming=None), self.state, self.permit).play(policy, seed)
 
-        full_kwh, loop = month.cycle.terms.store.energy_kwh, None
-        done: list[Any] = [Done(0.0, 0.0, max(kw, 0.0), full_kwh) for kw in month.drawn_kw.tolist()]
-        for stop in [*(index for index in self.revisions if first < index < slots), slots]:
-            before, outlook = outlook, self.outlook(self._readings(*as_arrays(done)[:2]))
-            if loop is None or not outlook.is_like(before):
-                known = month.publication.of(month.cycle)
-                loop = self.open(policy, outlook, self._series(outlook), known, seed)
-                loop.retell(done)
-            loop.play(stop, month.forecast_kw)
-            done, is_linear = loop.done, is_linear and outlook.is_linear
-        assert loop is not None
-
-        played, inner = as_arrays(done[first:]), without_live(loop.policy)
-        run = Run(
-            month.rest(), played.generator_kw, played.battery_kw, played,
-            is_bounded=self._is_bounded(is_linear),
-        )  # fmt: skip
-        if isinstance(inner, Permitted):
-            return replace(run, hour_price=inner.hour_price, stopped_hours=inner.stopped_hours)
-        if isinstance(inner, Guard):
-            return replace(run, interventions=inner.interventions, credit=credit_of(loop, outlook))
-        return run
+        return Play(self, policy, seed).finish()
 
     def after(self, run: Run | None = None) -> SiteState:
         """The state once the month has been played so. With no run, all of it was the past."""
@@ -148,7 +127,7 @@ class SiteRun:
         credit_kwh, apparent_kw = self._carry(run)
         return SiteState(
             cycles=(*state.cycles, month.cycle),
-            readings=(*state.readings, self._readings(generator_kw, battery_kw)),
+            readings=(*state.readings, self.readings(generator_kw, battery_kw)),
             drawn_kw=(*state.drawn_kw, peaks_drawn(month.cycle, grid_kw)),
             apparent_kw=(*state.apparent_kw, apparent_kw),
             credit_kwh=credit_kwh,
@@ -168,22 +147,79 @@ class SiteRun:
             1
         ]
 
-    def _readings(self, generator_kw: Floats, battery_kw: Floats) -> Readings:
+    def readings(self, generator_kw: Floats, battery_kw: Floats) -> Readings:
         """The month's first slots, in which the equipment gave so much."""
         month, count = self.month, len(generator_kw)
         spot = np.broadcast_to(month.spot, month.cycle.slots)[:count]
         return Readings(month.cycle.net_kw[:count], spot, generator_kw, battery_kw)
 
-    def _series(self, outlook: Outlook) -> Floats:
+    def series(self, outlook: Outlook) -> Floats:
+        """Return the month's readings as a policy is shown them."""
         cycle = self.month.cycle
         return outlook.series(cycle.net_kw, cycle.price, cycle.export_price, slice(cycle.slots))
 
-    def _is_bounded(self, was_linear: bool) -> bool:
+    def is_bounded(self, was_linear: bool) -> bool:
         """A bound needs a linear bill, prices above their floor, and a free hand throughout."""
         month, floor = self.month, self._first_outlook.terms.min_price
         if self.permit or len(month.drawn_kw) or not (was_linear and month.is_linear):
             return False
         return bool(month.cycle.price.min() >= floor)
+
+
+class Play:
+    """A policy on its way through a month's own readings.
+
+    If the policy raises before it has acted, `finish` may be called again, and goes on from there.
+
+    Attributes:
+        done: A tuple for each slot so far, in the order of `Done`.
+    """
+
+    def __init__(self, site_run: SiteRun, policy: Policy, seed: Seed) -> None:
+        month, full_kwh = site_run.month, site_run.month.cycle.terms.store.energy_kwh
+        self._site_run, self._policy, self._seed = site_run, policy, seed
+        self.done: list[Any] = [
+            Done(0.0, 0.0, max(kw, 0.0), full_kwh) for kw in month.drawn_kw.tolist()
+        ]
+        later = (
+            index for index in site_run.revisions if len(self.done) < index < month.cycle.slots
+        )
+        self._stops = [*later, month.cycle.slots]
+        self._outlook = site_run.outlook()
+        self._is_linear = self._outlook.is_linear
+        self._revise(is_first=True)
+
+    def finish(self) -> Run:
+        """Play the rest of the month, and return the run."""
+        site_run, month = self._site_run, self._site_run.month
+        while self._stops:
+            self.loop.play(self._stops[0], month.forecast)
+            del self._stops[0]
+            if self._stops:
+                self._revise()
+        played, inner = as_arrays(self.done[len(month.drawn_kw) :]), without_live(self.loop.policy)
+        run = Run(
+            month.rest(), played.generator_kw, played.battery_kw, played,
+            is_bounded=site_run.is_bounded(self._is_linear),
+        )  # fmt: skip
+        if isinstance(inner, Permitted):
+            return replace(run, hour_price=inner.hour_price, stopped_hours=inner.stopped_hours)
+        if isinstance(inner, Guard):
+            credit = credit_of(self.loop, self._outlook)
+            return replace(run, interventions=inner.interventions, credit=credit)
+        return run
+
+    def _revise(self, is_first: bool = False) -> None:
+        """If the outlook has changed, start the policy again and tell it the slots so far."""
+        site_run, month = self._site_run, self._site_run.month
+        outlook = site_run.outlook(site_run.readings(*as_arrays(self.done)[:2]))
+        before, self._outlook = self._outlook, outlook
+        self._is_linear &= outlook.is_linear
+        if is_first or not outlook.is_like(before):
+            known, series = month.publication.of(month.cycle), site_run.series(outlook)
+            self.loop = site_run.open(self._policy, outlook, series, known, self._seed)
+            self.loop.retell(self.done)
+            self.done = self.loop.done
 
 
 def credit_of(loop: Loop, outlook: Outlook) -> float:

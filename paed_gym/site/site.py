@@ -32,6 +32,14 @@ SOLAR_NOTE = (
     "The planned array's output is modelled by the hour, and has no passing clouds. So its saving "
     "on demand charges is optimistic."
 )
+IDEAL_NOTE = (
+    "As a suite, this site's generator is ideal but for the terms that it states. In a report, a "
+    "replay and PAEDLive-v0 it is a diesel engine. Name an engine to have the same in all."
+)
+PERMIT_NOTE = (
+    "Every policy keeps to the permit, but a ratio is to the month's least bill without one. So "
+    "even offline may score over 1."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,10 +54,14 @@ class Site(Premises):
         Under a yearly charge no month stands alone, so the whole timeline is scored as one run.
         """
         stated = replace(self, assumes_engine=False, tariff=replace(self.tariff, is_settled=False))
-        if not any(month.year.charges for month in stated.months):
-            return stated.as_suite(stated.months)
-        suite = stated.as_suite(stated.joined_months)
-        suite.sites = (*suite.timelines,)
+        is_yearly = any(month.year.charges for month in stated.months)
+        suite = stated.as_suite(stated.joined_months if is_yearly else stated.months)
+        if is_yearly:
+            suite.sites = (*suite.timelines,)
+        if self.has_generator and self.generators != stated.generators:
+            suite.notes += (IDEAL_NOTE,)
+        if self.permit and not is_yearly:
+            suite.notes += (PERMIT_NOTE,)
         return suite
 
     def as_suite(self, months: list[Month], **options: Any) -> Suite:

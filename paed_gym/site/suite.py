@@ -14,8 +14,8 @@ import numpy as np
 from paed_gym.common.errors import NotApplicableError
 from paed_gym.model.charges import WHOLE_CYCLE
 from paed_gym.model.cycle import BillingCycle, Floats, checked_cycles, fingerprint
-from paed_gym.model.forecast_error import error_factors
-from paed_gym.model.past import adjoining
+from paed_gym.model.forecasts import Forecasting
+from paed_gym.model.past import adjoining, earlier_cycles
 from paed_gym.model.support import Trait, in_words
 from paed_gym.site.doubts import are_tied, doubts
 from paed_gym.site.month import Month
@@ -45,7 +45,7 @@ class Suite(Sequence[BillingCycle]):
         notes: What a user should know about how the cycles were made.
         files: The user's files that they were read from.
         warm_up: Whether a leaderboard plays each site's first month without scoring it.
-        permit: That of its one site, if any. An environment's episodes ignore it.
+        permit: That of its one site, if any. Its items, as plain cycles, have none.
         assumptions: For one site, its equipment and tariff in words.
         past, state: For a report, as in `Timeline`.
         sites: Timelines that are each scored as one run, if its months are theirs.
@@ -137,15 +137,16 @@ class Suite(Sequence[BillingCycle]):
         extra += [str(month.settlement) for month in self.months if month.settlement]
         return fingerprint((month.cycle for month in months), "".join(extra) + self.past_digest)
 
-    def as_played(self, warm_up: bool, forecast_error: float, seed: int) -> "Suite":
-        """The suite under a leaderboard's options. The seed draws the forecasts."""
+    def as_played(self, warm_up: bool, forecasting: Forecasting, seed: int) -> "Suite":
+        """The suite under a leaderboard's options. The seed draws the forecasts' errors."""
         played, months = copy.copy(self), list(self.months)
-        for position, month in enumerate(months if forecast_error else ()):
-            stream = np.random.SeedSequence([seed, position], spawn_key=[0])  # not a policy's
-            factors = error_factors(
-                month.cycle.terms, forecast_error, np.random.default_rng(stream)
-            )
-            months[position] = replace(month, forecast_kw=month.cycle.net_kw * factors)
+        if any(forecasting):
+            past = [cycle for own in self.timelines for cycle in own.state.cycles]
+            pasts = earlier_cycles([*past, *(month.cycle for month in months)])[len(past) :]
+            for position, (month, earlier) in enumerate(zip(self.months, pasts, strict=True)):
+                stream = np.random.SeedSequence([seed, position], spawn_key=[0])  # not a policy's
+                forecast = forecasting.of(month.cycle, earlier, np.random.default_rng(stream))
+                months[position] = replace(month, forecast=forecast)
         played.warm_up, played.months = warm_up, tuple(months)
         return played
 
@@ -177,8 +178,9 @@ class Suite(Sequence[BillingCycle]):
     def _cycles(self) -> tuple[BillingCycle, ...]:
         if beyond := self._beyond_single_months:
             raise NotApplicableError(
-                f"{self.name} has {beyond}. An environment or a file of cycles holds single months "
-                "with plain rates, and does not support that. Use a leaderboard, or replay."
+                f"{self.name} has {beyond}. PAED-v0, PAEDSite-v0 and a file of cycles hold single "
+                "months with plain rates, and do not support that. Use PAEDLive-v0, a leaderboard "
+                "or replay."
             )
         if self.is_tied or any(month.tiers for month in self.months):
             return tuple(site_run.shown for site_run in self.in_hindsight())

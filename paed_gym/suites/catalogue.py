@@ -36,6 +36,11 @@ def is_benchmark(name: PathLike) -> bool:
     return own in suite_names() and (own == str(name) or own.split("-")[0] not in _OWN_SITES_ONLY)
 
 
+def is_released(name: PathLike) -> bool:
+    """Return whether a name is that of a benchmark suite or of a suite of whole runs."""
+    return is_benchmark(name) or name in years_names()
+
+
 def load_suite(name: PathLike) -> Suite:
     """The cycles of a benchmark suite, of a site's TOML file, or of a JSON file of saved cycles."""
     if is_benchmark(name):
@@ -61,7 +66,8 @@ def load_suite(name: PathLike) -> Suite:
 
 
 def as_suite(cycles: Iterable[BillingCycle] | PathLike) -> Suite:
-    """A suite as it is, one found by `load_suite`, or one made of loose cycles."""
+    """A suite as it is, one found by `load_suite`, a site's, or one made of loose cycles."""
     if isinstance(cycles, str | os.PathLike):
         return load_suite(cycles)
+    cycles = getattr(cycles, "suite", cycles)
     return cycles if isinstance(cycles, Suite) else Suite.of("cycles", cycles)

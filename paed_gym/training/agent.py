@@ -10,7 +10,8 @@ from paed_gym.policies.agent import MANIFEST, WEIGHTS, Manifest
 from paed_gym.scoring.workers import Workers
 from paed_gym.training import require_train_extra
 from paed_gym.training.card import card_text
-from paed_gym.training.episodes import check_trainable, fitted
+from paed_gym.training.episodes import check_trainable, chosen_by, fitted
+from paed_gym.training.live import split_courses
 from paed_gym.training.recipe import Recipe
 from paed_gym.training.run_folder import (
     CARD,
@@ -48,7 +49,8 @@ def train_agent(
         seeds = count_seeds(out) if resume else 1
     numbers = range(recipe.seed, recipe.seed + whole_number("seeds", seeds, 1))
     recipe = fitted(recipe)
-    check_trainable(recipe)  # before anything is written or removed
+    # Refuse what cannot be trained before anything is written or removed.
+    (split_courses if recipe.interface.is_live else check_trainable)(recipe)
 
     with opened_run(out, recipe, resume, overwrite) as run:
         places = [Path(SEEDS, str(seed)) for seed in numbers] if seeds > 1 else [Path()]
@@ -63,7 +65,7 @@ def train_agent(
         results = workers.map(_run, tasks)
 
     records = [record for record, _ in results]
-    best, best_files = min(results, key=lambda result: result[0]["scores"]["varied_mean_ratio"])
+    best, best_files = min(results, key=lambda result: chosen_by(result[0]["scores"]))
     agents = dict(zip(places, (files for _, files in results), strict=True)) | {Path(): best_files}
     files = {place / name: own[name] for place, own in agents.items() for name in own}
     files[Path(CARD)] = card_text(out.resolve().name, recipe, records, best).encode()

@@ -7,7 +7,7 @@ import numpy as np
 from paed_gym.scoring.table_format import formatted
 from paed_gym.training.recipe import Recipe
 
-_SCORES = ("mean_ratio", "worst_ratio", "varied_mean_ratio")
+_SCORES = {"mean_ratio": "Mean", "worst_ratio": "Worst", "varied_mean_ratio": "Mean, varied"}
 
 
 def card_text(
@@ -20,24 +20,33 @@ def card_text(
         f"seed {record['seed']}{' (this agent)' if record is best else ''}": record["scores"]
         for record in records
     }
+    keys = [key for key in _SCORES if key in best["scores"]]
     if len(records) > 1:
-        spread = {key: np.std([r["scores"][key] for r in records], ddof=1) for key in _SCORES}
+        spread = {key: np.std([r["scores"][key] for r in records], ddof=1) for key in keys}
         rows["standard deviation of the seeds"] = spread
     rows |= {f"`{rule}`": scores for rule, scores in best["references"].items()}
     table = "\n".join(
-        f"| {label} | {' | '.join(formatted(scores.get(key), '.4f') for key in _SCORES)} |"
+        f"| {label} | {' | '.join(formatted(scores.get(key), '.4f') for key in keys)} |"
         for label, scores in rows.items()
     )
     start = ", and the imitation before them," if recipe.imitation else ""
     limits = "\n".join(f"- {limit}" for limit in _limits(recipe))
+    suite = f"`{best['suite']}` (fingerprint `{best['suite_fingerprint']}`)"
+    data = f"Windows of {suite}, varied as\n`[variation]` in `recipe.toml` sets out."
+    scored = (
+        f": as it is, and on {recipe.validation_episodes}\n"
+        "episodes varied as the training ones are. The last column"
+    )
+    if recipe.interface.is_live:
+        data = f"Episodes of `PAEDLive-v0` on {suite}. Months that are tied were played in turn."
+        scored = ".\nEach episode counts for its months. The mean"
     return f"""# {name}
 
 {recipe.description or "A PPO agent."}
 
 ## Training data
 
-Windows of `{best["suite"]}` (fingerprint `{best["suite_fingerprint"]}`), varied as
-`[variation]` in `recipe.toml` sets out.
+{data}
 
 ## Cost
 
@@ -48,12 +57,11 @@ The weights are those of step {best["best_step"]:,}. To train it again:
 
 ## Scores
 
-Competitive ratios on `{best["validation_suite"]}`: as it is, and on {recipe.validation_episodes}
-episodes varied as the training ones are. The last column chose the checkpoint and the seed, so it
+Competitive ratios on `{best["validation_suite"]}`{scored} chose the checkpoint and the seed, so it
 is slightly optimistic. For unseen sites, run `paed leaderboard --policies FOLDER`.
 
-| | Mean | Worst | Mean, varied |
-|---|---:|---:|---:|
+| | {" | ".join(_SCORES[key] for key in keys)} |
+|---|{"---:|" * len(keys)}
 {table}
 
 ## Limits
@@ -63,6 +71,11 @@ is slightly optimistic. For unseen sites, run `paed leaderboard --policies FOLDE
 
 
 def _limits(recipe: Recipe) -> list[str]:
+    if recipe.interface.is_live:
+        return [
+            "It has no worst-case guarantee. Beside an ideal generator, `+guard` gives it one.",
+            "It met only the tariffs and equipment of its suites, and remembers four weeks.",
+        ]
     interface, (least, most) = recipe.interface, recipe.variation.demand_charge
     ratio = interface.guard_ratio or "2 - beta"
     days, ramp = recipe.variation.days, recipe.variation.ramp

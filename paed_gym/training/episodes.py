@@ -1,5 +1,6 @@
 """The episodes that a recipe trains and validates on."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -17,7 +18,7 @@ from paed_gym.model.support import PAPER, Support, Trait
 from paed_gym.policies.agent import Interface
 from paed_gym.scoring.results import expected_ratio
 from paed_gym.site.suite import Suite
-from paed_gym.suites.catalogue import is_benchmark, load_suite
+from paed_gym.suites.catalogue import is_released, load_suite
 from paed_gym.suites.variation import VariedCycles
 from paed_gym.training.recipe import Recipe
 
@@ -29,11 +30,12 @@ def split_suites(recipe: Recipe) -> tuple[Suite, Suite]:
     """The suites to train and to validate on."""
     training, validation = _split(recipe)
     more = [load_suite(name) for name in recipe.more_suites]
-    twins = [] if recipe.validation_suite else [load_suite(_twin(suite.name)) for suite in more]
+    twins = [] if recipe.validation_suite else [load_suite(twin_of(suite.name)) for suite in more]
     return _joined([training, *more]), _joined([validation, *twins])
 
 
-def _twin(name: str) -> str:
+def twin_of(name: str) -> str:
+    """Return the validation suite of a train suite."""
     return name.replace("train", "validation")
 
 
@@ -48,18 +50,23 @@ def _joined(suites: list[Suite]) -> Suite:
 
 def _split(recipe: Recipe) -> tuple[Suite, Suite]:
     suite = load_suite(recipe.suite)
-    if recipe.validation_suite or is_benchmark(recipe.suite):
-        return suite, load_suite(recipe.validation_suite or _twin(recipe.suite))
-    if len(suite) < 2:
-        raise InputError(
-            f"{recipe.suite} has one billing cycle, which leaves none to validate on. Give it more "
-            "data, or set `validation_suite='validation'`."
-        )
-    kept = len(suite) - max(len(suite) // 4, 1)
+    if recipe.validation_suite or is_released(recipe.suite):
+        return suite, load_suite(recipe.validation_suite or twin_of(recipe.suite))
+    kept = months_to_train(recipe.suite, len(suite))
     return (
         Suite.of(f"{suite.name} (months 1 to {kept})", suite[:kept]),
         Suite.of(f"{suite.name} (months {kept + 1} to {len(suite)})", suite[kept:]),
     )
+
+
+def months_to_train(name: str, count: int) -> int:
+    """Return how many of a user's months are trained on. The last quarter is for validation."""
+    if count < 2:
+        raise InputError(
+            f"{name} has one billing cycle, which leaves none to validate on. Give it more "
+            "data, or set `validation_suite='validation'`."
+        )
+    return count - max(count // 4, 1)
 
 
 def traits_of(recipe: Recipe, suites: Sequence[Suite]) -> set[frozenset[Trait]]:
@@ -136,6 +143,23 @@ def batched_env(
     )
 
 
+def ratios_of(envs: BatchedEnv, function: Callable[[Any], Any]) -> np.ndarray:
+    """Return a function's ratio on each episode of a batch that has one copy for each."""
+    observations, _ = envs.reset(seed=0, options={"cycle": np.arange(envs.num_envs)})
+    ratios, playing = np.zeros(envs.num_envs), np.ones(envs.num_envs, bool)
+    while playing.any():
+        observations, _, terminated, _, info = envs.step(function(observations))
+        if terminated.any():
+            ratios = np.where(playing & terminated, info["competitive_ratio"], ratios)
+            playing &= ~terminated
+    return ratios
+
+
+def chosen_by(scores: dict[str, float]) -> float:
+    """Return the score by which checkpoints and seeds are chosen: on varied episodes, if any."""
+    return scores.get("varied_mean_ratio", scores.get("mean_ratio", math.inf))
+
+
 class Validation:
     """Scores on a suite as it is, and on episodes varied as the training ones are."""
 
@@ -149,16 +173,8 @@ class Validation:
         self.controls, self.space = self._envs.controls, self._envs.single_observation_space
 
     def score(self, network: Callable[[Any], Any]) -> dict[str, float]:
-        """An agent's scores. Checkpoints are chosen by `varied_mean_ratio`."""
-        envs = self._envs
-        observations, _ = envs.reset(seed=0, options={"cycle": np.arange(envs.num_envs)})
-        ratios, playing = np.zeros(envs.num_envs), np.ones(envs.num_envs, bool)
-        while playing.any():
-            observations, _, terminated, _, info = envs.step(network(observations))
-            if terminated.any():
-                ratios = np.where(playing & terminated, info["competitive_ratio"], ratios)
-                playing &= ~terminated
-        return self._summary(ratios)
+        """An agent's scores."""
+        return self._summary(ratios_of(self._envs, network))
 
     def references(self) -> dict[str, dict[str, float]]:
         """The same scores for the rules to beat. RED is slow, so it skips the varied episodes."""

@@ -18,10 +18,18 @@ from paed_gym.common.files import uninterrupted
 from paed_gym.common.version import __version__
 from paed_gym.envs.shaping import reward_scale
 from paed_gym.envs.vector import NativeVectorEnv
+from paed_gym.learned.live.limit import around_the_rule
 from paed_gym.policies.agent import MANIFEST, Manifest, save_agent
 from paed_gym.site.suite import Suite
-from paed_gym.training.episodes import Validation, batched_env, split_suites, varied_episodes
+from paed_gym.training.episodes import (
+    Validation,
+    batched_env,
+    chosen_by,
+    split_suites,
+    varied_episodes,
+)
 from paed_gym.training.imitation import imitate
+from paed_gym.training.live import Courses, LiveValidation, live_env, split_courses
 from paed_gym.training.recipe import Recipe
 from paed_gym.training.torch_state import ActorMask, load_checkpoint, network_of, save_checkpoint
 from paed_gym.training.vec_env import VecEnvAdapter
@@ -48,21 +56,42 @@ class _OneStream(VecEnvAdapter):
         return seeds[0] if seeds else None
 
 
-def make_model(recipe: Recipe, suite: Suite) -> PPO:
-    """An untrained PPO on the recipe's episodes."""
-    raw = recipe.interface.is_bare
+class _AroundTheRule(_OneStream):
+    """Takes a model's actions for offsets from the limit of `PAEDLive-v0`'s rule."""
+
+    def reset(self) -> np.ndarray:
+        self._observations = super().reset()
+        return self._observations
+
+    def step_async(self, actions: np.ndarray) -> None:
+        super().step_async(around_the_rule(self._observations, actions))
+
+    def step_wait(self) -> Any:
+        result: Any = super().step_wait()
+        self._observations = result[0]
+        return result
+
+
+def _adapter(recipe: Recipe, suite: Suite | Courses) -> VecEnvAdapter:
+    if isinstance(suite, Courses):
+        kind = _AroundTheRule if recipe.interface.around_rule else _OneStream
+        return kind(live_env(recipe, recipe.copies, suite.courses))
     episodes = varied_episodes(recipe, suite, recipe.seed)
     envs = batched_env(
         recipe.interface,
         recipe.copies,
-        episodes[:_RAW_EPISODES] if raw else episodes,
+        episodes[:_RAW_EPISODES] if recipe.interface.is_bare else episodes,
         for_critic=recipe.ppo.hindsight_critic,
     )
     if isinstance(envs, NativeVectorEnv):
         scales = np.array([reward_scale(cycle) for cycle in envs.cycles])
-        adapter = _OneStream(envs, lambda: scales[envs.cycle_indices])
-    else:
-        adapter = _OneStream(envs, _REGRET_SCALE)
+        return _OneStream(envs, lambda: scales[envs.cycle_indices])
+    return _OneStream(envs, _REGRET_SCALE)
+
+
+def make_model(recipe: Recipe, suite: Suite | Courses) -> PPO:
+    """An untrained PPO on the recipe's episodes."""
+    adapter = _adapter(recipe, suite)
     ppo = recipe.ppo
     model = PPO(
         "MlpPolicy",
@@ -98,9 +127,8 @@ def train_seed(
     """
     torch.set_num_threads(1)  # the networks are small, and results then ignore the core count
     started = time.perf_counter()
-    suite, validation_suite = split_suites(recipe)
+    suite, validation_suite, validation = _sources(recipe)
     model = make_model(recipe, suite)
-    validation = Validation(recipe, validation_suite)
     trained = cast(Any, model.env).envs.controls
     if {trained.name, recipe.interface.controls or trained.name} != {validation.controls.name}:
         raise InputError(
@@ -136,7 +164,7 @@ def train_seed(
             scores = validation.score(actor)
             for key, value in scores.items():
                 model.logger.record(f"validation/{key}", value)
-            if scores["varied_mean_ratio"] < record["scores"].get("varied_mean_ratio", math.inf):
+            if chosen_by(scores) < chosen_by(record["scores"]):
                 best, record["scores"], record["best_step"] = actor, scores, model.num_timesteps
             record["steps"], record["finished"] = model.num_timesteps, done + 1 == rollouts
             record["seconds"] = earlier_seconds + time.perf_counter() - started
@@ -157,6 +185,15 @@ def train_seed(
     return record
 
 
+def _sources(recipe: Recipe) -> tuple[Suite | Courses, str, Validation | LiveValidation]:
+    """Return what a recipe trains on, the name of what it validates on, and that validation."""
+    if recipe.interface.is_live:
+        courses, others = split_courses(recipe)
+        return courses, others.name, LiveValidation(recipe, others)
+    suite, other = split_suites(recipe)
+    return suite, other.name, Validation(recipe, other)
+
+
 def _apply_schedules(model: PPO, recipe: Recipe, progress: float) -> None:
     ppo = recipe.ppo
     if ppo.anneal:
@@ -168,14 +205,17 @@ def _apply_schedules(model: PPO, recipe: Recipe, progress: float) -> None:
 
 
 def _new_record(
-    recipe: Recipe, suite: Suite, validation_suite: Suite, validation: Validation
+    recipe: Recipe,
+    suite: Suite | Courses,
+    validation_suite: str,
+    validation: Validation | LiveValidation,
 ) -> dict[str, Any]:
     versions = {"python": platform.python_version(), "paed-gym": __version__}
     return {
         "seed": recipe.seed,
         "suite": suite.name,
         "suite_fingerprint": suite.fingerprint,
-        "validation_suite": validation_suite.name,
+        "validation_suite": validation_suite,
         "scores": {},
         "references": validation.references(),
         "seconds": 0.0,

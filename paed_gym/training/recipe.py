@@ -11,7 +11,7 @@ from paed_gym.common.files import PathLike, bundled_configs
 from paed_gym.common.schema import Document, Section
 from paed_gym.learned.actions import ACTIONS
 from paed_gym.policies.agent import Interface
-from paed_gym.suites.catalogue import BUILDINGS, is_benchmark, suite_names
+from paed_gym.suites.catalogue import BUILDINGS, is_released, suite_names, years_names
 from paed_gym.suites.variation import Variation
 
 
@@ -62,27 +62,29 @@ class Recipe(Document):
 
     @model_validator(mode="after")
     def _is_fair(self) -> Self:
-        for name in filter(is_benchmark, (self.suite, self.validation_suite or "")):
+        for name in filter(is_released, (self.suite, self.validation_suite or "")):
             own, at, where = name.partition("@")
             if not own.endswith(("train", "validation")):
-                twin = f"{own}-train" if f"{own}-train" in suite_names() else "train"
+                twin = f"{own}-train" if is_released(f"{own}-train{at}{where}") else "train"
                 raise ValueError(
                     f"the {name} suite is only for reporting; train on {twin}{at}{where}"
                 )
-        if is_benchmark(self.suite) and "validation" in self.suite:
+        if is_released(self.suite) and "validation" in self.suite:
             twin = self.suite.replace("validation", "train")
             raise ValueError(
                 f"the {self.suite} suite is for choosing between agents; train on {twin}"
             )
-        if not all(is_benchmark(name) and "train" in name for name in self.more_suites):
-            twins = ", ".join(name for name in suite_names() if name.endswith("train"))
-            raise ValueError(f"more_suites may name only {twins}, or these with {BUILDINGS}")
+        if not all(is_released(name) and "train" in name for name in self.more_suites):
+            twins = ", ".join(name for name in (*suite_names(), *years_names()) if "train" in name)
+            raise ValueError(f"more_suites may name only {twins}; the first also with {BUILDINGS}")
         action = self.interface.residual
         if (self.imitation or self.ppo.hindsight_critic) and not (action and action.teacher):
             taught = " or ".join(name for name, own in ACTIONS.items() if own.teacher)
             raise ValueError(f"imitation and hindsight_critic need the action {taught}")
         if self.interface.guarded and not action:
             raise ValueError("training under the guard needs a residual action")
+        if self.interface.is_live and self.variation != Variation():
+            raise ValueError("the action live does not support variation; use more_suites")
         return self
 
     def changed(self, **changes: object) -> Self:

@@ -38,7 +38,13 @@ _BY_SETTING = {
 def load_zip(path: Path) -> Policy:
     """The policy of a saved model or of an RL Zoo run's folder, named after it."""
     require_train_extra("Loading a .zip model")
-    return _load_run(path) if path.is_dir() else EnvAgent(_load_model(path), name=path.stem)
+    if path.is_dir():
+        return _load_run(path)
+    model = _load_model(path)
+    try:
+        return EnvAgent(model, name=path.stem)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
 
 
 def _load_model(path: Path) -> Any:

@@ -53,7 +53,8 @@ def assert_same(ours, theirs):
 @pytest.mark.parametrize("wrap", REWARDS)
 @pytest.mark.parametrize("cycles", [MIXED, [STORAGE, SITE]], ids=["generators", "battery"])
 def test_the_native_form_takes_reward_wrappers_and_either_autoreset(cycles, wrap, mode):
-    settings = {"cycles": cycles, "lookahead": 2, "forecast_error": 0.1}
+    forecasts = {"forecast_error": 0.1} if STORAGE in cycles else {"forecaster": "seasonal-naive"}
+    settings = {"cycles": cycles, "lookahead": 2} | forecasts
     native = wrap(gym.make_vec("PAEDSite-v0", 3, autoreset_mode=mode, **settings))
     plain = gym.make_vec("PAEDSite-v0", 3, "sync", {"autoreset_mode": mode}, [wrap], **settings)
     assert native.metadata["autoreset_mode"] == native.unwrapped.autoreset_mode == mode
@@ -84,7 +85,7 @@ def test_only_the_demands_in_view_err_and_the_seed_draws_them(name):
     true, seen, again = (roll(own, lambda _: [0.0])[0] for own in (perfect, env, env))
     assert (seen == again).all() and (env.reset(seed=1)[0] != seen[0]).any()
     assert np.flatnonzero((true != seen).any(axis=0)).tolist() == [len(true.T) - 4, len(true.T) - 3]
-    assert (seen[1:, -4] == seen[:-1, -3]).all()  # each slot's forecast is made once
+    assert (seen[1:-2, -4] != seen[:-3, -3]).all()  # each slot's forecast is revised
     observation, _ = env.reset(seed=0)
     assert env.slot(2).future_demand_kw / 4 == pytest.approx(observation[-4:-2])
     assert envs.play_episode("offline", env)["competitive_ratio"] == pytest.approx(1)

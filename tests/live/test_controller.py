@@ -240,8 +240,8 @@ def test_a_policy_that_a_later_month_would_stop_is_refused_at_the_start(tmp_path
     site = small_site(generators=[(50, 0.3), (50, [0.3] * 11 + [0.4])])
     with pytest.raises(NotApplicableError, match="cost steps"):
         Controller(site, tmp_path / "s.db", "recall+guard")
-    with pytest.raises(NotApplicableError, match="ppo cannot run live"):
-        Controller(site, tmp_path / "s.db", "ppo")
+    with pytest.raises(NotApplicableError, match="ppo-raw cannot run live"):
+        Controller(site, tmp_path / "s.db", "ppo-raw")
 
 
 @pytest.fixture

@@ -19,6 +19,7 @@ NORWAY = Tariff(price=0.1, demand_top_days=3, demand_steps=STEPS)
     [
         ("year", "recall", "battery"),
         ("Norway", "recall", "generator"),
+        ("ratchet and year", "ppo-live", "generator"),
         ("ratchet of 80 %", "recall", "generator"),
         ("ratchet", "bed", "generator"),
         ("ratchet and year", "recall+guard", "generator"),
@@ -43,7 +44,7 @@ def test_it_gives_the_limits_and_the_bills_of_a_replay(tmp_path, name, policy, e
             bills = [own.bill for own in controller.months()]
     assert limits_kw == approx(run.schedule().limit_kw.tolist())
     assert bills[:-1] == approx(run.months().cost.tolist()[:-1])
-    assert (advice.bound is not None) == (policy != "recall")
+    assert (advice.bound is not None) == (policy not in ("recall", "ppo-live"))
 
 
 def charge_of(controller):

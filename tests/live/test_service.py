@@ -147,7 +147,7 @@ def test_with_a_token_every_route_needs_it(http, tmp_path):
             "--mqtt-ca must",
         ),
         ([EXAMPLE, "--demo", "--demo-speed", 0], "--demo-speed"),
-        ([EXAMPLE, "--demo", "--port", 0, "--policy", "ppo"], "ppo cannot run live"),
+        ([EXAMPLE, "--demo", "--port", 0, "--policy", "red"], "red cannot run live"),
     ],
 )
 def test_the_command_names_what_is_wrong(paed, monkeypatch, arguments, words):

@@ -4,7 +4,7 @@ import pytest
 from support import ROOT, Script
 
 from paed_gym import load_suite, make_policy, run_policy
-from paed_gym.paper.lookahead import NoisyForecast
+from paed_gym.paper.lookahead import WithErrors
 
 
 @pytest.mark.slow
@@ -33,13 +33,14 @@ def test_forecast_errors_are_unbiased_and_leave_the_present_alone():
     cycle, seen = load_suite("test")[0].replace(demand_kw=np.ones(2976), slot_hours=4), []
     policy = Script([])
     policy.lookahead, policy.act = 1, lambda slot: seen.append(slot) or 0
-    run_policy(NoisyForecast(policy, 0.3), cycle)
+    run_policy(WithErrors(policy, 0.3), cycle)
     forecasts = np.concatenate([slot.future_demand_kw for slot in seen])
     assert {slot.demand_kw for slot in seen} == {1}
-    assert (forecasts.mean(), np.log(forecasts).std()) == pytest.approx((1, 0.3), abs=0.03)
+    spread = 0.3 * (1 - 0.9**8) ** 0.5  # four hours ahead
+    assert (forecasts.mean(), np.log(forecasts).std()) == pytest.approx((1, spread), abs=0.02)
 
 
 def test_a_forecast_without_error_is_perfect():
     cycle = load_suite("campus")[0]
-    exact = NoisyForecast(make_policy("rhc"), 0)
+    exact = WithErrors(make_policy("rhc"), 0)
     assert run_policy(exact, cycle).cost == run_policy("rhc", cycle).cost

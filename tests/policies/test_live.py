@@ -153,8 +153,8 @@ class Eager(Bed):
     [
         ("offline+live", PAPER, "offline cannot run live: it looks ahead"),
         ("rhc+guard+live", PAPER, "looks ahead"),
-        ("ppo+live", PAPER, "ppo cannot run live: it gives no order"),
-        ("ppo-memory+guard+live", PAPER, "gives no order"),
+        ("ppo-raw+live", PAPER, "ppo-raw cannot run live: it gives no order"),
+        ("ppo-raw+guard+live", PAPER, "gives no order"),
         (Live(Eager()), PAPER, "gives no order"),
         ("recall+guard+live", SITE, "does not support cost steps"),
         ("recall+guard+live", ENGINE.replace(cost_steps=()), "an engine's"),
@@ -165,13 +165,15 @@ def test_one_that_cannot_run_live_says_so(policy, cycle, words):
     assert words in skipped.reason
 
 
-def test_only_a_proven_bound_is_shown_and_no_live_row_is_a_default():
+def test_only_a_proven_bound_is_shown_and_no_live_form_is_a_default():
     board = leaderboard(LIVE, [PAPER])
     bounds = {row.policy: (row.bound, row.bound_scope) for row in board if row.bound}
     assert bounds == {"bed+live": (1.6, "month"), "recall+guard+live": (1.6, "site")}
     assert {row.track for row in board} == {"live"}
     assert leaderboard(["bed+live"], [SITE])[0].bound is None
-    assert "live" not in {row.track for row in leaderboard(cycles=[PAPER])}
+    assert [row.policy for row in leaderboard(cycles=[PAPER]) if row.track == "live"] == [
+        "ppo-live"
+    ]
     assert np.isnan(run_policy("offline", PAPER).limit_kw).all()
 
 

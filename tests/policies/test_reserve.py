@@ -6,7 +6,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from hypothesis import given, settings
-from support import PAPER, assert_same_episodes, site_cycles
+from support import PAPER, assert_same_episodes, in_turn, site_cycles
 
 from paed_gym import (
     BillingCycle,
@@ -114,3 +114,18 @@ def test_episodes_draw_their_ramp_limits():
 def test_the_adversary_takes_ramp_limits(paed):
     flags = "--ramp-kw", 25, "--tries", 0, "--slots", 48, "--json"
     assert paed("attack", "reserve", *flags)["ratio"] > 1.5
+
+
+def test_live_it_keeps_its_reserve_by_a_lower_limit():
+    hours = np.arange(24 * 14)
+    demand_kw = np.where(hours % 24 == 12, 100.0, 40.0)
+    cycle = PAPER.replace(
+        demand_kw=demand_kw, price=0.1, generator_cost=0.11, demand_charge=20, capacity_kw=60,
+        ramp_up_kw=20, ramp_down_kw=20,
+    )  # fmt: skip
+    seeing, live, plain = (
+        run_site(name, in_turn([cycle] * 2))[1]
+        for name in ("reserve", "reserve+live", "recall+live")
+    )
+    assert live.bill.peak_kw == pytest.approx(seeing.bill.peak_kw) and live.bill.peak_kw < 45
+    assert live.cost < 1.01 * seeing.cost < 0.9 * plain.cost

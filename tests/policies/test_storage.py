@@ -66,7 +66,8 @@ def test_rules_for_a_generator_leave_the_battery_idle_or_do_not_apply():
     for row in leaderboard(names, [STORAGE]):
         assert (row.bill, row.bound, row.battery_cycles) == (plain[row.policy].bill, None, 0)
     board = leaderboard(cycles=[ALONE])
-    assert {row.policy for row in board} == {"offline", "rhc", "recall", "ppo-storage", "grid-only"}
+    rules = {"offline", "rhc", "recall", "grid-only"}
+    assert {row.policy for row in board} == {*rules, "ppo-storage", "ppo-live"}
     assert not board.failed and (board["offline"].share, board["grid-only"].share) == (1, 0)
     with pytest.raises(NotApplicableError, match="battery"):
         run_policy(Guard("recall"), STORAGE)

@@ -68,12 +68,14 @@ def test_version_1_files_with_the_keys_added_to_it_score_what_they_did(prefix, a
 
 
 @pytest.mark.slow
-def test_version_1_files_with_a_reserve_a_baseline_and_forecast_errors_score_what_they_did():
+def test_version_1_files_with_a_reserve_score_what_they_did_but_for_their_forecast_errors():
     saved = Leaderboard.load(ADDED / "slow-results.json")
     policies = [ADDED / "reserve-agent", "reserve", "bed-ramp"]
     board = leaderboard(policies, ADDED / "slow-site.toml", baseline="reserve", forecast_error=0.05)
-    assert board.comparable_with(saved)
-    assert [row.bill for row in board] == pytest.approx([row.bill for row in saved], rel=1e-5)
+    assert board.suite_fingerprint == saved.suite_fingerprint and saved.forecast_error == 0.05
+    assert not board.comparable_with(saved) and saved.comparable_with(saved)
+    for name in ("reserve-agent", "reserve"):
+        assert board[name].bill == pytest.approx(saved[name].bill, rel=1e-5)
 
 
 def test_version_1_files_with_an_engine_and_a_permit_keep_their_least_bill():

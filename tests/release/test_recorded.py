@@ -23,7 +23,7 @@ RECORD = Path(__file__).resolve().parent.parent / "samples" / "recorded.json"
 POLICIES = (
     *("offline", "grid-only", "peak-oblivious", "bed", "red", "pace", "recall", "rhc"),
     *("bed-lookahead", "bed-ramp", "ppo", "ppo-guarded", "ppo-raw", "ppo-memory", "ppo-storage"),
-    *("ppo-memory+guard", "grid-only+guard"),
+    *("ppo-memory+guard", "grid-only+guard", "ppo-live", "reserve+live"),
 )
 BATCHES = {
     "raw": lambda cycles: gym.make_vec("PAED-v0", len(cycles), cycles=cycles, lookahead=1),

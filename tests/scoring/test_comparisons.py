@@ -10,7 +10,7 @@ import torch
 from scipy import stats
 from support import PAPER, Script
 
-from paed_gym import Guard, InputError, Leaderboard, leaderboard, load_suite, run_site, save_cycles
+from paed_gym import Guard, InputError, Leaderboard, leaderboard, run_site, save_cycles
 from paed_gym.scoring.reruns import Reruns
 from paed_gym.site.suite import Suite
 
@@ -76,44 +76,6 @@ def test_a_first_month_that_is_not_scored_is_still_the_past():
     assert not board.comparable_with(whole) and "played, but not scored" in str(board)
     with pytest.raises(InputError, match="nothing is scored"):
         leaderboard(["bed"], [PAPER], warm_up=True)
-
-
-class Looking(Script):
-    def __init__(self, lookahead):
-        self.lookahead, self.seen = lookahead, []
-
-    def reset(self, terms, rng):
-        rng.random(self.lookahead)
-        self.seen.clear()
-
-    def act(self, slot):
-        self.seen.append((slot.demand_kw, *slot.future_demand_kw[:1]))
-        return 0.0
-
-
-def test_every_policy_sees_the_same_errors_and_the_true_present():
-    cycle = PAPER.replace(demand_kw=np.full(20_000, 2.0), price=2)
-    near, far, other = Looking(1), Looking(5), Looking(1)
-    board = leaderboard([near, far, "offline"], [cycle], forecast_error=0.05)
-    leaderboard([other], [cycle], forecast_error=0.05, seed=1)
-    assert near.seen == far.seen != other.seen and board["offline"].mean_ratio == 1
-    now, shown = np.transpose(near.seen[:-1])
-    errors = np.log(shown / 2)
-    assert (now == 2).all() and shown.mean() == pytest.approx(2, rel=0.005)
-    assert errors.std() == pytest.approx(0.05, rel=0.05)
-    assert np.corrcoef(errors[1:], errors[:-1])[0, 1] == pytest.approx(0.9, abs=0.02)
-    assert "err by 5 %" in str(board)
-    with pytest.raises(InputError, match=r"For 5 %, give 0\.05"):
-        leaderboard(["rhc"], [PAPER], forecast_error=5)
-
-
-def test_errors_move_only_the_forecast_track_and_replay_alike():
-    cycles, names = load_suite("validation")[:2], ["rhc", "bed", "offline"]
-    perfect, board = (leaderboard(names, cycles, forecast_error=error) for error in (0, 0.2))
-    assert [perfect[name].bill == board[name].bill for name in names] == [False, True, True]
-    assert board == leaderboard(names, cycles, forecast_error=0.2, jobs=2)
-    assert Reruns(Suite.of("x", cycles), board).run("rhc", 1).cost == board["rhc"].cycles[1].bill
-    assert not board.comparable_with(perfect)
 
 
 class Highest:

@@ -22,6 +22,7 @@ from paed_gym import (
     run_site,
     size_generator,
 )
+from paed_gym.site.site import IDEAL_NOTE
 
 METER = "meter.csv", "--timezone", "Europe/Berlin", "--tariff", "tariff.toml", "--jobs", 1
 SITE = *METER, "--capacity-kw", 45, "--generator-cost", 0.19
@@ -102,7 +103,8 @@ def test_a_state_that_began_with_an_ideal_generator_goes_on_with_one(tmp_path):
 def test_an_ideal_engine_adds_no_term_and_overrides_none(more):
     ideal, plain = site_of(engine="ideal", **more).suite, site_of(**more).suite
     assert list(ideal) == list(plain) and ideal.fingerprint == plain.fingerprint
-    assert (ideal.notes, ideal.assumptions) == (plain.notes, plain.assumptions)
+    assert ideal.notes == tuple(note for note in plain.notes if note != IDEAL_NOTE)
+    assert ideal.assumptions == plain.assumptions
 
 
 def test_an_ideal_engine_is_saved(paed):

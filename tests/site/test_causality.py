@@ -10,8 +10,11 @@ from paed_gym import NotApplicableError, evaluate, make_policy, policy_names, re
 from paed_gym.control.protocol import lookahead_of
 
 DATA = readings("2024-01-27", "2024-03-03")
-LIVE = ["bed+live", "pace+live", "recall+live", "last-month+live", "recall+guard+live"]
-POLICIES = [*(set(policy_names()) - {"offline"}), "recall+guard", "ppo-memory+guard", *LIVE]
+LIVE = [
+    *("bed+live", "pace+live", "recall+live", "last-month+live", "recall+guard+live", "ppo-live"),
+    *("reserve+live", "ppo+live", "ppo-memory+live", "ppo-slow+live", "ppo-storage+live"),
+]
+POLICIES = {*policy_names(), "recall+guard", "ppo-memory+guard", *LIVE} - {"offline"}
 QUICK = ["paper", "slow", "export", "tiers", "minimum", "permit"]
 ORDERS = ["generator_kw", "battery_kw", "limit_kw"]
 

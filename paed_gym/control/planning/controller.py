@@ -11,6 +11,7 @@ from paed_gym.control.planning.price import Price
 from paed_gym.control.planning.steps import best_step_kw
 from paed_gym.control.planning.tuning import PlanTuning
 from paed_gym.control.protocol import Slot
+from paed_gym.model.limit import free_draw
 from paed_gym.model.support import Trait
 from paed_gym.model.terms import Terms
 
@@ -27,7 +28,7 @@ class PlanningController(RuleController):
     def __init__(self, rule: Rule, terms: Terms, decision_hours: float, tuning: PlanTuning) -> None:
         super().__init__(rule, terms, decision_hours)
         self._tuning, count = tuning, len(terms.charges)
-        self._ties = [terms.reach and terms.reach.tie_of(name) for name in terms.charges.names]
+        self._ties = [terms.reach.tie_of(n) if terms.reach else None for n in terms.charges.names]
         self._prices = [*map(self._price_of, range(count))]
         self._days_kw: Sequence[Sequence[float]] = ()
         self._reached_kw, self._ends_kw = [0.0] * count, [math.inf] * count
@@ -51,6 +52,15 @@ class PlanningController(RuleController):
             if tie and self._terms.rules.charges[k].top_days == 1:  # its price tells of its floor
                 owed_kw[k] = max(tie.least_kw, *self._days_kw[k])
         self._slot = self._slot._replace(owed_kw=[*map(max, owed_kw, self._reached_kw)])
+
+    def limits_kw(self) -> tuple[float, float]:
+        """A year's peak is paid for. A ratchet's floor is not, since a draw prolongs it."""
+        charges = zip(self._ties, self._terms.charges.initial_peaks_kw, self._owed_kw, strict=True)
+        paid_kw = [
+            max(kw, floor_kw) if tie and tie.is_yearly else kw for tie, floor_kw, kw in charges
+        ]
+        limit_kw = super().limits_kw()[1]
+        return min(free_draw(self._terms.priced, paid_kw, self._slot.charge), limit_kw), limit_kw
 
     def _decide(self) -> None:
         terms, index, state = self._terms, self._slot.index, self._state
@@ -123,3 +133,10 @@ class PlanningController(RuleController):
             return price
         steep = _BATTERY_STEEP if self._terms.battery else _STEEP
         return price.capped(self._cap_kw(k), steep * rule.steps[-1][1] / (end_kw or 1.0))
+
+
+def controller_for(rule: Rule, terms: Terms, hours: float, tuning: PlanTuning) -> RuleController:
+    """Return the controller of a rule, which plans if the charges call for that."""
+    if terms.reach or terms.peak_rules:
+        return PlanningController(rule, terms, hours, tuning)
+    return RuleController(rule, terms, hours)

@@ -39,13 +39,17 @@ class BedRamp:
         self._terms = terms
         self._buckets = Buckets(terms, self._s)
         self._ramp_kw = min(*terms.ramps_kw, terms.capacity_kw)
-        self._fast_outputs_kw: deque[float] = deque()
+        self._caps_kw: deque[float] = deque()
 
     def act(self, slot: Slot) -> float:
-        fast = self._fast_outputs_kw
-        for demand_kw, price in newly_seen(slot, slot.index + len(fast)):
-            cap_kw = self._buckets.add(slot.index + len(fast), demand_kw, price)
-            fast.append(follow_limit(self._terms.lists, cap_kw, demand_kw, price))
-        needed_kw = max(kw - i * self._ramp_kw for i, kw in enumerate(fast))
-        fast.popleft()
+        caps_kw = self._caps_kw
+        for demand_kw, price in newly_seen(slot, slot.index + len(caps_kw)):
+            caps_kw.append(self._buckets.add(slot.index + len(caps_kw), demand_kw, price))
+        # The caps rest on each slot's first forecast, and the outputs on its latest.
+        in_view = zip(caps_kw, newly_seen(slot, slot.index), strict=False)
+        needed_kw = max(
+            follow_limit(self._terms.lists, cap_kw, *seen) - i * self._ramp_kw
+            for i, (cap_kw, seen) in enumerate(in_view)
+        )
+        caps_kw.popleft()
         return max(needed_kw, slot.previous_output_kw - self._ramp_kw)

@@ -29,15 +29,13 @@ class LastMonth:
     def reset(self, terms: Terms, rng: np.random.Generator) -> None:
         self._terms = terms
         self._levels_kw: list[float] = []
-        charges = zip(terms.charges.rates, terms.rules.charges, strict=True)
-        self._lists = terms.lists._replace(rates=[x or len(rule.steps) for x, rule in charges])
 
     def act(self, slot: Slot) -> Act:
         powers_kw = follow_slot(self._terms, self.order(slot), slot)
         return powers_kw if self._terms.battery else powers_kw[0]
 
     def order(self, slot: Slot) -> Order:
-        terms, view = self._lists, view_of(slot, self._terms)
+        terms, view = self._terms.priced, view_of(slot, self._terms)
         self._levels_kw = self._levels_kw or _best_levels(self._terms, slot.last_cycle)
         limit_kw = limit_of(terms, self._levels_kw, view.owed_kw, view.charge)
         full_kwh = terms.store.energy_kwh if self._terms.battery else math.nan

@@ -11,7 +11,6 @@ from paed_gym.control.battery.tuning import TUNING, BatteryTuning
 from paed_gym.control.controller import (
     ControllerState,
     Rule,
-    RuleController,
     is_stale,
     known_prices,
     readings,
@@ -34,7 +33,7 @@ from paed_gym.control.forecast import (
     recency,
 )
 from paed_gym.control.order import Order, SlotView, generator_order
-from paed_gym.control.planning.controller import PlanningController
+from paed_gym.control.planning.controller import controller_for
 from paed_gym.control.planning.tuning import PLAN_TUNING, PlanTuning
 from paed_gym.control.protocol import Act, Slot
 from paed_gym.model.arrays import TermArrays
@@ -150,11 +149,7 @@ class Recall:
         rule = WITH_GENERATOR._replace(tuning=(self.caution, self.half_life_days, self.risk))
         rule = WITH_ENGINE._replace(tuning=(*rule.tuning, *self.engine)) if terms.engine else rule
         rule = with_battery(self.habits, self.decision_hours) if terms.battery else rule
-        self._controller = (
-            PlanningController(rule, terms, self.decision_hours, self.plan)
-            if terms.reach or terms.peak_rules
-            else RuleController(rule, terms, self.decision_hours)
-        )
+        self._controller = controller_for(rule, terms, self.decision_hours, self.plan)
 
     def act(self, slot: Slot) -> Act:
         self._controller.see(slot)

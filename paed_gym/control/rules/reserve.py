@@ -9,6 +9,7 @@ from paed_gym.common.checks import number
 from paed_gym.common.compiling import allocating, compiled
 from paed_gym.control.controller import (
     UNIT_KW,
+    UNREAD,
     ControllerState,
     Rule,
     RuleController,
@@ -27,6 +28,7 @@ from paed_gym.model.terms import Terms
 
 DECISION_HOURS = 0.25
 _AHEAD_HOURS = 6.0  # the furthest that it prepares for, however slow the generator
+_NO_NEED = 0.5  # with this share of the highest demand to spare, no reserve is in sight
 
 # Entries of the rule's own state: the slot of `recall`'s latest levels, and the reserve. One under
 # zero is how much room there is to spare.
@@ -95,9 +97,15 @@ def propose(terms: TermArrays, slot: SlotView, state: ControllerState, features:
 
 @compiled
 def plan(terms: TermArrays, slot: SlotView, state: ControllerState) -> Order:
-    """`recall`'s limit, with the reserve as the least output."""
-    limit_kw = limit_of(terms, state.levels_kw, slot.owed_kw, slot.charge)
-    least_kw = max(state.own[RESERVE_KW], 0.0)
+    """`recall`'s limit, with the reserve as the least output.
+
+    The reserve rises kW for kW with the slot's demand. Before that is known, it is a lower limit.
+    """
+    limit_kw, least_kw = limit_of(terms, state.levels_kw, slot.owed_kw, slot.charge), 0.0
+    if not state.marks[UNREAD]:
+        least_kw = max(state.own[RESERVE_KW], 0.0)
+    elif state.own[RESERVE_KW] > -state.marks[UNIT_KW] * _NO_NEED:
+        limit_kw = min(limit_kw, max(slot.demand_kw - state.own[RESERVE_KW], 0.0))
     return Order(limit_kw, least_kw, math.nan, math.nan, 0.0, 0.0, True, True, math.inf)
 
 
@@ -137,3 +145,9 @@ class Reserve:
     def act(self, slot: Slot) -> Act:
         self._controller.see(slot)
         return self._controller.output_kw()
+
+    def order(self, slot: Slot) -> Order:
+        return self._controller.order(slot)
+
+    def observe(self, slot: Slot, generator_kw: float) -> None:
+        self._controller.observe(slot)

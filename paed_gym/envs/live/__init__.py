@@ -1,0 +1,1 @@
+"""`PAEDLive-v0` and its batched form."""
