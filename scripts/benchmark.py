@@ -46,6 +46,7 @@ from paed_gym import (
     run_policy,
     run_site,
 )
+from paed_gym.envs import ResidualVectorEnv
 from paed_gym.model.programme import Piece, best_dispatch
 from paed_gym.model.solver import TIME_LIMIT_VARIABLE
 from paed_gym.model.span import Span
@@ -55,6 +56,7 @@ from paed_gym.report.text_tables import to_markdown
 Rows = Iterator[tuple[str, str, str]]
 PAED = (sys.executable, "-m", "paed_gym")
 RELEASE, REPORTS_RELEASE = "7dc3567", "40e8db4"
+ACTIONS = ("recall", "cap")
 _RATCHET_RUN = (
     "from paed_gym import Battery, make_site, replay; import os; os.chdir({folder!r}); "
     "replay('offline', make_site('meter.csv', tariff='tariff.toml', battery={battery}))"
@@ -113,6 +115,33 @@ def vector() -> Rows:
     one, many = (peak_bytes(partial(gym.make_vec, "PAED-v0", n)) for n in (1, 4096))
     figure = f"{one / 1e6:.1f} MB, and {(many - one) / 4095:.0f} bytes a copy"
     yield "Memory of 4,096 copies of `PAED-v0`", "the suite once, and a little a copy", figure
+
+
+def live_vector() -> Rows:
+    """256 copies of `PAEDLive-v0`, beside the residual actions. Each plays its rule."""
+    copies, slots = 256, np.mean([cycle.slots for cycle in load_suite("train")])
+
+    def pace(envs: Any, act: Callable[[Any], Any]) -> Callable[[], float]:
+        observations = envs.reset(seed=0)[0]
+
+        def slots_a_second() -> float:
+            nonlocal observations
+            months, start = 0, time.perf_counter()
+            while months < 4 * copies:
+                observations, _, terminated, *_ = envs.step(act(observations))
+                months += terminated.sum()
+            return months * slots / (time.perf_counter() - start)
+
+        return slots_a_second
+
+    jobs = [pace(gym.make_vec("PAEDLive-v0", copies), lambda seen: seen[:, 0])]
+    jobs += [
+        pace(ResidualVectorEnv(a, copies, "train"), lambda _: np.zeros(copies)) for a in ACTIONS
+    ]
+    ours, *theirs = np.max([[job() for job in jobs] for _ in range(4)], axis=0)
+    for action, other in zip(ACTIONS, theirs, strict=True):
+        measure = f'Slots of 256 copies of `PAEDLive-v0`, over `ResidualVectorEnv("{action}")`\'s'
+        yield measure, "at least 1", f"{ours / other:.2f} ({ours / 1e6:.1f} million a second)"
 
 
 def video() -> Rows:
@@ -395,8 +424,8 @@ def meters() -> Rows:
 
 
 if __name__ == "__main__":
-    steps = (single, vector, video, offline, programme, engine, negative, training, release)
-    every = (*steps, reports, commands, imports, scaling, tiers, ratchet, meters, live)
+    steps = (single, vector, live_vector, video, offline, programme, engine, negative, training)
+    every = (*steps, release, reports, commands, imports, scaling, tiers, ratchet, meters, live)
     measures = {measure.__name__: measure for measure in every}
     chosen = [name for name in sys.argv[1:] if name != "--write"]
     if not set(chosen) <= set(measures):

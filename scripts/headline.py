@@ -10,6 +10,7 @@ POLICIES = {
     "ppo-memory": "A residual policy on recall",
     "ppo-storage": "A residual policy for a battery",
     "ppo-slow": "A residual policy on reserve",
+    "ppo-live": "An agent that decides before the slot",
     "ppo-memory+guard": "Learned, with a proven bound",
     "recall": "A rule that remembers four weeks",
     "reserve": "recall, with a slow generator kept ready",

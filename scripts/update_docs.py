@@ -17,7 +17,7 @@ from bucket_picture import buckets_figure
 from doc_blocks import ROOT, write_block
 from doc_inputs import outside_folder, seeds_of
 from headline import headline, headline_is_current
-from learning_tables import forecasts, residuals
+from learning_tables import forecasts, live_agents, residuals, stock
 from live_tables import equipment, live
 from past_table import past
 from suite_tables import ratios, runs, worst
@@ -175,8 +175,8 @@ if __name__ == "__main__":
             0 if headline_is_current() else "The README's leaderboard is stale. Run: make docs"
         )
     every = (buckets, ratios, runs, worst, seeds, carrying, guard, rates, example, paper)
-    more = (residuals, forecasts, peers, norway, live, equipment, terms, past, animation)
-    parts = {part.__name__: part for part in (*every, *more, headline)}
+    more = (residuals, live_agents, stock, forecasts, peers, norway, live, equipment, terms, past)
+    parts = {part.__name__: part for part in (*every, *more, animation, headline)}
     if not set(sys.argv[1:]) <= set(parts):
         sys.exit(f"{__doc__}\nParts: {', '.join(parts)}")
     for chosen in sys.argv[1:] or parts:
