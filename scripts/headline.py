@@ -42,7 +42,8 @@ def headline() -> None:
 
 def headline_is_current() -> bool:
     """Whether it agrees with the results, and with `test` scored afresh."""
-    means = {row.policy: row["mean_ratio"] for row in leaderboard(POLICIES.keys(), jobs=-1)}
+    board = leaderboard(POLICIES.keys(), jobs=-1)
+    means = {row.policy: round(row["mean_ratio"], 4) for row in board}  # a tie is bold in both rows
     return all(
         is_current("README.md", "leaderboard", own) for own in (_table(), _table(test=means))
     )
