@@ -9,7 +9,7 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from numpy.lib.stride_tricks import sliding_window_view
 
-from paed_gym.common.errors import InputError, unknown
+from paed_gym.common.errors import InputError
 from paed_gym.common.files import PathLike
 from paed_gym.control.loop import History, slot_of
 from paed_gym.control.protocol import Slot
@@ -17,6 +17,7 @@ from paed_gym.envs.episodes import (
     NOT_RUNNING,
     OnProblem,
     check_options,
+    checked_render_mode,
     cycle_index,
     final_info,
     least_bill,
@@ -52,9 +53,7 @@ class DispatchEnv(gym.Env[Observation, Any], OnProblem):
         forecast_error: float = 0.0,
         forecaster: Any = None,
     ) -> None:
-        if render_mode not in (None, "rgb_array"):
-            raise unknown("render_mode", render_mode, ["rgb_array"])
-        self.render_mode = render_mode
+        self.render_mode = checked_render_mode(render_mode)
         forecasting = Forecasting.checked(forecast_error, forecaster)
         self.observation_space = self._take(suite, cycles, lookahead, forecasting)
         self._has_battery = self.controls.battery

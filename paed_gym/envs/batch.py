@@ -89,7 +89,9 @@ class BatchedEnv(VectorEnv):
         """Start these copies on these cycles, and return what `reset` does."""
         raise NotImplementedError
 
-    def _take_mode(self, given: AutoresetMode | str) -> None:
+    def _take_modes(self, render_mode: str | None, given: AutoresetMode | str) -> None:
+        if render_mode is not None:
+            raise InputError('The native form does not render. Use vectorization_mode="sync".')
         modes = {mode.value: mode for mode in (AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP)}
         if (mode := modes.get(getattr(given, "value", str(given)))) is None:
             raise unknown("autoreset_mode", given, modes)

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 from gymnasium.spaces import Box
 
 from paed_gym.common.checks import whole_number
-from paed_gym.common.errors import InputError
+from paed_gym.common.errors import InputError, unknown
 from paed_gym.common.files import PathLike
 from paed_gym.learned.controls import Controls
 from paed_gym.learned.observation import check_observable, observation_space
@@ -88,6 +88,13 @@ def source_of(suite: Any, cycles: Any, default: str) -> Any:
     if suite is not None and cycles is not None:
         raise InputError("Give either suite or cycles, not both.")
     return next(own for own in (suite, cycles, default) if own is not None)
+
+
+def checked_render_mode(mode: str | None) -> str | None:
+    """Return the argument `render_mode` of a single environment."""
+    if mode not in (None, "rgb_array"):
+        raise unknown("render_mode", mode, ["rgb_array"])
+    return mode
 
 
 def check_options(options: dict[str, Any] | None, *known: str) -> dict[str, Any]:

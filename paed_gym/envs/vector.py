@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium.vector import AutoresetMode
 
-from paed_gym.common.errors import InputError
 from paed_gym.common.files import PathLike
 from paed_gym.control.protocol import Policy
 from paed_gym.envs.base import show_forecast
@@ -54,9 +53,7 @@ class NativeVectorEnv(BatchedEnv, OnProblem):
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         forecaster: Any = None,
     ) -> None:
-        if render_mode is not None:
-            raise InputError('The native form does not render. Use vectorization_mode="sync".')
-        self._take_mode(autoreset_mode)
+        self._take_modes(render_mode, autoreset_mode)
         space = self._take(
             suite, cycles, lookahead, Forecasting.checked(forecast_error, forecaster)
         )

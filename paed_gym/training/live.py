@@ -32,15 +32,13 @@ class Courses(NamedTuple):
 
 def split_courses(recipe: Recipe) -> tuple[Courses, Courses]:
     """Return the episodes to train and to validate on. Months that are tied are played in turn."""
-    more = recipe.more_suites
     if recipe.validation_suite or is_released(recipe.suite):
-        twins = [recipe.validation_suite or twin_of(recipe.suite)]
-        twins += [] if recipe.validation_suite else map(twin_of, more)
-        return _joined(map(_of, (recipe.suite, *more))), _joined(map(_of, twins))
-    training, validation = _split(recipe.suite)
-    return _joined([training, *map(_of, more)]), _joined(
-        [validation, *map(_of, map(twin_of, more))]
-    )
+        first = _of(recipe.suite), _of(recipe.validation_suite or twin_of(recipe.suite))
+    else:
+        first = _split(recipe.suite)
+    more = [*map(_of, recipe.more_suites)]
+    twins = [] if recipe.validation_suite else [_of(twin_of(own.name)) for own in more]
+    return _joined([first[0], *more]), _joined([first[1], *twins])
 
 
 def _of(name: str) -> Courses:

@@ -7,11 +7,18 @@ import gymnasium as gym
 import numpy as np
 
 from paed_gym.common.checks import number
-from paed_gym.common.errors import InputError, unknown
+from paed_gym.common.errors import InputError
 from paed_gym.control.live import without_live
 from paed_gym.control.protocol import name_of
 from paed_gym.envs.base import EpisodeOverError, Step
-from paed_gym.envs.episodes import NOT_RUNNING, Problem, check_options, cycle_index, source_of
+from paed_gym.envs.episodes import (
+    NOT_RUNNING,
+    Problem,
+    check_options,
+    checked_render_mode,
+    cycle_index,
+    source_of,
+)
 from paed_gym.envs.live.books import OUTPUTS, POWERS
 from paed_gym.envs.live.courses import courses_of
 from paed_gym.envs.live.episode import Episode
@@ -91,9 +98,8 @@ class PAEDLiveEnv(gym.Env[Observation, Any]):
         decision_hours: float = DECISION_HOURS,
         render_mode: str | None = None,
     ) -> None:
-        if render_mode not in (None, "rgb_array"):
-            raise unknown("render_mode", render_mode, ["rgb_array"])
-        self.render_mode, self.observation_names = render_mode, list(FEATURE_NAMES)
+        self.render_mode = checked_render_mode(render_mode)
+        self.observation_names = list(FEATURE_NAMES)
         self.decision_hours = number("decision_hours", decision_hours, strict=True)
         self.courses = courses_of(source_of(suite, cycles, self.problem.default_suite), episode)
         self.observation_space, self.action_space = self.problem.space(0, False), action_space()

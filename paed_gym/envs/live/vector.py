@@ -49,9 +49,7 @@ class PAEDLiveVectorEnv(BatchedEnv):
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         autoreset: bool = True,
     ) -> None:
-        if render_mode is not None:
-            raise InputError('The native form does not render. Use vectorization_mode="sync".')
-        self._take_mode(autoreset_mode)
+        self._take_modes(render_mode, autoreset_mode)
         self.decision_hours = number("decision_hours", decision_hours, strict=True)
         self.courses = courses_of(source_of(suite, cycles, LIVE_PROBLEM.default_suite), episode)
         super().__init__(num_envs, [own.months[0].cycle for own in self.courses], live_space())
