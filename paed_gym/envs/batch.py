@@ -125,7 +125,7 @@ class BatchedEnv(VectorEnv):
 
     def _draw(self, copies: Indices) -> Indices:
         count = len(self.cycles)
-        if not self._streams:
+        if not self._streams and len(copies) > 2:  # the same numbers, and quicker only for several
             return self.np_random.integers(count, size=len(copies))
         streams = (self._streams.get(copy, self.np_random) for copy in copies.tolist())
         return np.array([stream.integers(count) for stream in streams], np.int64)
@@ -151,12 +151,13 @@ class BatchedEnv(VectorEnv):
     ) -> None:
         """Add each finished copy's bill, least bill and gap, with Gymnasium's masks."""
         finals = [final_info(*ending, with_wear) for ending in endings]
-        copies = terminated.nonzero()[0]
-        keys = max(finals, key=len)  # only some may have a gap
+        keys = max(finals, key=len)  # only some may have a gap, which comes last
         values = np.zeros((len(keys), self.num_envs))
-        values[:, copies] = np.array([[final.get(key, 0.0) for key in keys] for final in finals]).T
-        for key, row in zip(keys, values, strict=True):
-            info[key], info[f"_{key}"] = row, terminated.copy()
+        masks = terminated[None].repeat(len(keys), 0)
+        for copy, final in zip(terminated.nonzero()[0].tolist(), finals, strict=True):
+            values[: len(final), copy] = [*final.values()]
+        for row, key in enumerate(keys):
+            info[key], info[f"_{key}"] = values[row], masks[row]
 
 
 def nan_action(copy: int, slot: int, whose: str = "The") -> InputError:

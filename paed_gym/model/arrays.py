@@ -12,6 +12,7 @@ from paed_gym.model.equipment import Engine
 Packed = TypeVar("Packed", bound=NamedTuple)
 
 _WIDTH = 8  # records are padded to a multiple of this, so that most batches share compiled code
+_SCALARS = 17  # the numbers of a column before its cost steps
 
 
 class TermArrays(NamedTuple):
@@ -65,6 +66,34 @@ def as_lists(packed: Packed) -> Packed:
     return packed._make(own.tolist() if isinstance(own, np.ndarray) else own for own in packed)
 
 
+def padded(size: int) -> int:
+    """Return the size that a record gives to a field of so many entries."""
+    return -(-size // _WIDTH) * _WIDTH
+
+
+def as_column(terms: TermArrays, steps: int) -> list[float]:
+    """Return the terms up to `costs` as numbers. Steps that change nothing make up their count."""
+    missing = steps - terms.steps
+    starts_kw = [*terms.starts_kw, *[terms.capacity_kw] * missing]
+    costs = [*terms.costs, *[terms.costs[-1]] * missing]
+    return [*terms[:9], *terms.engine, terms.has_engine, *terms.store, *starts_kw, *costs]
+
+
+def column_size(steps: int) -> int:
+    """Return the length of such a column."""
+    return _SCALARS + 2 * steps
+
+
+@compiled
+def from_column(c: Any, steps: int) -> TermArrays:
+    """Return the terms that such a column holds. They have no charges."""
+    return TermArrays(
+        c[0], c[1], c[2], c[3], c[4], c[5], c[6], c[7], c[8],
+        Engine(c[9], c[10], c[11]), c[12], Store(c[13], c[14], c[15], c[16]),
+        steps, c[_SCALARS:], c[_SCALARS + steps :], (0.0,), (0.0,), (-1,), (0,), (0,),
+    )  # fmt: skip
+
+
 def stacked(terms: Sequence[TermArrays]) -> np.ndarray:
     """Many cycles' terms as records, for one compiled loop. They have all but `innermost`."""
     names = [name for name in terms[0]._fields if name != "innermost"]
@@ -81,7 +110,7 @@ def _column(values: list[Any]) -> np.ndarray:
         return np.array(values, [(name, float) for name in values[0]._fields])
     if not isinstance(values[0], np.ndarray):
         return np.array(values)
-    column = np.zeros((len(values), -(-max(map(len, values)) // _WIDTH) * _WIDTH), values[0].dtype)
+    column = np.zeros((len(values), padded(max(map(len, values)))), values[0].dtype)
     for row, own in zip(column, values, strict=True):
         row[: len(own)] = own
     return column

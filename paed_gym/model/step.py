@@ -38,25 +38,34 @@ def step(
     `net_kw` is the demand less the surplus. Returns the slot's cost, the battery's real power and
     the grid draw. The cost has no demand charge. In the last slot it has the battery's refill. A
     caller that knows a draw which raises no peak may save time by giving it as `free_kw`.
+    Under the charge -1, the caller raises the peaks itself.
     """
     index, hours = state[INDEX], terms.slot_hours
     output_kw = reachable(terms, output_kw, state[OUTPUT] if index else math.nan)
     start = start_cost(terms, output_kw, state[OUTPUT]) if terms.engine.start_cost else 0.0
+    stored_kwh = state[STORED]
     if battery_kw:
         if net_kw - output_kw - battery_kw > terms.import_limit_kw and battery_kw < 0.0:
             battery_kw = min(net_kw - output_kw - terms.import_limit_kw, 0.0)
-        battery_kw, state[STORED] = exchange(terms.store, state[STORED], battery_kw)
+        battery_kw, stored_kwh = exchange(terms.store, stored_kwh, battery_kw)
     grid_kw, energy, fuel, wear = flows(terms, net_kw, price, output_kw, battery_kw, export_price)
-    while grid_kw > free_kw and charge >= 0:
-        if grid_kw > state[PEAKS + charge]:
-            state[PEAKS + charge] = grid_kw
-        charge = terms.parents[charge]
-    refill = price * refill_kwh(terms.store, state[STORED]) if index + 1 == terms.slots else 0.0
-    state[INDEX], state[OUTPUT] = index + 1, output_kw
+    if grid_kw > free_kw:
+        raise_peaks(terms, state, charge, grid_kw)
+    refill = price * refill_kwh(terms.store, stored_kwh) if index + 1 == terms.slots else 0.0
+    state[INDEX], state[OUTPUT], state[STORED] = index + 1, output_kw, stored_kwh
     state[ENERGY] += hours * energy + refill
     state[FUEL] += hours * fuel + start
     state[WEAR] += hours * wear
     return hours * (energy + fuel + wear) + refill + start, battery_kw, grid_kw
+
+
+@compiled
+def raise_peaks(terms: TermArrays, state: Any, charge: int, grid_kw: float) -> None:
+    """Count a draw in the peaks of a charge and of those around it."""
+    while charge >= 0:
+        if grid_kw > state[PEAKS + charge]:
+            state[PEAKS + charge] = grid_kw
+        charge = terms.parents[charge]
 
 
 @compiled
@@ -127,9 +136,8 @@ def fuel_per_hour(terms: TermArrays, output_kw: float) -> float:
 @compiled
 def cheap_output(terms: TermArrays, price: float) -> float:
     """How much of the capacity is cheaper than the grid at this price."""
-    k = 0
-    while k < terms.steps:
-        if price <= terms.costs[k]:
-            return terms.starts_kw[k]
-        k += 1
-    return terms.capacity_kw
+    cheap_kw, k = terms.capacity_kw, terms.steps
+    while k:
+        k -= 1
+        cheap_kw = terms.starts_kw[k] if price <= terms.costs[k] else cheap_kw
+    return cheap_kw

@@ -95,3 +95,15 @@ def test_the_cap_batch_equals_the_wrappers_on_odd_cycles(case):
     assert_same_episodes(
         envs.ResidualVectorEnv("cap", 1, [cycle], guarded=guarded), [capped(cycle, guarded)]
     )
+
+
+def test_copies_past_the_first_block_play_and_restart_as_single_ones_do():
+    some = [SITE.replace(demand_kw=SITE.demand_kw * k, capacity_kw=3.0 + k) for k in (1, 2, 3)]
+    some.append(PAPER.replace(demand_kw=[1, 5, 3], price=2))
+    native, synchronous = (gym.make_vec("PAEDSite-v0", 133, m, cycles=some) for m in (None, "sync"))
+    for env in (native, synchronous):
+        env.reset(seed=[*range(133)])
+    for actions in np.random.default_rng(0).uniform(-1, 1, (25, 133, 1)):
+        (*ours, info), (*theirs, expected) = native.step(actions), synchronous.step(actions)
+        for a, b in [*zip(ours, theirs, strict=True), *((info[k], expected[k]) for k in expected)]:
+            np.testing.assert_allclose(a, b, rtol=1e-6)
