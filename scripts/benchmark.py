@@ -30,6 +30,7 @@ from side_by_side import beside, solved, stepper
 
 from paed_gym import (
     Battery,
+    BillingCycle,
     Guard,
     InputError,
     NotApplicableError,
@@ -63,9 +64,9 @@ _RATCHET_RUN = (
 )
 # An environment, its suite, and the least speeds over CartPole's: single, and native.
 ENVS = (
-    ("PAED-v0", "train", 3, 3),
+    ("PAED-v0", "train", 3, 5),
     ("PAEDSite-v0", "tou", 1.5, 3),
-    ("PAEDSite-v0", "storage", 1.5, 2),
+    ("PAEDSite-v0", "storage", 1.5, 3),
     ("PAEDSite-v0", "microgrid", 1.5, 2),
 )
 
@@ -160,20 +161,25 @@ def video() -> Rows:
         yield f"Frames a second, on `{suite}`", "at least 100", f"{month.slots / seconds:.0f}"
 
 
-def _against_highs(month: Any, count: int = 100) -> str:
-    fresh = [month.replace() for _ in range(7 * count)]
+def _against_highs(month: Any, fresh: Callable[[], Any], count: int = 100) -> str:
     ours, theirs = best_seconds(
-        lambda: [run_policy("offline", fresh.pop()).cost for _ in range(count)],
+        lambda: [run_policy("offline", fresh()).cost for _ in range(count)],
         lambda: best_dispatch(Piece(Span.of(month))),
     )
     return f"{count * theirs / ours:.0f} ({1e6 * ours / count:.0f} microseconds)"
 
 
 def offline() -> Rows:
-    """The buckets against HiGHS. Every run gets a new July, so nothing is remembered."""
+    """The buckets against HiGHS. Every run gets a new cycle, so nothing is remembered."""
     for suite, target in (("test", 130), ("tou", 100)):
+        july = load_suite(suite)[6]
+        figure = _against_highs(july, [july.replace() for _ in range(700)].pop)
         measure = f"`offline` on a month of `{suite}`, times faster than HiGHS"
-        yield measure, f"at least {target}", _against_highs(load_suite(suite)[6])
+        yield measure, f"at least {target}", figure
+    demand_kw, price = np.random.default_rng(0).uniform((0, 0.05), (1000, 0.25), (2976, 2)).T
+    make = partial(BillingCycle, demand_kw.copy(), price.copy(), 0.2, 17.56, 600, 0.25)
+    measure = "`offline` on a month of random demand and prices, with making its cycle: the same"
+    yield measure, "at least 130", _against_highs(make(), make)
 
 
 def programme() -> Rows:
@@ -190,7 +196,7 @@ def engine() -> Rows:
     ours, theirs, longer = best_seconds(*jobs)
     measure = "`offline` on a month of `engine`, over one of `storage`"
     yield measure, "at most 3", f"{ours / theirs:.2f} ({1e3 * ours:.0f} ms)"
-    yield "The cut's time for ten times the slots, over that", "at most 60", f"{longer / ours:.0f}"
+    yield "The cut's time for ten times the slots, over that", "at most 15", f"{longer / ours:.0f}"
     with patch.dict(os.environ, {TIME_LIMIT_VARIABLE: str(100 * ours)}):
         plan = best_dispatch(Piece(Span.of(month)))
     found, least = compute_bill(month, *plan.dispatch).total, optimum(month).bill.total
@@ -294,7 +300,7 @@ def commands() -> Rows:
     """Whole commands, as a user runs them."""
     (one, _), (two, memory) = (_command(*PAED, "leaderboard", "--jobs", n) for n in "12")
     yield "The default leaderboard on two cores", "30 s, 500 MB", f"{two:.0f} s, {memory:.0f} MB"
-    yield "Its speed-up over one core", "", f"{one / two:.2f}"
+    yield "Its speed-up over one core", "at least 1.7", f"{one / two:.2f}"
     seconds, memory = _command(*PAED, "leaderboard", "--suite", "storage", "--jobs", "2")
     yield "The `storage` leaderboard on two cores", "120 s", f"{seconds:.0f} s, {memory:.0f} MB"
     with suppress(InputError):  # where the buildings have not been fetched

@@ -16,7 +16,7 @@ from paed_gym.model.span import Span
 
 _UNLIMITED = 2**30 - 1  # SciPy's capacities have 32 bits, and an edge's adds to its reverse's flow
 # A bought layer needs all beneath it, so edges that skip some change no cut. They save time.
-_STRIDES = (1, 8, 64, 512, 4096)
+_STRIDES = [4**power for power in range(8)]
 
 
 def least_cut(span: Span, running_worth: float = 0.0) -> Floats:
@@ -46,7 +46,7 @@ def least_cut(span: Span, running_worth: float = 0.0) -> Floats:
 
     layer = np.arange(len(tree) * layers).reshape(len(tree), layers)
     slot, top = layer.size + np.arange(slots), heights_kw.searchsorted(demand_kw) - 1
-    needs = [(layer[:, stride:], layer[:, :-stride]) for stride in _STRIDES]
+    needs = [(layer[:, k::k], layer[:, :-k:k]) for k in _STRIDES]
     needs += [(layer[1:], layer[list(tree.parents[1:])])]
     needs += [(slot[top >= 0], layer[innermost[top >= 0], top[top >= 0]])]
     is_forced = heights_kw[1:] <= forced_kw[:, None]
@@ -91,8 +91,9 @@ def cheapest_set(
     ]
     table = np.hstack([np.reshape(np.broadcast_arrays(*edge), (3, -1)) for edge in edges])
     tails, heads, capacities = table[:, table[2] > 0].astype(np.int32)
-    graph = csr_array((capacities, (tails, heads)), shape=(count + 2, count + 2))
-    left = graph - maximum_flow(graph, source, sink).flow
+    # The flow is found from the sink backward, which takes Dinic's method about half as long.
+    graph = csr_array((capacities, (heads, tails)), shape=(count + 2, count + 2))
+    left = (graph - maximum_flow(graph, sink, source).flow).T
     chosen = np.zeros(count + 2, bool)
     chosen[breadth_first_order(left > 0, source, return_predecessors=False)] = True
     return chosen[:count]

@@ -8,6 +8,7 @@ from paed_gym.control.loop import Seed
 from paed_gym.control.protocol import Policy
 from paed_gym.control.rules.offline import Offline
 from paed_gym.learned.episodic import afresh
+from paed_gym.model.bill import ALONE
 from paed_gym.model.cycle import BillingCycle
 from paed_gym.policies.registry import resolve_policy
 from paed_gym.site.month import Month
@@ -39,5 +40,9 @@ def run_site(policy: Any, cycles: Iterable[BillingCycle] | PathLike, seed: int =
 def run_alone(policy: Policy, month: Month, seed: Seed = 0) -> Run:
     """Run a policy on a month that has no past."""
     if type(policy) is Offline:
-        return Run(month, *month.best.dispatch)
+        best = month.best
+        run = Run(month, best.generator_kw, best.battery_kw)
+        if month.is_linear and month.ends == ALONE:
+            vars(run)["bill"] = best.bill  # which spares a third of the time
+        return run
     return SiteRun(month, SiteState()).play(policy, seed)
