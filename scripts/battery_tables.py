@@ -63,8 +63,8 @@ def norway() -> None:
         "`offline`": least,
     }
     lines = [
-        [name, f"{own:,.0f}", f"{(without - own) / (without - least):.3f}"]
-        for name, own in sorted(bills.items(), key=lambda item: -item[1])
+        [name, f"{bill:,.0f}", f"{(without - bill) / (without - least):.3f}"]
+        for name, bill in sorted(bills.items(), key=lambda item: -item[1])
     ]
     write_block(
         "docs/results.md", "norway", to_markdown([["Run by", "Bill, NOK", "Share"], *lines])

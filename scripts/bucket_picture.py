@@ -21,15 +21,15 @@ def buckets_figure() -> Figure:
         ("Part-peak hours", PART_PEAK, 3),
         ("Whole cycle", OFF_PEAK, 3),
     )
-    for panel, (name, own, room) in zip(axes, charges, strict=True):
-        arriving = spilled[:] if own is OFF_PEAK else []
+    for panel, (name, slots, room) in zip(axes, charges, strict=True):
+        arriving = spilled[:] if slots is OFF_PEAK else []
         level, left = MovingLevel(), float(room)
-        level.pour(own + arriving, room)
-        for kw, premium in sorted(own + arriving, reverse=True):
+        level.pour(slots + arriving, room)
+        for kw, premium in sorted(slots + arriving, reverse=True):
             kept = float(np.clip(left, 0, premium))
             colour, label = (
                 (BLUE, "kept, from its own slots")
-                if (kw, premium) in own
+                if (kw, premium) in slots
                 else (ORANGE, "kept, from a spill")
             )
             if kept:

@@ -45,5 +45,5 @@ def headline_is_current() -> bool:
     board = leaderboard(POLICIES.keys(), jobs=-1)
     means = {row.policy: round(row["mean_ratio"], 4) for row in board}  # a tie is bold in both rows
     return all(
-        is_current("README.md", "leaderboard", own) for own in (_table(), _table(test=means))
+        is_current("README.md", "leaderboard", table) for table in (_table(), _table(test=means))
     )

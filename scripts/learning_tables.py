@@ -75,7 +75,7 @@ def live_agents() -> None:
     for suite, names in LIVE_AGENTS.items():
         board = leaderboard([*names, "recall+live"], suite, jobs=-1, baseline="recall+live")
         for row in map(board.__getitem__, names):
-            shares = (f"{own.share:.3f}" for own in (row, board["recall+live"]))
+            shares = (f"{shown.share:.3f}" for shown in (row, board["recall+live"]))
             gaps = (
                 formatted(x, "+z.4f") for x in (row.difference_from_baseline, row.baseline_interval)
             )
@@ -111,7 +111,7 @@ def forecasts() -> None:
     """The forecast track's shares of the most that could be saved, as its forecasts worsen."""
     lines = [["Suite", "Policy", *FORECASTING, "`recall`"]]
     for suite, names in FORECASTS.items():
-        boards = [leaderboard(names, suite, jobs=-1, **own) for own in FORECASTING.values()]
+        boards = [leaderboard(names, suite, jobs=-1, **setting) for setting in FORECASTING.values()]
         (blind,) = leaderboard("recall", suite, jobs=-1)
         for name in names:
             shares = (f"{row.share:.3f}" for row in (*(board[name] for board in boards), blind))

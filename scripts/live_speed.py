@@ -38,7 +38,7 @@ def live() -> Iterator[tuple[str, str, str]]:
     starts = pd.date_range("2016", periods=len(demand_kw), freq="15min", tz="Europe/Berlin")
     load = pd.Series(demand_kw, starts, name="kW")
     with tempfile.TemporaryDirectory() as name:
-        site, state, copy = (Path(name, own) for own in ("site.toml", "state.db", "copy.db"))
+        site, state, copy = (Path(name, file) for file in ("site.toml", "state.db", "copy.db"))
         load.shift(-len(load), freq="15min").to_csv(Path(name, "meter.csv"))
         site.write_text(_SITE.format(*load.max() * np.array([0.6, 0.25, 0.5])))
         readings, memory_mb = list[str](), {}
@@ -69,8 +69,8 @@ def live() -> Iterator[tuple[str, str, str]]:
         yield measure, "5 s", f"{min(restarts) / min(baselines):.1f} ({min(restarts):.1f} s)"
         with _served(site, copy) as connection:
             seconds = [
-                (_seconds(connection, "/readings", own), _seconds(connection, "/health"))
-                for own in readings
+                (_seconds(connection, "/readings", reading), _seconds(connection, "/health"))
+                for reading in readings
             ]
         (ours, bare), worst = np.quantile(seconds, 0.99, axis=0), np.max(seconds, axis=0)[0]
         figure = f"{ours / bare:.1f} ({1e3 * ours:.1f} ms; the slowest {1e3 * worst:.0f} ms)"

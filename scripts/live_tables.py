@@ -25,7 +25,9 @@ def live() -> None:
     for suite in SUITES:
         board = leaderboard([name for pair in pairs for name in pair], suite, jobs=-1)
         shares = {row.policy: f"{row.share:.3f}" for row in board}
-        cells = (f"{shares[own]} ({shares[seen]})" if own in shares else "-" for own, seen in pairs)
+        cells = (
+            f"{shares[live]} ({shares[seen]})" if live in shares else "-" for live, seen in pairs
+        )
         lines.append([f"`{suite}`", *cells])
     write_block("docs/live.md", "live", to_markdown(lines))
 
@@ -44,10 +46,13 @@ def share_kept(
         net_kw.index[1] - net_kw.index[0],
         make_site(load[~later], tariff="b19", **equipment),
     )
-    with tempfile.TemporaryDirectory() as folder, Controller(site, Path(folder, "s.db")) as own:
-        for time, reading in simulate(own, net_kw, step, follows_limit):
-            own.receive({"time": time} | reading)
-        months = own.months()[:-1]
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Controller(site, Path(folder, "s.db")) as controller,
+    ):
+        for time, reading in simulate(controller, net_kw, step, follows_limit):
+            controller.receive({"time": time} | reading)
+        months = controller.months()[:-1]
     savings = [before.cost - run.cost for before, run in zip(without, runs, strict=True)]
     return sum(month.saving for month in months) / sum(savings[-len(months) :])
 
@@ -69,7 +74,7 @@ def equipment() -> None:
         "A battery of 150 kW and 300 kWh": {"battery": Battery(150, 300)},
         "A diesel generator of 300 kW, at 0.35": {"capacity_kw": 300, "generator_cost": 0.35},
     }  # fmt: skip
-    tasks = [(load, "2018-02", own, way, 0.1) for own in kinds.values() for way in (False, True)]
+    tasks = [(load, "2018-02", kind, way, 0.1) for kind in kinds.values() for way in (False, True)]
     shares = iter(Workers(-1).map(_quietly, tasks))
     lines = [[name, f"{next(shares):.3f}", f"{next(shares):.3f}"] for name in kinds]
     headings = ["Equipment", "Takes set-points", "Follows the limit"]

@@ -58,7 +58,7 @@ def _savings(load_kw: pd.Series, year: int, name: str, charge: str) -> list[floa
         own_kw, tariff = load_kw[str(first) : str(year)], tariff_of(charge, peak_kw)
         site = make_site(own_kw, tariff=tariff, **equipment_of(name, peak_kw))
         (timeline,) = Scope(site, start).usual.timelines
-        runs = (timeline.runs(make_policy(own), [0]) for own in ("grid-only", RECOMMENDED))
+        runs = (timeline.runs(make_policy(policy), [0]) for policy in ("grid-only", RECOMMENDED))
         savings.append(Change(*runs).saving)
     return savings
 
@@ -72,7 +72,7 @@ def past() -> None:
     for name in EQUIPMENT:
         lines.append([name])
         for charge in CHARGES:
-            savings = Workers(-1).map(_savings, [(*own, name, charge) for own in years])
+            savings = Workers(-1).map(_savings, [(*pair, name, charge) for pair in years])
             claimed, real = np.sum([*savings], axis=0)
             gain = f"{100 * (claimed / real - 1):+.1f} %"
             lines[-1].append(gain if max(claimed, real) > 0 else "Both lose")

@@ -108,11 +108,13 @@ def run_year(year: Sequence[BillingCycle], controller: str) -> Result:
 
 def run_controllers(cycles: Sequence[BillingCycle], workers: Workers) -> dict[str, Result]:
     """Every controller on every site."""
-    years = [list(own) for _, own in groupby(cycles, lambda cycle: cycle.site)]
+    years = [list(months) for _, months in groupby(cycles, lambda cycle: cycle.site)]
     results = {}
     for name in CONTROLLERS:
         bills, given, taken = zip(*workers.map(run_year, [(y, name) for y in years]), strict=True)
-        results[name] = Result([bill for own in bills for bill in own], sum(given), sum(taken))
+        results[name] = Result(
+            [bill for monthly in bills for bill in monthly], sum(given), sum(taken)
+        )
     return results
 
 

@@ -57,7 +57,7 @@ def runs() -> None:
     names = "recall", "recall+live", "recall+guard+live", "last-month+live", "bed+live"
     boards = [leaderboard([*names, "offline"], suite, jobs=-1) for suite in suites.values()]
     shares = [{row.policy: f"{row.share:.2f}" for row in board} for board in boards]
-    lines = [[name, *(own.get(name, "-") for own in shares)] for name in names]
+    lines = [[name, *(by_policy.get(name, "-") for by_policy in shares)] for name in names]
     lines.append([_MOST, *(f"{board['offline'].saving:.1%}" for board in boards)])
     write_block("docs/results.md", "runs", to_markdown([["Policy", *suites], *lines]))
 

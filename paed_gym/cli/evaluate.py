@@ -55,15 +55,18 @@ def evaluate(
     if save_site and save_site.suffix.lower() != ".toml":
         raise InputError(f"--save-site must name a .toml file, not {save_site}.")
     with working("Scoring") as progress:
-        sites, outputs = [own.site() for own in descriptions], [schedule, *asdict(exports).values()]
+        sites, outputs = (
+            [description.site() for description in descriptions],
+            [schedule, *asdict(exports).values()],
+        )
         inputs = [path for site in sites for path in site.files]
         check_outputs(outputs, [file, *inputs])
         check_outputs([save_site], [*inputs, *outputs])
         arguments = scoring.arguments() | asdict(past)
         results = [score(site, **arguments, progress=progress) for site in sites]
         # A yearly charge has whole calendar years scored, which may not be the others' months.
-        is_alike = len({(*own.site.demand_kw.index[[0, -1]],) for own in results}) == 1
-        costs = [own.tariff_cost(by_year=not is_alike) for own in results]
+        is_alike = len({(*result.site.demand_kw.index[[0, -1]],) for result in results}) == 1
+        costs = [result.tariff_cost(by_year=not is_alike) for result in results]
         (best, *_), choice = cheapest_first(costs, "over these months" if is_alike else "a year")
         result = results[best]
         values = result.to_dict() | (choice.to_dict() if choice else {})
@@ -78,4 +81,4 @@ def evaluate(
         print_json(values)
     else:
         print_evaluation(result, choice, months)
-    exit_if_failed([omitted for own in results for omitted in own.board.failed], traceback)
+    exit_if_failed([omitted for result in results for omitted in result.board.failed], traceback)

@@ -39,7 +39,10 @@ class Exports:
         site: "Evaluation | None" = None,
         choice: "TariffChoice | None" = None,
     ) -> list[tuple[Path, str]]:
-        """Each file that was asked for, and its text. With a `site`, the page is an operator's."""
+        """Return each file that was asked for, and its text.
+
+        With a `site`, the page is an operator's.
+        """
         from paed_gym.report.text_tables import board_markdown, to_csv
         from paed_gym.scoring.records import cycle_records, row_records
 

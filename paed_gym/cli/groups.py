@@ -9,15 +9,15 @@ from typing import Any
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Show Typer the fields of each dataclass parameter as parameters, and gather them again."""
-    own = inspect.signature(command).parameters
+    declared = inspect.signature(command).parameters
     groups: dict[str, Any] = {
         name: (parameter.annotation, inspect.signature(parameter.annotation).parameters)
-        for name, parameter in own.items()
+        for name, parameter in declared.items()
         if isinstance(parameter.annotation, type) and dataclasses.is_dataclass(parameter.annotation)
     }
     flat = [
         member.replace(kind=inspect.Parameter.KEYWORD_ONLY)
-        for name, parameter in own.items()
+        for name, parameter in declared.items()
         for member in (groups[name][1].values() if name in groups else [parameter])
     ]
 

@@ -40,7 +40,7 @@ class Scoring:
     allow_pickle: AllowPickle = False
 
     def baseline(self, name: str, policies: list[Any] | None) -> Any:
-        """The policy of this name: one that was already made from `policies`, or a new one."""
+        """Return the policy of this name: one already made from `policies`, or a new one."""
         made = dict(zip(self._names(), policies or (), strict=True))
         return made[name] if name in made else chosen_policy(name, self.allow_pickle)
 
@@ -48,7 +48,7 @@ class Scoring:
         return [*filter(None, map(str.strip, (self.policies or "").split(",")))]
 
     def arguments(self) -> dict[str, Any]:
-        """The same as arguments of `leaderboard`."""
+        """Return the same as arguments of `leaderboard`."""
         policies = None
         if self.policies is not None:
             policies = [chosen_policy(name, self.allow_pickle) for name in self._names()]
@@ -67,7 +67,7 @@ def find_users_modules() -> None:
 
 
 def chosen_policy(name: str, allow_pickle: bool) -> Any:
-    """A name as the library takes it, or the model in a `.zip` file or an RL Zoo run."""
+    """Return a name as the library takes it, or the model in a `.zip` file or an RL Zoo run."""
     from paed_gym.policies.registry import base_name, needs_unpickling, with_suffixes
 
     is_pickle = allow_pickle and needs_unpickling(file := base_name(name))

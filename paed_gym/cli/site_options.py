@@ -60,7 +60,7 @@ class MeterFlags:
     zeros_missing: Annotated[bool, Option("--zeros-missing", help="Treat zeros as gaps.")] = False
 
     def given(self) -> dict[str, Any]:
-        """The flags that the user set."""
+        """Return the flags that the user set."""
         return {k: v for k, v in given(**asdict(self)).items() if v is not False and v != []}
 
 
@@ -130,7 +130,7 @@ def describe_sites(
     capacity_kw: float | None,
     swept: str | None = None,
 ) -> tuple[list["SiteFile"], str | None]:
-    """The site under each tariff, and what is swept. Flags override a site's file.
+    """Return the site under each tariff, and what is swept. Flags override a site's file.
 
     Args:
         swept: `battery` or `solar`, which then needs no size. If it is empty, that is an array with
@@ -176,14 +176,14 @@ def describe_sites(
         site |= {"export_price": flags.export_price, "net_metering": flags.net_metering or None}
     site["ignore_unsupported"] = flags.ignore_unsupported or site.get("ignore_unsupported", False)
     tariffs = dict.fromkeys(flags.tariff or [site.setdefault("tariff", None)])
-    described = [SiteFile.parse(site | {"tariff": own}, "The site") for own in tariffs]
+    described = [SiteFile.parse(site | {"tariff": tariff}, "The site") for tariff in tariffs]
     if None in tariffs:
         raise InputError(NO_TARIFF)
     return described, swept
 
 
 def cheapest_first(costs: list[Any], span: str) -> tuple[list[int], "TariffChoice | None"]:
-    """The positions of a `TariffCost` for each tariff, and their ranking if there are several."""
+    """Return the positions of some `TariffCost`s, cheapest first, and any ranking of them."""
     from paed_gym.report.tariff_choice import TariffChoice
 
     if not costs[1:] or None in costs:  # there is one tariff, or no policy ran

@@ -116,7 +116,7 @@ def size(
         check_outputs([figure, html], [file, *(path for site in sites for path in site.files)])
         results = [sweeps[swept](site, **arguments, progress=progress) for site in sites]
         (best, *_), choice = cheapest_first(
-            [own.tariff_cost for own in results], "a year at its best size"
+            [result.tariff_cost for result in results], "a year at its best size"
         )
         sizing = results[best]
         files: list[tuple[Path, bytes | str]] = [

@@ -23,7 +23,7 @@ _OTHER_NAMES = {
 
 
 def in_flags(message: str, command: Callable[..., None], given: Mapping[str, object]) -> str:
-    """A message with this command's flags in place of the arguments that they stand for.
+    """Return a message with this command's flags in place of the arguments that they stand for.
 
     Where several flags could have set a value, it names one that was `given`.
     """
@@ -36,21 +36,23 @@ def in_flags(message: str, command: Callable[..., None], given: Mapping[str, obj
     }
 
     def flag(*names: str) -> str | None:
-        own = sorted((_OTHER_NAMES.get(n, n) for n in names), key=lambda n: given.get(n) is None)
-        return next((flags[name].split("/")[0] for name in own if name in flags), None)
+        candidates = sorted(
+            (_OTHER_NAMES.get(n, n) for n in names), key=lambda n: given.get(n) is None
+        )
+        return next((flags[name].split("/")[0] for name in candidates if name in flags), None)
 
     def with_value(argument: re.Match[str]) -> str:
         try:
             value = ast.literal_eval(argument["value"] or "True")
         except (ValueError, SyntaxError):
             return argument[0]
-        own = flag(argument["name"])
-        return own + f" {shlex.quote(str(value))}" * (value is not True) if own else argument[0]
+        spelt = flag(argument["name"])
+        return spelt + f" {shlex.quote(str(value))}" * (value is not True) if spelt else argument[0]
 
     if setting := _SETTING.match(message):
         parts = [part for part in setting["key"].split(".") if part.isidentifier()]
-        if own := flag("_".join(parts), *parts[:1], *reversed(parts)):
-            message = f"{own}: {message[setting.end() :]}"
-    elif (word := _FIRST_WORD.match(message)) and (own := flag(word[0])):
-        message = own + message[word.end() :]
+        if spelt := flag("_".join(parts), *parts[:1], *reversed(parts)):
+            message = f"{spelt}: {message[setting.end() :]}"
+    elif (word := _FIRST_WORD.match(message)) and (spelt := flag(word[0])):
+        message = spelt + message[word.end() :]
     return _ARGUMENT.sub(with_value, message)

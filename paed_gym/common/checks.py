@@ -9,7 +9,7 @@ from paed_gym.common.errors import InputError
 
 
 def number(name: str, value: Any, least: float = 0.0, *, strict: bool = False) -> float:
-    """`value` as a finite float of at least `least`, or above it if `strict`."""
+    """Return `value` as a finite float of at least `least`, or above it if `strict`."""
     if isinstance(value, bool):
         raise InputError(f"{name} must be a number, not {value}.")
     try:
@@ -27,7 +27,7 @@ def number(name: str, value: Any, least: float = 0.0, *, strict: bool = False) -
 
 
 def whole_number(name: str, value: Any, least: int = 0) -> int:
-    """`value` as an int of at least `least`."""
+    """Return `value` as an int of at least `least`."""
     try:
         result = operator.index(value)
     except TypeError:
@@ -38,7 +38,7 @@ def whole_number(name: str, value: Any, least: int = 0) -> int:
 
 
 def given(**arguments: Any) -> dict[str, Any]:
-    """Those of some arguments that are not `None`."""
+    """Return those of some arguments that are not `None`."""
     return {key: value for key, value in arguments.items() if value is not None}
 
 

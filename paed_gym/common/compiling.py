@@ -43,7 +43,7 @@ def compiled_for(plain: Any, allocates: bool = False) -> Callable[[Function], Fu
 
 @cache
 def kernel(function: Any, name: str = "", allocates: bool = True) -> Callable[..., Any]:
-    """A function compiled, and cached on disk where that is possible.
+    """Return a function compiled, and cached on disk where that is possible.
 
     Args:
         name: What tells apart the kernels that are made from one function's code.
@@ -60,12 +60,12 @@ def kernel(function: Any, name: str = "", allocates: bool = True) -> Callable[..
         plain, form, options = _marked.pop()
         overload(plain, jit_options=options, strict=False)(_returning(form))
     # Numba's cache notices a change to the kernel's own file alone, but its files bear this name.
-    own = FunctionType(code, names)
-    own.__qualname__ = f"{function.__name__}_{name}_{_source_digest()}"
+    renamed = FunctionType(code, names)
+    renamed.__qualname__ = f"{function.__name__}_{name}_{_source_digest()}"
     try:
-        return njit(own, cache=True, error_model="numpy", _nrt=allocates)
+        return njit(renamed, cache=True, error_model="numpy", _nrt=allocates)
     except RuntimeError:  # no folder can be written
-        return njit(own, error_model="numpy", _nrt=allocates)
+        return njit(renamed, error_model="numpy", _nrt=allocates)
 
 
 def _call(*arguments: Any) -> Any:

@@ -15,12 +15,12 @@ class NotApplicableError(InputError):
 
 
 def unknown(kind: str, name: object, known: Iterable[str], hint: str = "") -> InputError:
-    """The error for a name that is not among `known`."""
+    """Return the error for a name that is not among `known`."""
     return InputError(f"Unknown {kind} {name!r}. Choose from: {', '.join(known)}. {hint}".strip())
 
 
 def missing_extra(purpose: str, extra: str) -> InputError:
-    """The error for a feature whose optional dependencies are not installed."""
+    """Return the error for a feature whose optional dependencies are not installed."""
     return InputError(
         f"{purpose} needs the '{extra}' extra. In a clone of paed-gym, run: "
         f'pip install ".[{extra}]"'

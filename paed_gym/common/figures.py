@@ -48,7 +48,10 @@ _OTHER_LOOKS = ((SKY, "<", ":"), ("0.3", ">", "-."), (RED, "d", ":"), (GREEN, "8
 
 
 def looks(policies: Iterable[str]) -> dict[str, dict[str, Any]]:
-    """The arguments of `Axes.plot` for each of some policies. A dict also gives their labels."""
+    """Return the arguments of `Axes.plot` for each of some policies.
+
+    A dict also gives their labels.
+    """
     others = cycle(_OTHER_LOOKS)
     return {
         name: dict(zip(("color", "marker", "ls"), _LOOKS.get(name) or next(others), strict=True))
@@ -67,7 +70,7 @@ class _ShownFigure(Figure):
 def panels(
     rows: int = 1, columns: int = 1, size: tuple[float, float] = (5.2, 3.6), **options: Any
 ) -> tuple[Figure, list[Axes]]:
-    """A figure and its panels, each of about this size in inches."""
+    """Return a figure and its panels, each of about this size in inches."""
     figure = _ShownFigure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
     axes = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
     for panel in axes:
@@ -92,14 +95,14 @@ def add_legend(figure: Figure, columns: int = 4) -> None:
 
 
 def figure_format(path: Path) -> str:
-    """The format that a figure's file name asks for."""
+    """Return the format that a figure's file name asks for."""
     if (kind := path.suffix.lower().lstrip(".")) not in ("png", "svg", "pdf"):
         raise InputError(f"A figure's name must end in .png, .svg or .pdf, unlike {path}.")
     return kind
 
 
 def figure_bytes(figure: Figure, kind: str = "png", dpi: int = 150) -> bytes:
-    """A figure as the content of a file."""
+    """Return a figure as the content of a file."""
     content = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script the font lacks

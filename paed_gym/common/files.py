@@ -19,29 +19,29 @@ from paed_gym.common.errors import InputError
 PathLike = str | os.PathLike[str]
 
 _PACKAGE = Path(__file__).resolve().parent.parent
-_STOPS = [own for own in signal.Signals if own.name in ("SIGINT", "SIGTERM", "SIGHUP")]
+_STOPS = [kind for kind in signal.Signals if kind.name in ("SIGINT", "SIGTERM", "SIGHUP")]
 
 
 def bundled(*parts: str) -> Path:
-    """A path under `agents/` or `configs/`: inside an installed wheel, or at a checkout's root."""
+    """Return a path under `agents/` or `configs/`, in an installed wheel or in a checkout."""
     inside = _PACKAGE / "_bundled"
     return (inside if inside.is_dir() else _PACKAGE.parent).joinpath(*parts)
 
 
 def bundled_configs(kind: str) -> dict[str, Path]:
-    """The TOML files in `configs/<kind>/`, by name."""
+    """Return the TOML files in `configs/<kind>/`, by name."""
     return {path.stem: path for path in sorted(bundled("configs", kind).glob("*.toml"))}
 
 
 def relative_path(path: PathLike, named_in: PathLike) -> str:
-    """A path as a file should name it, so that the two can move together."""
+    """Return a path as a file should name it, so that the two can move together."""
     target, folder = Path(path).resolve(), Path(named_in).resolve().parent
     same_drive = target.anchor == folder.anchor
     return Path(os.path.relpath(target, folder) if same_drive else target).as_posix()
 
 
 def read_bytes(path: PathLike, limit_mb: int) -> bytes:
-    """A file's content, refused unread if it is larger than the limit."""
+    """Return a file's content, refused unread if it is larger than the limit."""
     limit = limit_mb * 1_000_000
     try:
         with Path(path).open("rb") as file:
@@ -77,16 +77,18 @@ def write_together(files: Iterable[tuple[PathLike, str | bytes]]) -> None:
             draft.write(content)
             draft.flush()
     for path, content in streams:  # a pipe waits for its reader, so Ctrl-C must work here
-        own = _descriptor(Path(path))
+        descriptor = _descriptor(Path(path))
         with (
             writing_to(path),
-            Path(path).open("wb") if own is None else os.fdopen(os.dup(own), "wb") as stream,
+            Path(path).open("wb")
+            if descriptor is None
+            else os.fdopen(os.dup(descriptor), "wb") as stream,
         ):
             stream.write(content)
 
 
 def is_stream(path: PathLike) -> bool:
-    """Whether an output is a pipe, a device such as `/dev/null`, or one like `/dev/stdout`."""
+    """Return whether an output is a pipe, or a device such as `/dev/null` or `/dev/stdout`."""
     with writing_to(path):
         try:
             mode = Path(path).stat().st_mode

@@ -21,12 +21,12 @@ def push(heap: Any, pair: tuple[float, float]) -> None:
 
 
 def pop(heap: Any) -> tuple[float, float]:
-    """Take out the lowest pair."""
+    """Remove and return the lowest pair."""
     return heappop(heap)
 
 
 def lowest(heap: Any) -> float:
-    """The first number of the lowest pair, or infinity if there is none."""
+    """Return the first number of the lowest pair, or infinity if there is none."""
     return heap[0][0] if heap else math.inf
 
 

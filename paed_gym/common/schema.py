@@ -31,7 +31,7 @@ class Section(BaseModel):
 
     @classmethod
     def parse(cls, values: Any, source: object) -> Self:
-        """Validate `values`. An error starts with `source` and names the key."""
+        """Return `values`, validated. An error starts with `source` and names the key."""
         try:
             return cls.model_validate(values)
         except ValidationError as error:
@@ -52,7 +52,7 @@ class Document(Section):
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
-        """Read the document from a TOML file, or a JSON file if its name says so."""
+        """Return the document in a TOML file, or in a JSON file if its name says so."""
         values = read_structured(path)
         if not isinstance(values, dict):
             raise InputError(f"{path} should hold a table of keys and values.")
@@ -79,12 +79,12 @@ class Document(Section):
             write_atomically(path, tomli_w.dumps(self.model_dump(mode="json", exclude_none=True)))
 
     def json_text(self) -> str:
-        """The document as a JSON file holds it."""
+        """Return the document as a JSON file holds it."""
         return json.dumps(self.model_dump(mode="json"), indent=1) + "\n"
 
 
 def read_structured(path: PathLike) -> Any:
-    """The parsed content of a TOML or JSON file."""
+    """Return the parsed content of a TOML or JSON file."""
     text, _ = decode(read_bytes(path, _LIMIT_MB), path)
     try:
         if _is_json(path):

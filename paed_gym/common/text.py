@@ -10,7 +10,7 @@ _SAMPLE_BYTES = 65_536
 
 
 def decode(content: bytes, source: object) -> tuple[str, str]:
-    """The text of a file and the name of its encoding."""
+    """Return the text of a file and the name of its encoding."""
     encoding = _encoding_of(content)
     text = content.decode(encoding, errors="replace").removeprefix("\ufeff").rstrip("\x00\x1a")
     if "\x00" in text[:_SAMPLE_BYTES]:
@@ -19,12 +19,12 @@ def decode(content: bytes, source: object) -> tuple[str, str]:
 
 
 def one_line(text: str) -> str:
-    """Text with a space for each line break or control character."""
+    """Return text with a space for each line break or control character."""
     return "".join(c if c.isprintable() else " " for c in text)
 
 
 def literal(name: str, width: int = 30) -> str:
-    """A name that Matplotlib shows as it is: not as mathematics, and not hidden from a legend."""
+    """Return a name that Matplotlib shows as it is, also in a legend, and not as mathematics."""
     name = one_line(name)
     name = name if len(name) <= width else name[: width - 3] + "..."
     return re.sub("^_", " _", name.replace("$", r"\$"))
@@ -50,5 +50,5 @@ def _encoding_of(content: bytes) -> str:
 
 
 def is_about_format(note: str) -> bool:
-    """Whether a reader's note only says how a file is written, which a report keeps aside."""
+    """Return whether a reader's note only says how a file is written. Reports keep those aside."""
     return note.removeprefix("Spot prices: ").startswith(("Text in ", "Dates have the "))

@@ -55,7 +55,7 @@ class Budget(NamedTuple):
 
 
 def promised_ratio(terms: Terms, ratio: float | None) -> float:
-    """The ratio that a guard keeps under these terms, or an error if it can keep none."""
+    """Return the ratio that a guard keeps under these terms, or an error if it can keep none."""
     BOUNDED_RUN.check(terms.has, "The guard")
     if unbounded := why_unbounded(terms):
         raise NotApplicableError(
@@ -72,7 +72,7 @@ def promised_ratio(terms: Terms, ratio: float | None) -> float:
 
 
 def open_budget(terms: TermArrays, ratio: float, credit: float = 0.0) -> Budget:
-    """The account before the first slot. It holds lists or arrays, as the terms do."""
+    """Return the account before the first slot. It holds lists or arrays, as the terms do."""
     best, owed = empty_tree(terms, terms.rates), empty_tree(terms, terms.rates)
     totals = [0.0] * 3 if isinstance(terms.rates, list) else np.zeros(3)
     return Budget(float(ratio), credit, best, owed, totals)
@@ -96,7 +96,10 @@ def allow(terms: TermArrays, budget: Budget, slot: SlotView, wanted_kw: float) -
 
 
 def allow_limit(terms: TermArrays, budget: Budget, slot: SlotView, wanted_kw: float) -> float:
-    """The limit nearest to the wanted one that is allowed at any demand. It needs one cost."""
+    """Return the limit nearest to the wanted one that is allowed at any demand.
+
+    It needs one cost.
+    """
     charge, premium = slot.charge, terms.slot_hours * (terms.costs[0] - slot.price)
     if premium < 0.0:  # the generator gives all that it can, under any limit
         return wanted_kw
@@ -124,7 +127,7 @@ def book(
 
 @compiled
 def slack_of(budget: Budget, further_cost: float) -> float:
-    """How far the exposure, after a further cost, is under its allowance."""
+    """Return how far the exposure, after a further cost, is under its allowance."""
     least = budget.totals[UNAVOIDABLE] + held(budget.best)
     exposure = budget.totals[SPENT] + further_cost + held(budget.owed)
     return (budget.ratio - MARGIN) * least + budget.credit - exposure
@@ -151,7 +154,7 @@ def cost_of(terms: TermArrays, slot: SlotView, output_kw: float) -> float:
 def generate_more(
     terms: TermArrays, slot: SlotView, output_kw: float, wanted_kw: float, slack: float
 ) -> float:
-    """Only the slot's own cost rises. It is linear between the cost steps and the demand."""
+    """Return only the slot's own cost rises. It is linear between the cost steps and the demand."""
     while output_kw < wanted_kw:
         next_kw = slot.demand_kw if output_kw < slot.demand_kw < wanted_kw else wanted_kw
         for start_kw in terms.starts_kw:

@@ -32,7 +32,7 @@ class ControllerState(NamedTuple):
         export_price: The same for a rule that sees a surplus, which is then a negative demand.
         interval: The least number of slots between two decisions.
         levels_kw: The level of each charge, which holds until the next decision.
-        own: What else the rule keeps.
+        extra: What else the rule keeps.
     """
 
     demand_kw: Floats
@@ -43,7 +43,7 @@ class ControllerState(NamedTuple):
     levels_kw: Floats
     marks: Floats
     tuning: Any
-    own: Any
+    extra: Any
 
 
 class Rule(NamedTuple):
@@ -53,7 +53,7 @@ class Rule(NamedTuple):
         is_due: Whether a slot after the first needs a decision.
         propose: Make one: set the levels. A residual action's also writes an agent's features.
         plan: The order for a slot.
-        tuning, own: The rule's constants, and what makes the rest of its state.
+        tuning, extra: The rule's constants, and what makes the rest of its state.
         interval: The slots in `decision_hours`.
         is_compiled: Whether Python is too slow for `propose` and `plan`, even for one site.
         sees_surplus: If not, it takes a slot with a surplus for one with no demand.
@@ -64,7 +64,7 @@ class Rule(NamedTuple):
     propose: Callable[[TermArrays, SlotView, ControllerState, Any], None]
     plan: Callable[[TermArrays, SlotView, ControllerState], Order]
     tuning: tuple[float, ...] = ()
-    own: Callable[[TermArrays], Any] | None = None
+    extra: Callable[[TermArrays], Any] | None = None
     interval: Callable[[TermArrays, float], int] = slots_in
     history_days: int = HISTORY_DAYS
     is_compiled: bool = False
@@ -72,21 +72,21 @@ class Rule(NamedTuple):
     sees_prices: bool = False
 
     def open(self, terms: TermArrays, past: Past, hours: float, first: int = 0) -> ControllerState:
-        """The state before the slot `first`, at which the past ends."""
+        """Return the state before the slot `first`, at which the past ends."""
         past = past if self.history_days else NO_PAST
         slots = terms.slots - first + self.sees_prices * slots_in(terms, KNOWN_HOURS)
-        demand_kw, price = (np.concatenate((own, np.zeros(slots))) for own in past)
+        demand_kw, price = (np.concatenate((series, np.zeros(slots))) for series in past)
         export_price = np.zeros(len(price) * self.sees_surplus)
         return ControllerState(
             demand_kw, price, export_price, len(past.price) - first,
             self.interval(terms, hours), np.zeros(len(terms.rates)), np.zeros(len(_MARKS)),
-            self.tuning, self.own and self.own(terms),
+            self.tuning, self.extra and self.extra(terms),
         )  # fmt: skip
 
 
 @allocating
 def readings(terms: TermArrays, slot: SlotView, state: ControllerState) -> tuple[Floats, Floats]:
-    """The demands and prices in memory, up to and with this slot's."""
+    """Return the demands and prices in memory, up to and with this slot's."""
     first, end = in_memory(terms, slot, state)
     return state.demand_kw[first:end], state.price[first:end]
 
@@ -95,7 +95,7 @@ def readings(terms: TermArrays, slot: SlotView, state: ControllerState) -> tuple
 def known_prices(
     terms: TermArrays, slot: SlotView, state: ControllerState, of_export: bool
 ) -> tuple[Floats, int]:
-    """The prices in memory and then the later ones that are known, and how many those are."""
+    """Return the prices in memory followed by the known later ones, and how many those are."""
     first, end = in_memory(terms, slot, state)
     known = int(state.marks[KNOWN_EXPORT if of_export else KNOWN])
     return (state.export_price if of_export else state.price)[first : end + known], known
@@ -103,14 +103,14 @@ def known_prices(
 
 @compiled
 def in_memory(terms: TermArrays, slot: SlotView, state: ControllerState) -> tuple[int, int]:
-    """Where those start and end in the state's series."""
+    """Return where those start and end in the state's series."""
     end = state.lead + slot.index + 1
     return max(end - slots_in(terms, 24.0 * HISTORY_DAYS), 0), end
 
 
 @compiled
 def is_stale(terms: TermArrays, slot: SlotView, state: ControllerState) -> bool:
-    """Whether the latest decision is old, or was made under other charges."""
+    """Return whether the latest decision is old, or was made under other charges."""
     decided = int(state.marks[DECIDED])
     return slot.index - decided >= state.interval or slot.charge != terms.innermost[decided]
 
@@ -142,7 +142,7 @@ class RuleController:
         self.features = np.zeros(size, np.float32)
 
     def see(self, slot: Slot) -> bool:
-        """Take note of a slot, decide in it if that is due, and say whether it was."""
+        """Take note of a slot, and decide in it if that is due. Return whether it was."""
         is_first = self._state is None
         self.observe(slot)
         if self._rule.sees_prices:
@@ -153,13 +153,19 @@ class RuleController:
         return True
 
     def output_kw(self) -> Act:
-        """What follows the plan in the slot last seen. It is a pair where a battery is used."""
+        """Return what follows the plan in the slot last seen.
+
+        It is a pair where a battery is used.
+        """
         order = self.plan()
         output_kw, battery_kw = follow(self._lists, order, self._slot)
         return (float(output_kw), battery_kw) if order.uses_battery else float(output_kw)
 
     def expect(self, slot: Slot) -> bool:
-        """`see` for a slot whose demand is not yet known. The last reading stands in for it."""
+        """Return `see` for a slot whose demand is not yet known.
+
+        The last reading stands in for it.
+        """
         is_first = self._state is None
         self.observe(slot)
         if self._rule.sees_prices:

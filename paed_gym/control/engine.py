@@ -34,7 +34,7 @@ class EngineTuning(NamedTuple):
     drift: float = 0.25
 
     def checked(self) -> "EngineTuning":
-        """The same as floats, none of them negative."""
+        """Return the same as floats, none of them negative."""
         return EngineTuning(*(number(*item) for item in self._asdict().items()))
 
 
@@ -45,7 +45,7 @@ ENGINE_TUNING = EngineTuning()
 def holding_costs(
     terms: TermArrays, slot: SlotView, demand_kw: Floats, price: Floats, tuning: tuple[float, ...]
 ) -> tuple[Floats, float]:
-    """What each charge's own slots would cost under each of some even heights, and their spacing.
+    """Return what each charge's slots would cost under some even heights, and their spacing.
 
     The forecasts are those of `forecast.py`, but that each starts with this slot's own demand.
     """
@@ -111,14 +111,16 @@ def _add_forecast(
         then, age = latest - back * period, (age if age else period) - 1
         kw = max(factor * demand_kw[latest if then < 0 else then] + gap_kw, 0.0)
         kw = demand_kw[now] if t == slot.index else kw
-        highest_kw[k], own = max(highest_kw[k], kw), _bin_of(kw, bin_kw)
+        highest_kw[k], height_bin = max(highest_kw[k], kw), _bin_of(kw, bin_kw)
         base_kw, hourly = base_load(terms, kw, price[latest])
         if hourly < 0.0:  # it runs under any limit
             before = BINS + 1
         else:
-            sums[_LUMPS, k, own] += weight * (terms.slot_hours * hourly + terms.engine.start_cost)
-            sums[_LUMPS, k, min(own, before)] -= weight * terms.engine.start_cost
-            before = own
+            sums[_LUMPS, k, height_bin] += weight * (
+                terms.slot_hours * hourly + terms.engine.start_cost
+            )
+            sums[_LUMPS, k, min(height_bin, before)] -= weight * terms.engine.start_cost
+            before = height_bin
         for step in range(terms.steps):
             pour_kw, premium = pour_of(terms, step, kw, price[latest])
             sums[_PREMIUMS, k, _bin_of(min(pour_kw, kw - base_kw), bin_kw)] += weight * premium
@@ -154,7 +156,7 @@ def cheapest_levels(
 
 @allocating
 def is_worth_a_start(terms: TermArrays, slot: SlotView, price: Floats, known: int) -> bool:
-    """Whether the coming run of high prices would pay for a start, at the present demand."""
+    """Return whether the coming run of high prices would pay for a start, at the present demand."""
     if not terms.engine.start_cost or base_load(terms, slot.demand_kw, slot.price)[1] >= 0.0:
         return True
     gain = 0.0

@@ -43,13 +43,13 @@ class Forecasts(NamedTuple):
 
 @compiled
 def slots_in(terms: TermArrays, hours: float) -> int:
-    """The slots in a span of time, and at least one."""
+    """Return the slots in a span of time, and at least one."""
     return max(int(hours / terms.slot_hours + 0.5), 1)
 
 
 @compiled
 def mean_of(values: Floats, first: int, end: int) -> float:
-    """The mean of a span, or of what there is of it."""
+    """Return the mean of a span, or of what there is of it."""
     end = max(min(end, len(values)), 1)
     first = min(max(first, 0), end - 1)
     return values[first:end].sum() / (end - first)
@@ -57,7 +57,7 @@ def mean_of(values: Floats, first: int, end: int) -> float:
 
 @compiled
 def shift(demand_kw: Floats, span: int, period: int) -> float:
-    """The mean demand of the last slots, less that of the same slots a period earlier."""
+    """Return the mean demand of the last slots, less that of the same slots a period earlier."""
     end = len(demand_kw)
     first = max(end - span, period)
     if first >= end:
@@ -67,7 +67,7 @@ def shift(demand_kw: Floats, span: int, period: int) -> float:
 
 @compiled
 def periods_in(terms: TermArrays, readings: int) -> tuple[int, int]:
-    """The slots after which so many readings are taken to repeat, and the forecasts they give."""
+    """Return the slots after which so many readings repeat, and how many forecasts they give."""
     week, day = slots_in(terms, 168.0), slots_in(terms, 24.0)
     period = week if readings >= week else min(day, readings)
     return period, min((readings + period - 1) // period, WEEKS if period == week else 7)
@@ -75,7 +75,7 @@ def periods_in(terms: TermArrays, readings: int) -> tuple[int, int]:
 
 @allocating
 def forecast(terms: TermArrays, demand_kw: Floats, price: Floats, index: int) -> Forecasts:
-    """Forecast the slots from `index` on, from readings that end with that slot's own.
+    """Return forecasts of the slots from `index` on, from readings that end with that slot's.
 
     A slot is taken to repeat the same time of each past week, at the price of the latest. With
     under a week of readings it repeats the time of day, and with under a day all of them in turn.
@@ -105,7 +105,7 @@ def forecast(terms: TermArrays, demand_kw: Floats, price: Floats, index: int) ->
 
 @allocating
 def prices_ahead(terms: TermArrays, price: Floats, ahead: Floats) -> Floats:
-    """Prices from the current slot on: last week's, unless the day before foretold today better."""
+    """Return prices from now on: last week's, unless the day before foretold today better."""
     readings, day, week = len(price), slots_in(terms, 24.0), slots_in(terms, 168.0)
     period = min(day, readings)
     if readings >= week + day:
@@ -121,7 +121,7 @@ def prices_ahead(terms: TermArrays, price: Floats, ahead: Floats) -> Floats:
 
 @allocating
 def expected_prices(terms: TermArrays, price: Floats, known: int, slots: int) -> Floats:
-    """The same for so many slots, where the last `known` prices are those of later ones."""
+    """Return the same for so many slots, where the last `known` prices are those of later ones."""
     expected, now = np.empty(max(slots, known + 1)), len(price) - 1 - known
     for t in range(known):
         expected[t] = price[now + t]
@@ -131,7 +131,7 @@ def expected_prices(terms: TermArrays, price: Floats, known: int, slots: int) ->
 
 
 def groups_of(innermost: Any, period: int, charges: int) -> tuple[Any, Any, Any]:
-    """Each charge and age among some slots, and how many slots have both.
+    """Return each charge and age among some slots, and how many slots have both.
 
     A slot's age is how long before the first of them its time in the period was last seen.
     """
@@ -142,7 +142,7 @@ def groups_of(innermost: Any, period: int, charges: int) -> tuple[Any, Any, Any]
 
 
 def periods_back(demand_kw: Floats, latest: Any, period: int, count: int) -> Floats:
-    """Some readings, and in further rows those a period earlier each; or the latest, if none."""
+    """Return some readings, and in each further row those a period earlier, or else the latest."""
     earlier = latest - period * np.arange(count)[:, None]
     return demand_kw[np.where(earlier < 0, latest, earlier)]
 
@@ -150,7 +150,7 @@ def periods_back(demand_kw: Floats, latest: Any, period: int, count: int) -> Flo
 def at_or_above(
     heights: Floats, lower: float, amounts: Floats, charge: Any, charges: int
 ) -> Floats:
-    """For each row of heights and each charge, the amounts at or above each bin from 1 down to 0.
+    """Return, by row of heights and charge, the amounts at or above each bin from 1 down to 0.
 
     The heights are first lowered. A charge's first column is above them all, and its last, which
     is never read, takes those of 0 or less.
@@ -166,7 +166,7 @@ def at_or_above(
 def levels_of(
     terms: TermArrays, ahead: Forecasts, weights: Floats, risks: Floats, owed_kw: Floats
 ) -> tuple[Floats, Floats]:
-    """Each bucket's level in kW, for each row of weights on the forecasts.
+    """Return each bucket's level in kW, for each row of weights on the forecasts.
 
     Also how full each bucket is above its peak owed. `risks` weighs the forced peaks, each of
     which pours the rates of its charge and those around it. Both results have a row for each
@@ -191,7 +191,7 @@ def levels_of(
 
 @allocating
 def crossings(sums: Floats, room: float) -> Floats:
-    """For each row, the height from 0 to 1 at which its sums reach the room, or 0."""
+    """Return, for each row, the height from 0 to 1 at which its sums reach the room, or 0."""
     heights = np.zeros(len(sums))
     for case in range(len(sums)):
         if sums[case, BINS] >= room:
@@ -203,7 +203,7 @@ def crossings(sums: Floats, room: float) -> Floats:
 
 @compiled
 def rate_on(terms: TermArrays, charge: int) -> float:
-    """The rates of a charge and those around it."""
+    """Return the rates of a charge and those around it."""
     total = 0.0
     while charge >= 0:
         total += terms.rates[charge]
@@ -213,6 +213,6 @@ def rate_on(terms: TermArrays, charge: int) -> float:
 
 @allocating
 def recency(ahead: Forecasts, half_life_days: float) -> Floats:
-    """A weight for each forecast. They sum to 1."""
+    """Return a weight for each forecast. They sum to 1."""
     weights = 0.5 ** (ahead.days / half_life_days)
     return weights / weights.sum()

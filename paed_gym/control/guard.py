@@ -86,7 +86,7 @@ class Guard(PolicyWrapper):
         return budget.allow(slot, wanted_kw)
 
     def order(self, slot: Slot) -> Order:
-        """The allowed limit nearest to the policy's. The rest of its order is dropped."""
+        """Return the allowed limit nearest to the policy's. The rest of its order is dropped."""
         budget, terms = self._account, self._terms
         wanted = order_of(self.policy, slot, terms)
         limit_kw = budget.allow_limit(slot, wanted.limit_kw)
@@ -112,7 +112,7 @@ class Guard(PolicyWrapper):
         return self._budget
 
     def credit_after(self, cycle: BillingCycle, generator_kw: Floats) -> float:
-        """What a cycle that was played with these outputs leaves for the site's next."""
+        """Return what a cycle that was played with these outputs leaves for the site's next."""
         return self._account.credit_after(cycle, generator_kw)
 
     def bound(self, terms: Terms, highest_demand_kw: float) -> float | None:
@@ -126,5 +126,5 @@ class Guard(PolicyWrapper):
 
 
 def carries(policy: object) -> bool:
-    """Whether a policy is under the carried guard, so that its bound is on a site's total."""
+    """Return whether a policy is under the carried guard, whose bound is on a site's total."""
     return isinstance(guard := without_live(policy), Guard) and guard.carry

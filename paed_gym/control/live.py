@@ -64,7 +64,7 @@ class Live(PolicyWrapper):
         self.policy.reset(terms, rng)
 
     def order(self, slot: Slot) -> Order:
-        """The order for a slot, whose demand and surplus are hidden from the policy."""
+        """Return the order for a slot, whose demand and surplus are hidden from the policy."""
         order = order_of(self.policy, slot.unmetered(), self._terms)
         self.limit_kw = order.limit_kw
         return order
@@ -85,12 +85,12 @@ class Live(PolicyWrapper):
 
 
 def without_live(policy: Any) -> Any:
-    """The policy of which this is the live form, or else itself."""
+    """Return the policy of which this is the live form, or else itself."""
     return policy.policy if isinstance(policy, Live) else policy
 
 
 def order_of(policy: Any, slot: Slot, terms: Terms) -> Order:
-    """A policy's order, held to what the equipment is. A bare limit keeps a battery full."""
+    """Return a policy's order, held to what the equipment is. A bare limit keeps a battery full."""
     given = policy.order(slot)
     given = given if isinstance(given, Order) else Order(given)
 
@@ -108,6 +108,8 @@ def order_of(policy: Any, slot: Slot, terms: Terms) -> Order:
 
 def _gives_orders(policy: object) -> bool:
     """Whether it has `order`, and has not changed the `act` that came with an inherited one."""
-    owners = (vars(own) for own in type(policy).__mro__)
-    latest = next((own for own in owners if "act" in own or "order" in own), {"order": None})
+    owners = (vars(kind) for kind in type(policy).__mro__)
+    latest = next(
+        (owner for owner in owners if "act" in owner or "order" in owner), {"order": None}
+    )
     return callable(getattr(policy, "order", None)) and "order" in latest

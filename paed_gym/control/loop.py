@@ -43,7 +43,7 @@ class Done(NamedTuple):
 
 
 def as_arrays(done: Sequence[Any]) -> Done:
-    """Some slots' records as one of arrays."""
+    """Return some slots' records as one of arrays."""
     values = np.fromiter(chain.from_iterable(done), float).reshape(-1, len(Done._fields))
     return Done(*values.T.copy())
 
@@ -84,7 +84,7 @@ class Loop:
             self._peaks = DailyPeaks(terms.rules, terms.charges.initial_peaks_kw)
 
     def slot(self, forecast: Forecast | None = None) -> Slot:
-        """The slot under way, as the policy is shown it."""
+        """Return the slot under way, as the policy is shown it."""
         slot = slot_of(self.terms, self.series, self.state, len(self.done), self._ahead, forecast)
         slot.carries_on = self._carries_on
         if self._peaks:
@@ -144,7 +144,7 @@ class Loop:
 def play_slots(
     policy: Policy, cycle: BillingCycle, seed: Seed = None, earlier: Sequence[BillingCycle] = ()
 ) -> Dispatch:
-    """The dispatch when `policy` is asked for one slot at a time, after the `earlier` cycles."""
+    """Return the dispatch when `policy` is asked slot by slot, after the `earlier` cycles."""
     loop = Loop(policy, cycle.terms, np.array(series_of(cycle)), seed, earlier)
     loop.play(cycle.slots)
     return Dispatch(*as_arrays(loop.done)[:2])
@@ -153,7 +153,7 @@ def play_slots(
 def play(
     policy: Policy, cycle: BillingCycle, seed: Seed = None, earlier: Sequence[BillingCycle] = ()
 ) -> Dispatch:
-    """The same as `play_slots`, computed as whole arrays where that is possible."""
+    """Return the same as `play_slots`, computed as whole arrays where that is possible."""
     # Exact types only: a subclass may act differently, and must not be handed the cycle.
     if type(policy) is Offline:
         return optimum(cycle).dispatch
@@ -163,7 +163,7 @@ def play(
 
 
 def is_plain_bed(policy: Policy, terms: Terms) -> TypeGuard[Bed]:
-    """Whether `Bed.outputs` gives what this policy would do under these terms."""
+    """Return whether `Bed.outputs` gives what this policy would do under these terms."""
     return type(policy) is Bed and not (terms.is_slow or needs_network(terms))
 
 
@@ -175,7 +175,7 @@ def slot_of(
     ahead: int = 0,
     forecast: Forecast | None = None,
 ) -> Slot:
-    """A slot of some series after a state of `step`, for a policy that looks `ahead` further."""
+    """Return a slot of some series after a state of `step`, for a policy that looks `ahead`."""
     demand_kw, price, surplus_kw, export_price = series[:, index].tolist()
     slot = Slot(index, demand_kw, price, state[PEAKS], state[OUTPUT])
     slot.surplus_kw, slot.export_price, slot.stored_kwh = surplus_kw, export_price, state[STORED]

@@ -35,7 +35,7 @@ class SlotView(NamedTuple):
 
 
 def view_of(slot: Slot, terms: Terms, sees_surplus: bool = False) -> SlotView:
-    """A slot's view, for functions that Python runs."""
+    """Return a slot's view, for functions that Python runs."""
     index = slot.index
     demand_kw = slot.demand_kw - slot.surplus_kw if sees_surplus else slot.demand_kw
     previous_kw = slot.previous_output_kw if index or slot.carries_on else math.nan
@@ -77,13 +77,13 @@ class Order(NamedTuple):
 
 @compiled
 def generator_order(limit_kw: float, may_start: bool = True) -> Order:
-    """An order that leaves a battery idle."""
+    """Return an order that leaves a battery idle."""
     return Order(float(limit_kw), 0.0, math.nan, math.nan, 0.0, 0.0, may_start, True, math.inf)
 
 
 @compiled
 def follow(terms: TermArrays, order: Order, slot: SlotView) -> tuple[float, float]:
-    """The generator's output and the battery's power that an order asks for."""
+    """Return the generator's output and the battery's power that an order asks for."""
     least_kw, battery_kw = order.least_kw, 0.0
     if order.low_kwh == order.low_kwh:
         base_kw = reachable(terms, cheap_output(terms, slot.price), slot.previous_kw)
@@ -100,7 +100,7 @@ def follow(terms: TermArrays, order: Order, slot: SlotView) -> tuple[float, floa
 
 
 def follow_slot(terms: Terms, order: Order, slot: Slot) -> tuple[float, float]:
-    """`follow` in a slot whose demand and surplus are known."""
+    """Return `follow` in a slot whose demand and surplus are known."""
     output_kw, battery_kw = follow(terms.lists, order, view_of(slot, terms, sees_surplus=True))
     return float(output_kw), float(battery_kw)
 
@@ -114,7 +114,7 @@ class Outputs(NamedTuple):
 
 
 def carry_out(terms: TermArrays, order: Order, slot: SlotView) -> Outputs:
-    """What comes of following an order in one slot."""
+    """Return what comes of following an order in one slot."""
     state = initial_state(terms)
     state[INDEX], state[OUTPUT], state[STORED] = 1, slot.previous_kw, slot.stored_kwh
     asked_kw = follow(terms, order, slot)

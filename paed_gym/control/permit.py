@@ -67,7 +67,7 @@ class Permitted(PolicyWrapper):
         return wanted_kw if is_wanted and hours_left else 0.0, battery_kw
 
     def order(self, slot: Slot) -> Order:
-        """The policy's order. Once the hours are spent, it is for a battery alone."""
+        """Return the policy's order. Once the hours are spent, it is for a battery alone."""
         self._wanted = order = order_of(self.policy, slot, self._terms)
         if self.hours_left(slot):
             return order
@@ -81,7 +81,10 @@ class Permitted(PolicyWrapper):
         observe(self.policy, slot, generator_kw)
 
     def hours_left(self, slot: Slot) -> float:
-        """What the twelve months before a slot leave of the limit. It must be shown every slot."""
+        """Return what the twelve months before a slot leave of the limit.
+
+        It must be shown every slot.
+        """
         ran, last = self._ran, slot.index - 1
         has_run = slot.index and slot.previous_output_kw > self._terms.idle_kw
         if has_run and (not ran or ran[-1] < last):

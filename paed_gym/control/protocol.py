@@ -92,7 +92,10 @@ class Slot:
         return min(map(self.peaks_kw.__getitem__, self.charges))
 
     def peaks_under(self, terms: Terms) -> tuple[float, ...]:
-        """`peaks_kw`, also of a hand-made slot. One that was told none owes the initial peaks."""
+        """Return `peaks_kw`, also of a hand-made slot.
+
+        One that was told none owes the initial peaks.
+        """
         if len(self.period_peaks_kw) == len(terms.period_charges):
             return (self.peak_kw, *self.period_peaks_kw)
         cure = "Give it every peak with slot.owing(terms, peaks_kw)."
@@ -107,13 +110,13 @@ class Slot:
         return (self.peak_kw, *terms.charges.initial_peaks_kw[1:])
 
     def unmetered(self) -> "Slot":
-        """A copy whose demand and surplus are NaN, as they are before the slot."""
+        """Return a copy whose demand and surplus are NaN, as they are before the slot."""
         slot = Slot(*_values_of(self))
         slot.demand_kw = slot.surplus_kw = math.nan
         return slot
 
     def owing(self, terms: Terms, peaks_kw: tuple[float, ...]) -> Self:
-        """Tell a slot that has just been made the peak owed on every charge."""
+        """Return this newly made slot, now told the peak owed on every charge."""
         self.period_peaks_kw, self.charges = peaks_kw[1:], terms.charges.on_slot[self.index]
         return self
 
@@ -144,7 +147,7 @@ class Policy(Protocol):
         """Forget the last cycle and start one on these terms."""
 
     def act(self, slot: Slot) -> Act:
-        """The generator's output in kW, which leaves a battery idle; or a pair with its power.
+        """Return the generator's output in kW, or a pair of that and the battery's power.
 
         That is positive to discharge. Each is clipped to what the equipment can do.
         """
@@ -177,7 +180,7 @@ class PolicyWrapper:
 
 
 def layers_of(policy: Any) -> Iterator[Any]:
-    """A policy, and each that it stands around."""
+    """Yield a policy, and each that it stands around."""
     yield policy
     if isinstance(policy, PolicyWrapper):
         yield from layers_of(policy.policy)
@@ -190,19 +193,19 @@ def observe(policy: object, slot: Slot, generator_kw: float) -> None:
 
 
 def name_of(policy: object) -> str:
-    """A policy's own name, or its function's or class's."""
+    """Return a policy's own name, or its function's or class's."""
     name = getattr(policy, "name", None) or getattr(policy, "__name__", type(policy).__name__)
     return str(name)
 
 
 def note_of(policy: object) -> str:
-    """What a policy says must be read with its score."""
+    """Return what a policy says must be read with its score."""
     note = getattr(policy, "note", "")
     return note if isinstance(note, str) else ""
 
 
 def track_of(policy: Policy) -> Track:
-    """The track that follows from how far a policy says it looks, ahead and back."""
+    """Return the track that follows from how far a policy says it looks, ahead and back."""
     if isinstance(policy, PolicyWrapper) and policy.is_live:
         return "live"
     declared = getattr(policy, "lookahead", 0)
@@ -212,12 +215,12 @@ def track_of(policy: Policy) -> Track:
 
 
 def history_of(policy: Policy) -> float:
-    """The days of its site's past that a policy is shown."""
+    """Return the days of its site's past that a policy is shown."""
     return number("history_days", getattr(policy, "history_days", 0) or 0)
 
 
 def lookahead_of(policy: Policy, terms: Terms) -> int:
-    """The number of later slots that a policy is shown under these terms."""
+    """Return the number of later slots that a policy is shown under these terms."""
     declared: Any = getattr(policy, "lookahead", 0) or 0
     if declared == math.inf:
         return terms.slots
@@ -227,7 +230,7 @@ def lookahead_of(policy: Policy, terms: Terms) -> int:
 def bound_of(
     policy: Policy, terms: Terms, highest_demand_kw: float, method: str = "bound"
 ) -> float | None:
-    """A policy's proven ratio, if it has one here."""
+    """Return a policy's proven ratio, if it has one here."""
     bound = getattr(policy, method, None)
     if terms.reach and not getattr(policy, "bounds_ties", False):
         return None
@@ -236,7 +239,7 @@ def bound_of(
 
 
 def mixture_of(policy: Policy, terms: Terms) -> Mixture:
-    """The deterministic policies that a randomised one draws from; empty for any other."""
+    """Return the deterministic policies that a randomised one draws from; empty for any other."""
     mixture = getattr(policy, "mixture", None)
     parts = list(mixture(terms)) if callable(mixture) else []
     chances = [number("A mixture's probability", chance) for chance, _ in parts]
@@ -246,7 +249,7 @@ def mixture_of(policy: Policy, terms: Terms) -> Mixture:
 
 
 def as_array(action: Any) -> Any:
-    """An action that is a torch tensor as a NumPy array, and any other as it is."""
+    """Return an action that is a torch tensor as a NumPy array, and any other as it is."""
     return action.detach().cpu().numpy() if hasattr(action, "detach") else action
 
 
@@ -270,7 +273,7 @@ def checked_act(value: Any, terms: Terms, slot_index: int) -> tuple[float, float
 
 
 def checked_number(value: Any, what: str, slot_index: int) -> float:
-    """An output or an action as a float. It may come as an array of one element."""
+    """Return an output or an action as a float. It may come as an array of one element."""
     if type(value) is float and value == value:
         return value
     try:

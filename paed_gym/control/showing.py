@@ -39,7 +39,7 @@ class History:
         self._share()  # pickling parts a view from its array
 
     def show(self, slot: Slot) -> Slot:
-        """Give a slot that has just been made its past."""
+        """Return this newly made slot, now given its past."""
         end = self._lead + slot.index
         for at in range(self._filled, end):
             self._readings[:, at] = self._series[:, at - self._lead]
@@ -65,7 +65,7 @@ class PriceBoard:
         self._ends = known_ends(known, terms).tolist()
 
     def show(self, slot: Slot) -> Slot:
-        """Give a slot that has just been made its known prices."""
+        """Return this newly made slot, now given its known prices."""
         index, (ends, export_ends) = slot.index, self._ends
         slot.known_price = self._price[index + 1 : ends[index]].copy()
         slot.known_export_price = self._export_price[index + 1 : export_ends[index]].copy()

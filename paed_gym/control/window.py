@@ -27,7 +27,7 @@ class Horizon:
 
 
 def window(slot: Slot) -> tuple[Floats, Floats]:
-    """The demands and prices of this slot and the later ones in view."""
+    """Return the demands and prices of this slot and the later ones in view."""
     return (
         np.concatenate(((slot.demand_kw,), slot.future_demand_kw)),
         np.concatenate(((slot.price,), slot.future_price)),
@@ -35,7 +35,7 @@ def window(slot: Slot) -> tuple[Floats, Floats]:
 
 
 def span_in_view(slot: Slot, terms: Terms) -> Span:
-    """The same slots as a solver takes them. One made by hand may have no later surplus.
+    """Return the same slots as a solver takes them. One made by hand may have no later surplus.
 
     Its charges are plain rates on whatever is drawn above the peaks that the slot owes.
     """
@@ -51,7 +51,7 @@ def span_in_view(slot: Slot, terms: Terms) -> Span:
 
 
 def newly_seen(slot: Slot, seen: int) -> Iterator[tuple[float, float]]:
-    """The demand and price of each slot in view, after the first `seen` of the cycle."""
+    """Yield the demand and price of each slot in view, after the first `seen` of the cycle."""
     if seen <= slot.index:
         yield slot.demand_kw, slot.price
     for i in range(max(seen - slot.index - 1, 0), len(slot.future_demand_kw)):

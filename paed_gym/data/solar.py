@@ -57,7 +57,7 @@ class _Hours(NamedTuple):
 
 
 def solar_output(path: PathLike, starts: pd.DatetimeIndex, slot: pd.Timedelta) -> Floats:
-    """The output in some slots for each rated kW, matched by day and hour.
+    """Return the output in some slots for each rated kW, matched by day and hour.
 
     Of several years it takes the slot's own, or else the latest whole one.
     """
@@ -81,8 +81,8 @@ def solar_output(path: PathLike, starts: pd.DatetimeIndex, slot: pd.Timedelta) -
 
     def in_hour(at: pd.DatetimeIndex) -> Floats:
         usual = typical.reindex(_hour_of_year(at)).to_numpy()
-        own = watts.reindex(at).to_numpy() if hours.is_utc else usual
-        return np.where(np.isnan(own), usual, own)
+        stated = watts.reindex(at).to_numpy() if hours.is_utc else usual
+        return np.where(np.isnan(stated), usual, stated)
 
     # A slot takes the mean of its five minutes, since a zone may be half an hour off UTC.
     parts, hour = max(round(slot / pd.Timedelta(minutes=5)), 1), pd.Timedelta(hours=1)
@@ -168,7 +168,7 @@ def _hour_of_year(times: pd.DatetimeIndex) -> Any:
 def _whole_year(watts: pd.Series) -> pd.Series:
     """The latest reading of each hour of the year, from one whole year if there is one."""
     watts = watts[~((watts.index.month == 2) & (watts.index.day == 29))].sort_index()
-    whole = [own for _, own in watts.groupby(watts.index.year) if len(own) == len(_YEAR)]
+    whole = [year for _, year in watts.groupby(watts.index.year) if len(year) == len(_YEAR)]
     watts = whole[-1] if whole else watts
     latest = watts.groupby(_hour_of_year(watts.index)).last()
     if (missing := ~np.isin(_hour_of_year(_YEAR), latest.index)).any():
@@ -184,4 +184,6 @@ def _standard_time(starts: pd.DatetimeIndex) -> pd.DatetimeIndex:
     if starts.tz is None:
         return starts
     seasons = (pd.Timestamp(starts[0].year, month, 1, 12, tz=starts.tz) for month in (1, 7))
-    return starts.tz_convert("UTC").tz_localize(None) + min(own.utcoffset() for own in seasons)
+    return starts.tz_convert("UTC").tz_localize(None) + min(
+        moment.utcoffset() for moment in seasons
+    )

@@ -28,7 +28,7 @@ class AddedFeatures(gym.ObservationWrapper, RecordConstructorArgs):
             self.observation_names = [*env.get_wrapper_attr("observation_names"), *names]
 
     def added(self) -> Any:
-        """The entries in the current slot."""
+        """Return the entries in the current slot."""
         raise NotImplementedError
 
     def observation(self, observation: Any) -> Observation:

@@ -106,7 +106,7 @@ class DispatchEnv(gym.Env[Observation, Any], OnProblem):
         return observation, -cost - bill.peak_cost, True, False, info
 
     def slot(self, lookahead: float = 0, history_days: float = 0) -> Slot:
-        """The current slot, as shown to a policy that looks this far ahead and back.
+        """Return the current slot, as shown to a policy that looks this far ahead and back.
 
         The past is found among the environment's own cycles. Later demands are the forecast's,
         but for hindsight, which is a `lookahead` of `math.inf`.
@@ -126,7 +126,7 @@ class DispatchEnv(gym.Env[Observation, Any], OnProblem):
         return slot
 
     def sealed_wrappers(self) -> WrapperSnapshot | UnreadableError:
-        """The wrappers around this environment, for an `EnvAgent` in another process."""
+        """Return the wrappers around this environment, for an `EnvAgent` in another process."""
         return snapshot_from_inside(self)
 
     def render(self) -> Any:
@@ -170,7 +170,7 @@ class DispatchEnv(gym.Env[Observation, Any], OnProblem):
 
 
 def with_series(table: Observation, series: Floats, lookahead: int) -> Observation:
-    """A table of observations with the scaled demands and prices, and those that are in view.
+    """Return a table of observations with the scaled demands and prices, now and in view.
 
     The rows of `series` are the demand and the price.
     """

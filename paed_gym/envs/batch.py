@@ -82,7 +82,7 @@ class BatchedEnv(VectorEnv):
         return result
 
     def cycle_of(self, copy: int) -> BillingCycle:
-        """The cycle that a copy is playing."""
+        """Return the cycle that a copy is playing."""
         raise NotImplementedError
 
     def _begin(self, copies: Indices, indices: Indices) -> tuple[Observation, dict[str, Any]]:
@@ -161,5 +161,5 @@ class BatchedEnv(VectorEnv):
 
 
 def nan_action(copy: int, slot: int, whose: str = "The") -> InputError:
-    """The error for a NaN among a batch of actions."""
+    """Return the error for a NaN among a batch of actions."""
     return InputError(f"{whose} action of copy {copy} is NaN in slot {slot}.")

@@ -14,7 +14,7 @@ CHARGE_COLOURS = ("#D55E00", "#009E73", "#CC79A7", "#0072B2")
 
 
 def charge_colour(charge: int) -> str:
-    """The colour of a period charge, by its position in the tree."""
+    """Return the colour of a period charge, by its position in the tree."""
     return CHARGE_COLOURS[(charge - 1) % len(CHARGE_COLOURS)]
 
 
@@ -86,5 +86,5 @@ def _draw_periods(axes: Axes, cycle: BillingCycle, peaks_kw: Floats, step: float
             [(start, end - start) for start, end in bounds.reshape(-1, 2)], (0, 1),
             transform=axes.get_xaxis_transform(), color=colour, alpha=0.14, lw=0, zorder=0,
         )  # fmt: skip
-        own_kw, so_far = np.where(tree.masks[k, :played], peaks_kw[k], np.nan), edges[: played + 1]
-        axes.stairs(own_kw, so_far, baseline=None, color=colour, lw=2.2, label=label, zorder=3)
+        line_kw, so_far = np.where(tree.masks[k, :played], peaks_kw[k], np.nan), edges[: played + 1]
+        axes.stairs(line_kw, so_far, baseline=None, color=colour, lw=2.2, label=label, zorder=3)

@@ -16,7 +16,7 @@ from paed_gym.policies.registry import resolve_policy
 
 
 def core_of(env: gym.Env, user: object = None, unchanged: str | None = None) -> DispatchEnv:
-    """The bare environment. No wrapper on it may change what `user` needs `unchanged`."""
+    """Return the bare environment. No wrapper on it may change what `user` needs `unchanged`."""
     for wrapper in wrappers_of(env):
         if unchanged and unchanged in _changes(wrapper):
             raise misordered(user, wrapper, unchanged)
@@ -35,7 +35,7 @@ def core_of(env: gym.Env, user: object = None, unchanged: str | None = None) -> 
 
 
 def misordered(outer: object, inner: object, part: str) -> InputError:
-    """The error for a wrapper around one that changes a part which it needs as it was."""
+    """Return the error for a wrapper around one that changes a part which it needs as it was."""
     ours, theirs = type(outer).__name__, type(inner).__name__
     return InputError(
         f"{ours} needs the environment's own {part}, which {theirs} changes. "
@@ -82,7 +82,7 @@ class PolicyDriver:
         self._view = ahead, history_of(self.policy)
 
     def action(self) -> Observation:
-        """The action for the current step. Ask once a step."""
+        """Return the action for the current step. Ask once a step."""
         if self._decider is not None:
             action = self._function(self._decider.features())
             return np.clip(np.reshape(as_array(action), 1), -1.0, 1.0).astype(np.float32)

@@ -87,7 +87,7 @@ def source_of(suite: Any, cycles: Any, default: str) -> Any:
     """Return whichever of the arguments `suite` and `cycles` was given."""
     if suite is not None and cycles is not None:
         raise InputError("Give either suite or cycles, not both.")
-    return next(own for own in (suite, cycles, default) if own is not None)
+    return next(given for given in (suite, cycles, default) if given is not None)
 
 
 def checked_render_mode(mode: str | None) -> str | None:
@@ -98,14 +98,14 @@ def checked_render_mode(mode: str | None) -> str | None:
 
 
 def check_options(options: dict[str, Any] | None, *known: str) -> dict[str, Any]:
-    """`reset`'s options, refused if one is misspelt."""
+    """Return `reset`'s options, refused if one is misspelt."""
     if strange := set(options or ()) - set(known):
         raise InputError(f"reset has no option {strange.pop()!r}. It takes: {', '.join(known)}.")
     return options or {}
 
 
 def cycle_index(value: Any, count: int) -> int:
-    """The `cycle` option as a position among `count` cycles."""
+    """Return the `cycle` option as a position among `count` cycles."""
     index = whole_number("cycle", value)
     if index >= count:
         raise InputError(f"cycle must be from 0 to {count - 1}, not {index}.")
@@ -113,13 +113,13 @@ def cycle_index(value: Any, count: int) -> int:
 
 
 def least_bill(cycle: BillingCycle) -> tuple[float, float]:
-    """The optimum's bill and its gap."""
+    """Return the optimum's bill and its gap."""
     best = optimum(cycle)
     return best.bill.total, best.gap
 
 
 def final_info(bill: Bill, optimal_cost: float, gap: float, with_wear: bool) -> dict[str, float]:
-    """What `info` gains on the last step."""
+    """Return what `info` gains on the last step."""
     return (
         {
             "cost": bill.total,

@@ -44,7 +44,7 @@ class Film:
         self._scale_kw, self._backdrop = (math.nan, 0.0), np.empty(0, np.uint32)
 
     def frame(self, generator_kw: Floats, battery_kw: Floats | None = None) -> Frame:
-        """An RGB picture of the slots played so far."""
+        """Return an RGB picture of the slots played so far."""
         cycle, played = self._cycle, len(generator_kw)
         battery_kw = np.zeros(played) if battery_kw is None else battery_kw
         demand_kw = cycle.demand_kw[:played]

@@ -38,7 +38,7 @@ class Copy(NamedTuple):
 
 @compiled
 def next_slot(terms: TermArrays, state: Floats, cycle: Hindsight | BillingCycle) -> SlotView:
-    """The slot that follows a state."""
+    """Return the slot that follows a state."""
     t = int(state[INDEX])
     previous_kw, owed_kw = state[OUTPUT] if t else math.nan, state[PEAKS:]
     return SlotView(
@@ -54,7 +54,7 @@ def next_slot(terms: TermArrays, state: Floats, cycle: Hindsight | BillingCycle)
 
 @cache
 def residual_loop(name: str, kind: Any) -> Callable[..., None]:
-    """What makes the first decision of each fresh copy, and given actions plays the others'."""
+    """Return the loop that opens each fresh copy, and plays the others' actions."""
     guarded = kind.types[-1] != numba.types.none
     action = ACTIONS[name]
     is_due, propose, plan = action.rule[:3]

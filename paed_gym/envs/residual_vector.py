@@ -114,7 +114,7 @@ class ResidualVectorEnv(BatchedEnv, OnAction):
         return self._playing[copy]
 
     def policy_for(self, function: Any) -> Policy:
-        """The policy that runs a `features -> action` function as this environment does."""
+        """Return the policy that runs a `features -> action` function as this environment does."""
         if self.single_observation_space != self.action_entry.space():
             raise InputError(
                 "The model cannot be scored as it is: its observations hold a critic's hindsight. "
@@ -158,14 +158,14 @@ class ResidualVectorEnv(BatchedEnv, OnAction):
         return Copy(terms, state, controller, hindsight, exports, budget)
 
     def _bills(self, copy: int) -> tuple[Bill, float, float]:
-        cycle, own, teacher = (
+        cycle, kept, teacher = (
             self._playing[copy],
             self._table.copies[copy],
             self.action_entry.teacher,
         )
-        bill = bill_after(cycle.terms, own.state.tolist())
+        bill = bill_after(cycle.terms, kept.state.tolist())
         if not cycle.terms.needs_programme:
-            return bill, own.hindsight.bill, 0.0
+            return bill, kept.hindsight.bill, 0.0
         is_too_slow = self._autoreset and teacher and teacher.peaks_kw
         return (bill, math.nan, 0.0) if is_too_slow else (bill, *least_bill(cycle))
 

@@ -55,16 +55,16 @@ class ResidualAction(gym.Wrapper, RecordConstructorArgs, OnAction):
                 return observation, total, terminated, truncated, info
 
     def features(self) -> Observation:
-        """The features at the current decision; after the end, those of the last one."""
+        """Return the features at the current decision; after the end, those of the last one."""
         return self._controller.features.copy()
 
     def function_of(self, policy: Any) -> Any:
-        """The `features -> action` function by which a policy plays here, if it has one."""
-        name, own = name_of(policy), type(self).__name__
+        """Return the `features -> action` function by which a policy plays here, if it has one."""
+        name, wrapper = name_of(policy), type(self).__name__
         if isinstance(policy, Guard):
             guards = (getattr(w, "guard_ratio", 0) for w in wrappers_of(self.env))
             if policy.carry or policy.ratio not in guards:
-                cure = f"Put GuardAction(env, {policy.ratio}) inside {own}"
+                cure = f"Put GuardAction(env, {policy.ratio}) inside {wrapper}"
                 raise InputError(
                     f"{name} is guarded. "
                     f"{'Record it on the bare environment' if policy.carry else cure}."
@@ -76,9 +76,9 @@ class ResidualAction(gym.Wrapper, RecordConstructorArgs, OnAction):
         elif getattr(policy, "action_entry", None) == self.action_entry:
             hours, function = policy.decision_hours, policy.function
         else:
-            raise InputError(f"{name} does not act through {own}. Leave that wrapper out.")
+            raise InputError(f"{name} does not act through {wrapper}. Leave that wrapper out.")
         if hours != self.decision_hours:
-            raise InputError(f"{name} needs {own}(env, decision_hours={hours:g}).")
+            raise InputError(f"{name} needs {wrapper}(env, decision_hours={hours:g}).")
         return function
 
 
@@ -90,11 +90,11 @@ class ResidualFeatures(gym.ObservationWrapper, RecordConstructorArgs):
     def __init__(self, env: gym.Env) -> None:
         RecordConstructorArgs.__init__(self)
         super().__init__(env)
-        inside = (own for own in wrappers_of(env) if isinstance(own, ResidualAction))
+        inside = (wrapper for wrapper in wrappers_of(env) if isinstance(wrapper, ResidualAction))
         self._source: Any = next(inside, None)
         if self._source is None or self._only not in ("", self._source.action_entry.name):
-            own = self._only.title() or "Residual"
-            raise InputError(f"{own}Features goes around {own}Action.")
+            kind = self._only.title() or "Residual"
+            raise InputError(f"{kind}Features goes around {kind}Action.")
         self.observation_names = self._source.action_entry.feature_names
         self.observation_space = self._source.action_entry.space()
 

@@ -12,7 +12,7 @@ from paed_gym.model.cycle import BillingCycle, Floats
 
 
 def reward_scale(cycle: BillingCycle) -> float:
-    """One over a day's fuel at full output and the charges on a battery's power, or 1 if none."""
+    """Return one over a day's fuel at full output plus the charges on a battery's power, or 1."""
     terms = cycle.terms
     shaved = terms.store.power_kw * sum(terms.charges.rates)
     return 1.0 / (24.0 * terms.fuel_per_hour(cycle.capacity_kw) + shaved or 1.0)
@@ -21,7 +21,7 @@ def reward_scale(cycle: BillingCycle) -> float:
 def reference_costs(
     policy: Policy, cycle: BillingCycle, seed: Seed, earlier: Sequence[BillingCycle]
 ) -> Floats:
-    """What a policy pays in each slot, with its peaks as they rise."""
+    """Return what a policy pays in each slot, with its peaks as they rise."""
     done = play(policy, cycle, seed, earlier)
     peaks_kw = running_peaks(cycle, grid_draw(cycle, *done))
     owed = sum(map(operator.mul, cycle.terms.charges.rates, peaks_kw))

@@ -104,7 +104,7 @@ class NativeVectorEnv(BatchedEnv, OnProblem):
         return self.cycles[self.cycle_indices.item(copy)]
 
     def policy_for(self, function: Any) -> Policy:
-        """The policy that runs an `observation -> action` function as this environment does."""
+        """Return a policy that runs an `observation -> action` function as it would run here."""
         return bare_policy(
             self.problem.env_id,
             self.lookahead,

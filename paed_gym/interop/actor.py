@@ -21,7 +21,7 @@ class Actor(Episodic):
 
     Attributes:
         steps: Where not 0, the model picks one of this many even steps of the action.
-        own_model: The model, if it is of a kind whose state nothing here clears.
+        foreign_model: The model, if it is of a kind whose state nothing here clears.
     """
 
     def __init__(self, model: Any, filters: Sequence[Filter] = ()) -> None:
@@ -34,8 +34,8 @@ class Actor(Episodic):
         self._settings = {"deterministic": True} if is_told else {}
         self._acting, self._state = self._network, None
         self._takes_batches: bool | None = False if "deterministic" in accepted else None
-        is_own = not (_is_stock(model) or isinstance(model, Episodic))
-        self.own_model = self._network if is_own else None
+        is_foreign = not (_is_stock(model) or isinstance(model, Episodic))
+        self.foreign_model = self._network if is_foreign else None
 
     def reset(self) -> None:
         self._state = None
@@ -43,12 +43,12 @@ class Actor(Episodic):
             self._acting = for_one_cycle(self._network)
             begin_cycle(self._acting)
         self.filters = [*map(copy.copy, self.filters)]  # a copy of the actor shares no frames
-        for own in self.filters:
-            own.reset()
+        for layer in self.filters:
+            layer.reset()
 
     def __call__(self, observation: Any, **arguments: Any) -> Any:
-        for own in self.filters:
-            observation = own(observation)
+        for layer in self.filters:
+            observation = layer(observation)
         if self._state is not None:
             arguments["state"] = self._state
         result = self._predict(observation, arguments | self._settings)
@@ -83,7 +83,7 @@ class FunctionModel(Episodic):
         begin_cycle(self._function)
 
     def predict(self, observation: Any, deterministic: bool = True) -> tuple[Any]:
-        """The function's action."""
+        """Return the function's action."""
         return (self._function(observation),)
 
 

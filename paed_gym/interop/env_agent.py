@@ -84,8 +84,10 @@ class EnvAgent:
         envs = getattr(model, "get_env", lambda: None)()
         filters, unknown = filters_of(envs) if wrap is None or normalize is None else ([], [])
         filters = _with_normaliser(model, filters, normalize, allow_pickle)
-        notes = [f"{own} is taken to change no observation and no action" for own in unknown]
-        is_scaled = any(isinstance(own, Normaliser) for own in filters)
+        notes = [
+            f"{wrapper} is taken to change no observation and no action" for wrapper in unknown
+        ]
+        is_scaled = any(isinstance(layer, Normaliser) for layer in filters)
         if normalize is None and not is_scaled and may_hide_normalising(model):
             notes.append("it is taken to have been trained without VecNormalize")
         if wrap is not None:
@@ -109,7 +111,7 @@ class EnvAgent:
             self.policy.decision_hours = decision_hours or self.policy.decision_hours
         elif decision_hours:
             raise InputError(f"decision_hours is for a model of {LIVE_ID}, and this is none.")
-        self._own_model = actor.own_model
+        self._foreign_model = actor.foreign_model
         self.name = name or name_of(model)
         self.lookahead = getattr(self.policy, "lookahead", 0)
         self.history_days = history_of(self.policy)
@@ -144,7 +146,7 @@ def _with_normaliser(
 ) -> list[Filter]:
     """The filters, with the normaliser that was given in the place of any that was found."""
     if normalize is None:
-        if any(isinstance(own, Normaliser) for own in filters) or not shows_normalising(model):
+        if any(isinstance(layer, Normaliser) for layer in filters) or not shows_normalising(model):
             return filters
         raise InputError(
             "The model cannot be scored as it is: it was trained under VecNormalize, whose "
@@ -156,5 +158,5 @@ def _with_normaliser(
         given = [Normaliser.load(Path(normalize), allow_pickle)]
     elif normalize is not False:
         given = [Normaliser(normalize)]
-    at = next((i for i, own in enumerate(filters) if isinstance(own, Normaliser)), None)
+    at = next((i for i, layer in enumerate(filters) if isinstance(layer, Normaliser)), None)
     return [*given, *filters] if at is None else [*filters[:at], *given, *filters[at + 1 :]]

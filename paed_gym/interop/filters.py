@@ -28,7 +28,7 @@ class Normaliser:
 
     @classmethod
     def load(cls, path: Path, allow_pickle: bool) -> "Normaliser":
-        """From the file of `VecNormalize.save`."""
+        """Return the statistics in a file of `VecNormalize.save`."""
         if not allow_pickle:
             raise InputError(
                 f"Loading {path} unpickles it, which can run any code. If you trust the file, pass "
@@ -46,10 +46,10 @@ class Normaliser:
         return bool(self._scales)
 
     def space(self, space: Space) -> Space:
-        """The space after it, which is the same. It must be that of the statistics."""
+        """Return the space after it, which is the same. It must be that of the statistics."""
         for key, (mean, _) in self._scales.items():
-            own: Any = space if key is None else getattr(space, "spaces", {}).get(key)
-            if own is None or own.shape != mean.shape:
+            part: Any = space if key is None else getattr(space, "spaces", {}).get(key)
+            if part is None or part.shape != mean.shape:
                 raise InputError(f"normalize is for observations of shape {mean.shape}.")
         return space
 
@@ -76,7 +76,7 @@ class Stacker:
         self._stack: Any = None
 
     def space(self, space: Space) -> Space:
-        """The space after it."""
+        """Return the space after it."""
         return self._stacked_space
 
     def reset(self) -> None:

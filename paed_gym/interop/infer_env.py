@@ -33,7 +33,7 @@ _UNKNOWN_CONTROLS = "one entry drives any generator there is, unless given contr
 def unwrapped_player(
     model: Any, env_id: str | None, lookahead: int, controls: Controlled | None
 ) -> tuple[Player, str]:
-    """The player that a model's spaces alone suggest, and the same in words."""
+    """Return the player that a model's spaces alone suggest, and the same in words."""
     seen = getattr(model, "observation_space", observation_space(lookahead))
     actions = getattr(model, "action_space", action_space())
     size = int(np.prod(seen.shape or 0))
@@ -52,11 +52,12 @@ def unwrapped_player(
     ]
     known += [
         (
-            own.space(),
+            action.space(),
             partial(ResidualPolicy, name),
-            f"behind the {name} action, at decision_hours={own.decision_hours:g}, and its features",
+            f"behind the {name} action, at decision_hours={action.decision_hours:g}, "
+            "and its features",
         )
-        for name, own in ACTIONS.items()
+        for name, action in ACTIONS.items()
     ]
     if env_id in (None, LIVE_ID):
         known.append((live_space(), LivePolicy, f"in the bare {LIVE_ID}"))
@@ -90,14 +91,14 @@ def wrapped_player(
     env_id: str | None,
     controls: Controlled | None,
 ) -> tuple[Player, str]:
-    """The player in the environment whose wrapped spaces equal the model's, and any doubt."""
+    """Return the player in the environment whose wrapped spaces are the model's, and any doubt."""
     fitting, misses = dict[str, gym.Env](), dict[str, str]()
     plain, both = sample_cycle(), sample_cycle(Battery(20, 40))
     sites = [plain, both, plain.replace(ramp_up_kw=15, ramp_down_kw=15)]
     if controls:
         sites = [{"battery": both.replace(capacity_kw=0), "both": both}.get(controls, plain)]
-    sites += [own.replace(no_load_cost=1.0) for own in sites if not own.terms.is_slow]
-    trials = [(ENV_IDS[0], plain)] * (controls is None) + [(ENV_IDS[1], own) for own in sites]
+    sites += [site.replace(no_load_cost=1.0) for site in sites if not site.terms.is_slow]
+    trials = [(ENV_IDS[0], plain)] * (controls is None) + [(ENV_IDS[1], site) for site in sites]
     for name, cycle in [*trials, (LIVE_ID, plain)]:
         if name in fitting or env_id not in (None, name) or (name == LIVE_ID and fitting):
             continue
@@ -105,7 +106,7 @@ def wrapped_player(
             ahead: Any = {"lookahead": lookahead} if lookahead else {}
             env = wrap(gym.make(name, cycles=[cycle], **ahead))
             _check_fits(model, env, filters)
-            if any(hasattr(own, "action_entry") for own in wrappers_of(env)):
+            if any(hasattr(wrapper, "action_entry") for wrapper in wrappers_of(env)):
                 env.get_wrapper_attr("action_entry").supports.check(cycle.terms.has, "its action")
             fitting[name] = env
         except Exception as error:
@@ -123,10 +124,14 @@ def wrapped_player(
         if first[0].shape != first[1].shape or not np.allclose(*first):
             raise InputError("wrap fits both PAED-v0 and PAEDSite-v0. Choose one with env_id.")
     # Unless it was named, the sample cycles do not show what equipment the model was trained with.
-    own, is_known = snapshot[-1], controls or not snapshot[-1].fixes_controls
-    is_open = not is_known and own.env_id == ENV_IDS[1] and own.attributes["controls"].size == 1
-    own = own._replace(fixes_controls=own.fixes_controls and bool(controls))
-    return player_behind(own), _UNKNOWN_CONTROLS * is_open
+    innermost, is_known = snapshot[-1], controls or not snapshot[-1].fixes_controls
+    is_open = (
+        not is_known
+        and innermost.env_id == ENV_IDS[1]
+        and innermost.attributes["controls"].size == 1
+    )
+    innermost = innermost._replace(fixes_controls=innermost.fixes_controls and bool(controls))
+    return player_behind(innermost), _UNKNOWN_CONTROLS * is_open
 
 
 def _check_fits(model: Any, env: gym.Env, filters: Sequence[Filter]) -> None:
@@ -136,8 +141,8 @@ def _check_fits(model: Any, env: gym.Env, filters: Sequence[Filter]) -> None:
         if isinstance(wrapper, gym.wrappers.NormalizeObservation) and wrapper.obs_rms.count < 2:
             raise InputError("NormalizeObservation is new: give it the obs_rms of training")
     seen = env.observation_space
-    for own in filters:
-        seen = own.space(seen)
+    for layer in filters:
+        seen = layer.space(seen)
     for name, ours in (("observation_space", seen), ("action_space", env.action_space)):
         if (theirs := getattr(model, name, ours)) != ours:
             shapes = ours.shape != theirs.shape
@@ -148,7 +153,7 @@ def _check_fits(model: Any, env: gym.Env, filters: Sequence[Filter]) -> None:
 
 
 def check_env_id(env_id: str | None) -> str | None:
-    """The id without its package, if it is one of ours."""
+    """Return the id without its package, if it is one of ours."""
     if env_id is not None and (env_id := str(env_id).removeprefix("paed_gym:")) not in ENV_IDS:
         raise unknown("env_id", env_id, ENV_IDS)
     return env_id

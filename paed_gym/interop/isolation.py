@@ -48,7 +48,7 @@ class Watch:
             self._theirs = getattr(self._theirs, part)
         self._is_model = _is_ours(self._theirs)
         if self._is_model:  # an `EnvAgent` may hold one of the caller's
-            self._theirs = getattr(self._theirs, "_own_model", None)
+            self._theirs = getattr(self._theirs, "_foreign_model", None)
         self._first: Snapshot | None = None
         if self._theirs is not None:
             with suppress(Exception):  # one that cannot be pickled cannot be checked
@@ -59,7 +59,7 @@ class Watch:
         return for_one_cycle(self._policy)
 
     def leaks(self, terms: Terms) -> list[str]:
-        """The attributes in which the cycles so far would still show after `reset`."""
+        """Return the attributes in which the cycles so far would still show after `reset`."""
         theirs = self._theirs
         if not self._first or self._leaks:
             return self._leaks
@@ -89,8 +89,8 @@ def _is_method_of(value: Any, owner: object) -> bool:
 def _can_copy(policy: object) -> bool:
     if _is_ours(policy):
         return True
-    values = (own for own in getattr(policy, "__dict__", {}).values())
-    refers = any(not _is_method_of(own, policy) and _leads_to(own, policy) for own in values)
+    values = (value for value in getattr(policy, "__dict__", {}).values())
+    refers = any(not _is_method_of(value, policy) and _leads_to(value, policy) for value in values)
     return not refers and not hasattr(type(policy), "__del__")
 
 
@@ -98,12 +98,14 @@ def _leads_to(value: Any, target: object, depth: int = _DEPTH) -> bool:
     if value is target or not depth or isinstance(value, type | ModuleType) or is_shared(value):
         return value is target
     inside = value.__closure__ or () if isinstance(value, FunctionType) else gc.get_referents(value)
-    return any(_leads_to(own, target, depth - 1) for own in islice(inside, _BREADTH))
+    return any(_leads_to(item, target, depth - 1) for item in islice(inside, _BREADTH))
 
 
 def _attributes(policy: object) -> dict[str, Any]:
     kinds = type(policy).__mro__
-    slots = [key for kind in kinds for key, own in vars(kind).items() if ismemberdescriptor(own)]
+    slots = [
+        key for kind in kinds for key, member in vars(kind).items() if ismemberdescriptor(member)
+    ]
     held = {name: getattr(policy, name, None) for name in slots} | getattr(policy, "__dict__", {})
     return {name: _contents(value) for name, value in held.items()}
 
@@ -128,9 +130,9 @@ def _contents(value: Any, depth: int = _DEPTH) -> Any:
     if isinstance(value, random.Random | np.random.Generator | np.random.RandomState):
         return repr(copy.deepcopy(value).random())
     if isinstance(value, set):
-        return sorted(repr(_contents(own, depth - 1)) for own in value)
+        return sorted(repr(_contents(item, depth - 1)) for item in value)
     if isinstance(value, list | tuple | deque):
         ends = [*islice(value, _BREADTH), *islice(reversed(value), _BREADTH)]
-        return len(value), [_contents(own, depth - 1) for own in ends]
+        return len(value), [_contents(end, depth - 1) for end in ends]
     held = value if isinstance(value, Mapping) else getattr(value, "__dict__", {})
-    return _contents([own for item in held.items() for own in item], depth)
+    return _contents([part for item in held.items() for part in item], depth)

@@ -71,7 +71,7 @@ class ProxyEnv(gym.Env):
         return self.current.peaks_kw
 
     def slot(self, lookahead: int = 0, history_days: float = 0) -> Slot:
-        """The current slot."""
+        """Return the current slot."""
         if lookahead > self._snapshot.lookahead or history_days > self._snapshot.history_days:
             raise InputError(
                 "A wrapper asks for more of the future or the past than it declares. Give the "

@@ -22,7 +22,7 @@ _WATCHERS = ("VecMonitor", "VecCheckNan", "VecVideoRecorder")
 
 
 def filters_of(envs: Any) -> tuple[list[Filter], list[str]]:
-    """What a `VecEnv`'s wrappers do to observations, from the inside out, and the unknown ones."""
+    """Return what a `VecEnv`'s wrappers do to observations, inside out, and the unknown ones."""
     filters: list[Filter] = []
     unknown = []
     while "venv" in getattr(envs, "__dict__", ()):
@@ -40,7 +40,7 @@ def filters_of(envs: Any) -> tuple[list[Filter], list[str]]:
 
 
 def player_of(envs: Any) -> Player:
-    """How an actor plays as it does in the first environment of a `VecEnv`."""
+    """Return how an actor plays as it does in the first environment of a `VecEnv`."""
     envs = envs.unwrapped
     if isinstance(getattr(envs, "envs", None), gym.vector.VectorEnv):  # a VecEnvAdapter
         envs = envs.envs
@@ -85,17 +85,17 @@ def _refusal(wrapper: str) -> InputError:
 
 
 def is_off_policy(model: Any) -> bool:
-    """Whether it is SAC, DQN or the like."""
+    """Return whether it is SAC, DQN or the like."""
     return hasattr(model, "replay_buffer_class")
 
 
 def may_hide_normalising(model: Any) -> bool:
-    """Whether an off-policy model was loaded with an environment, which wipes the evidence."""
+    """Return whether an off-policy model was loaded with an environment, which hides that."""
     return is_off_policy(model) and bool(model.num_timesteps) and model._last_obs is None
 
 
 def shows_normalising(model: Any) -> bool:
-    """Whether a model's last observations show that `VecNormalize` scaled them, or may have.
+    """Return whether a model's last observations show that `VecNormalize` scaled them, or may have.
 
     Stable-Baselines3 keeps an original one under `VecNormalize`, even if that scales only rewards.
     An off-policy model always keeps one, which is otherwise the observation before the last.

@@ -53,7 +53,7 @@ class WrapperSnapshot(NamedTuple):
         return self.attributes["lookahead"]
 
     def around(self, core: gym.Env) -> gym.Env:
-        """A new copy of the wrappers, around another bare environment."""
+        """Return a new copy of the wrappers, around another bare environment."""
         env = _Unpickler(self.content, core).load()
         for wrapper in wrappers_of(env):
             if isinstance(wrapper, gym.wrappers.NormalizeObservation):
@@ -62,14 +62,14 @@ class WrapperSnapshot(NamedTuple):
 
 
 def wrappers_of(env: gym.Env) -> Iterator[gym.Wrapper]:
-    """An environment's wrappers, from the outside in."""
+    """Yield an environment's wrappers, from the outside in."""
     while isinstance(env, gym.Wrapper):
         yield env
         env = env.env
 
 
 def take_snapshot(env: gym.Env) -> WrapperSnapshot:
-    """The wrappers of one of our environments, as they are now."""
+    """Return the wrappers of one of our environments, as they are now."""
     core = env.unwrapped
     if (problem := vars(type(core)).get("problem")) is None:  # a subclass may observe otherwise
         raise UnreadableError(f"{type(core).__name__} is not PAED-v0, PAEDSite-v0 or PAEDLive-v0")
@@ -89,8 +89,12 @@ def snapshot_from_inside(core: gym.Env) -> WrapperSnapshot | UnreadableError:
     That environment has no link to its wrappers, so they are looked for. An error is returned,
     since raising one would end the process.
     """
-    found = (own for own in gc.get_objects() if issubclass(type(own), gym.Wrapper))
-    chains = [[*wrappers_of(own)] for own in found if "env" in vars(own) and own.unwrapped is core]
+    found = (thing for thing in gc.get_objects() if issubclass(type(thing), gym.Wrapper))
+    chains = [
+        [*wrappers_of(wrapper)]
+        for wrapper in found
+        if "env" in vars(wrapper) and wrapper.unwrapped is core
+    ]
     try:
         return take_snapshot(max(chains, key=len)[0] if chains else core)
     except UnreadableError as error:

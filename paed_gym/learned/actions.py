@@ -49,13 +49,13 @@ class Action(NamedTuple):
     adjust: Callable[[ControllerState, float], None] = shift_levels
 
     def space(self, size: int = 0) -> Box:
-        """The bounds of what an agent sees, or of `size` entries with a critic's."""
+        """Return the bounds of what an agent sees, or of `size` entries with a critic's."""
         return Box(-FEATURE_LIMIT, FEATURE_LIMIT, (size or len(self.feature_names),), np.float32)
 
 
 @compiled
 def offset_kw(state: ControllerState, reach: float, action: float) -> float:
-    """The offset that an action asks for."""
+    """Return the offset that an action asks for."""
     return min(max(action, -1.0), 1.0) * reach * state.marks[UNIT_KW]
 
 
@@ -77,7 +77,7 @@ ACTIONS = {action.name: action for action in (CAP, RECALL, STORAGE, RESERVE)}
 
 
 def action_named(name: str) -> Action:
-    """An entry of the table."""
+    """Return an entry of the table."""
     if name not in ACTIONS:
         raise unknown("action", name, ACTIONS)
     return ACTIONS[name]

@@ -62,7 +62,7 @@ def _whole_slots(terms: TermArrays, hours: float) -> int:
 @compiled
 def propose(terms: TermArrays, slot: SlotView, state: ControllerState, out: Observation) -> None:
     """Set `pace`'s level, as the histograms have it, and write the features."""
-    histograms, totals = state.own
+    histograms, totals = state.extra
     unseen = slice(int(totals[SEEN]), state.lead + slot.index + 1)
     remember(histograms, totals, terms, state.demand_kw[unseen], state.price[unseen])
     state.levels_kw[0] = describe(histograms, totals, terms, slot, out)
@@ -71,11 +71,11 @@ def propose(terms: TermArrays, slot: SlotView, state: ControllerState, out: Obse
 
 @compiled
 def plan(terms: TermArrays, slot: SlotView, state: ControllerState) -> Order:
-    """The level or the peak owed, whichever is higher, even where the peak is free."""
+    """Return the level or the peak owed, whichever is higher, even where the peak is free."""
     return generator_order(max(state.levels_kw[0], slot.owed_kw[0]))
 
 
-RULE = Rule(is_stale, propose, plan, own=_opening, interval=_whole_slots, history_days=0)
+RULE = Rule(is_stale, propose, plan, extra=_opening, interval=_whole_slots, history_days=0)
 
 
 @compiled
@@ -218,7 +218,7 @@ def describe(
 
 
 def from_top(histograms: Floats, per_weekday: float, per_weekend: float) -> tuple[Floats, ...]:
-    """Sums from the top bin down: of each histogram, of all days so far, and of those to come."""
+    """Return sums from the top bin down: of each histogram, of past days, and of coming ones."""
     weekdays, weekends, recent = histograms[:, ::-1].cumsum(axis=1)
     coming = per_weekday * weekdays + per_weekend * weekends
     return weekdays, weekends, recent, weekdays + weekends, coming
@@ -226,7 +226,7 @@ def from_top(histograms: Floats, per_weekday: float, per_weekend: float) -> tupl
 
 @compiled
 def level(sums: Floats, threshold: float, top: float) -> float:
-    """Where premiums summed from the top bin down reach a threshold, over the highest demand."""
+    """Return where premiums summed from the top reach a threshold, over the highest demand."""
     if not 0.0 < threshold <= sums[-1]:
         return 0.0
     i = first_reaching(sums, threshold)
@@ -235,19 +235,19 @@ def level(sums: Floats, threshold: float, top: float) -> float:
 
 
 def first_reaching(sums: Floats, threshold: float) -> int:
-    """The first bin whose sum is at least a threshold that the last one reaches."""
+    """Return the first bin whose sum is at least a threshold that the last one reaches."""
     return int(sums.searchsorted(threshold))
 
 
 @compiled
 def log_ratio(rent: float, charge: float) -> float:
-    """The logarithm of a ratio that is held between 1/10 and 20."""
+    """Return the logarithm of a ratio that is held between 1/10 and 20."""
     return math.log(min(max(rent / charge, 0.1), 20.0))
 
 
 @compiled
 def weekend_slots_between(terms: TermArrays, first: float, last: float) -> float:
-    """How many of these slots fall on a Saturday or a Sunday."""
+    """Return how many of these slots fall on a Saturday or a Sunday."""
     if terms.week_start < 0.0:
         return 0.0
     begin, end = (

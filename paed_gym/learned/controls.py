@@ -24,13 +24,13 @@ class Controls(NamedTuple):
 
     @classmethod
     def of(cls, terms: Sequence[Terms]) -> "Controls":
-        """What serves every one of some cycles."""
-        battery = any(own.battery is not None for own in terms)
-        return cls(not battery or any(own.capacity_kw for own in terms), battery)
+        """Return what serves every one of some cycles."""
+        battery = any(one.battery is not None for one in terms)
+        return cls(not battery or any(one.capacity_kw for one in terms), battery)
 
     @classmethod
     def named(cls, name: Controlled) -> "Controls":
-        """The inverse of `name`."""
+        """Return the inverse of `name`."""
         if name not in get_args(Controlled):
             raise unknown("controls", name, get_args(Controlled))
         return cls(name != "battery", name != "generator")
@@ -51,7 +51,7 @@ class Controls(NamedTuple):
         return self.generator + self.battery
 
     def read(self, action: Any, terms: Terms, slot_index: int) -> tuple[float, float]:
-        """The generator's output and the battery's power that an action asks for, unclipped."""
+        """Return the generator's output and battery's power that an action asks for, unclipped."""
         if not self.battery:
             try:
                 share = checked_number(action, "The action", slot_index)
@@ -70,13 +70,13 @@ class Controls(NamedTuple):
         return output_kw, _share(entries[-1], "The battery's action", slot_index) * terms.store[0]
 
     def exact_action(self, output_kw: float, battery_kw: float, terms: Terms) -> Floats:
-        """The inverse of `read`, in float64, since rounding to float32 could overspend a guard."""
+        """Return the inverse of `read`, in float64, since float32 could overspend a guard."""
         output = 2.0 * output_kw / (terms.capacity_kw or 1.0) - 1.0
         power = battery_kw / (terms.store.power_kw or 1.0)
         return np.array([output] * self.generator + [power] * self.battery)
 
     def action(self, output_kw: float, battery_kw: float, terms: Terms) -> Observation:
-        """The same in float32, within its bounds and rounded up so as to set no new peak."""
+        """Return the same in float32, within its bounds and rounded up so as to set no new peak."""
         exact = np.minimum(np.maximum(self.exact_action(output_kw, battery_kw, terms), -1.0), 1.0)
         action = exact.astype(np.float32)
         return np.where(action < exact, np.nextafter(action, np.float32(1)), action)

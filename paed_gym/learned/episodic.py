@@ -30,7 +30,7 @@ def begin_cycle(function: object) -> None:
 
 
 def is_shared(value: Any) -> bool:
-    """Whether a value is a model, a file or a large array, which copies share."""
+    """Return whether a value is a model, a file or a large array, which copies share."""
     is_model = hasattr(type(value), "get_env") or hasattr(type(value), "state_dict")
     is_large = isinstance(value, np.ndarray) and value.nbytes > _LARGE_BYTES
     return is_model or is_large or isinstance(value, io.IOBase)
@@ -85,7 +85,7 @@ class Snapshot:
         self._content, self._shared = content.getvalue(), pickler.shared
 
     def restored(self) -> Any:
-        """A new copy."""
+        """Return a new copy."""
         return _Restorer(self._content, self._shared).load()
 
 
@@ -104,15 +104,15 @@ class Fresh(Episodic):
 
 
 def afresh(policy: Any) -> Any:
-    """A policy whose function, if it has one, takes nothing from one cycle into the next.
+    """Return a policy whose function, if it has one, takes nothing from one cycle into the next.
 
     A function that cannot be pickled is left as it is.
     """
     from_function = getattr(type(policy), "calls_function", False)
     part = "function" if from_function else getattr(type(policy), "delegates_to", None)
-    if part is None or isinstance(own := getattr(policy, part), Episodic | Network):
+    if part is None or isinstance(held := getattr(policy, part), Episodic | Network):
         return policy
     policy = copy.copy(policy)
     with suppress(Exception):
-        setattr(policy, part, Fresh(own) if from_function else afresh(own))
+        setattr(policy, part, Fresh(held) if from_function else afresh(held))
     return policy

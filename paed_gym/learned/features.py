@@ -28,13 +28,13 @@ def _write_in_a_loop(out: Any, values: tuple[float, ...], limit: float) -> None:
 
 @compiled
 def sets_free_draw(terms: TermArrays, owed_kw: float, free_kw: float) -> bool:
-    """Whether a peak owed is the free draw, but for rounding, an action's of capacity included."""
+    """Return whether a peak owed is the free draw, but for rounding, also that of an action."""
     return owed_kw <= free_kw * ROUNDING + 1e-14 * terms.capacity_kw
 
 
 @compiled
 def target_of(terms: TermArrays, slot: SlotView, levels_kw: Floats) -> tuple[float, float, float]:
-    """The free draw, the rates on the first kW above it, and the height that some levels aim for.
+    """Return the free draw, the rates on the first kW above it, and the height aimed for.
 
     That is the limit, or how far under the free draw the limit would be if it could fall.
     """
@@ -51,12 +51,15 @@ def target_of(terms: TermArrays, slot: SlotView, levels_kw: Floats) -> tuple[flo
 
 @compiled
 def log_within(value: float, least: float, most: float) -> float:
-    """The logarithm of a value that is first clipped."""
+    """Return the logarithm of a value that is first clipped."""
     return math.log(min(max(value, least), most))
 
 
 @compiled
 def wave(terms: TermArrays, clock: float, period: float) -> tuple[float, float]:
-    """The sine and cosine of an hour of the week, over a period. Both are 0 without a date."""
+    """Return the sine and cosine of an hour of the week, over a period.
+
+    Both are 0 without a date.
+    """
     dated, angle = 1.0 * (terms.week_start >= 0.0), clock * math.pi / (0.5 * period)
     return dated * math.sin(angle), dated * math.cos(angle)

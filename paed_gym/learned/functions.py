@@ -42,11 +42,11 @@ class ObservationPolicy:
         return self.read(self.function(self.observe(slot)), slot)
 
     def observe(self, slot: Slot) -> Observation:
-        """What the environment shows in a slot."""
+        """Return what the environment shows in a slot."""
         return observe(self._terms, slot, self.lookahead)
 
     def read(self, action: Any, slot: Slot) -> Act:
-        """What an action asks of the equipment."""
+        """Return what an action asks of the equipment."""
         share = checked_number(action, "The action", slot.index)
         return to_output_kw(share, self._terms.capacity_kw)
 
@@ -103,7 +103,7 @@ def bare_policy(
     name: str | None = None,
     engine: bool | None = None,
 ) -> ObservationPolicy:
-    """The policy that runs a function in `PAED-v0` or `PAEDSite-v0`."""
+    """Return the policy that runs a function in `PAED-v0` or `PAEDSite-v0`."""
     if env_id == "PAED-v0":
         return ObservationPolicy(function, lookahead, name=name)
     return SitePolicy(function, lookahead, name=name, controls=controls, engine=engine)

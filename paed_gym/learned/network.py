@@ -50,7 +50,7 @@ class Network:
         return np.minimum(np.maximum(observation.dot(weight.T) + bias, -1), 1)
 
     def arrays(self) -> dict[str, Array]:
-        """The layers by the names they are stored under: `weight_0`, `bias_0` and so on."""
+        """Return the layers by the names they are stored under: `weight_0`, `bias_0` and so on."""
         return {
             f"{part}_{i}": array
             for i, layer in enumerate(self.layers)
@@ -59,7 +59,7 @@ class Network:
 
     @classmethod
     def from_arrays(cls, arrays: dict[str, Array], source: object, most_outputs: int = 1) -> Self:
-        """The inverse of `arrays`, for layers that must be finite and fit together."""
+        """Return the inverse of `arrays`, for layers that must be finite and fit together."""
         names = [(f"weight_{i}", f"bias_{i}") for i in range(max(len(arrays) // 2, 1))]
         if set(arrays) != {name for pair in names for name in pair}:
             raise InputError(f"{source} should hold weight_0, bias_0, weight_1 and so on.")
@@ -80,14 +80,14 @@ class Network:
 
 
 def pack_arrays(arrays: dict[str, Array]) -> bytes:
-    """The content of an `.npz` file."""
+    """Return the content of an `.npz` file."""
     buffer = io.BytesIO()
     np.savez(buffer, **arrays)  # type: ignore[arg-type]
     return buffer.getvalue()
 
 
 def unpack_arrays(content: bytes, source: object) -> dict[str, Array]:
-    """The arrays in an `.npz` file. Nothing is unpickled."""
+    """Return the arrays in an `.npz` file. Nothing is unpickled."""
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             if sum(item.file_size for item in archive.infolist()) > WEIGHTS_LIMIT_MB * 1e6:

@@ -20,24 +20,24 @@ LIMIT = 1e6
 
 
 def observation_space(lookahead: int = 0) -> "Box[Any]":
-    """The same wide bounds for every cycle, so that one model loads anywhere."""
+    """Return the same wide bounds for every cycle, so that one model loads anywhere."""
     low = [0, -LIMIT, 0, 0, 0, 0] + [0] * lookahead + [-LIMIT] * lookahead
     high = [LIMIT, LIMIT, LIMIT, 1, 1, LIMIT] + [LIMIT] * (2 * lookahead)
     return Box(np.array(low, np.float32), np.array(high, np.float32))
 
 
 def action_space(size: int = 1) -> "Box[Any]":
-    """One number in [-1, 1], or several."""
+    """Return one number in [-1, 1], or several."""
     return Box(-1.0, 1.0, (size,), np.float32)
 
 
 def relative_demand_charge(terms: Terms) -> float:
-    """The demand charge over the cost of generating one kW for the whole cycle."""
+    """Return the demand charge over the cost of generating one kW for the whole cycle."""
     return terms.demand_charge / (terms.generator_cost * terms.slots * terms.slot_hours)
 
 
 def observe(terms: Terms, slot: Slot, lookahead: int = 0) -> Observation:
-    """The observation of a slot. Look-ahead entries past the cycle's end are zero."""
+    """Return the observation of a slot. Look-ahead entries past the cycle's end are zero."""
     capacity_kw, cost = terms.capacity_kw, terms.generator_cost
     observation = np.zeros(BASE_SIZE + 2 * lookahead, np.float32)
     observation[:BASE_SIZE] = (
@@ -57,7 +57,7 @@ def observe(terms: Terms, slot: Slot, lookahead: int = 0) -> Observation:
 
 @compiled
 def to_output_kw(action: float, capacity_kw: float) -> float:
-    """The output that an action asks for, before clipping."""
+    """Return the output that an action asks for, before clipping."""
     return (action + 1.0) * 0.5 * capacity_kw
 
 

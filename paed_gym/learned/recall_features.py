@@ -77,8 +77,8 @@ def propose(terms: TermArrays, slot: SlotView, state: ControllerState, out: Obse
     target, alone, free = targets[0], targets[rooms:], min(free_kw / top_kw, 2.0)
 
     hours, slots = terms.slot_hours, terms.slots
-    own = terms.innermost == inner
-    own_left = np.count_nonzero(own[index:])
+    in_period = terms.innermost == inner
+    period_left = np.count_nonzero(in_period[index:])
     needed_kw = now_kw - min(free_kw, now_kw)
     cost = terms.costs[max(np.searchsorted(terms.starts_kw, needed_kw) - 1, 0)]
     premium = max(cost - price[-1], 0.0)
@@ -92,7 +92,7 @@ def propose(terms: TermArrays, slot: SlotView, state: ControllerState, out: Obse
     values = (
         2.0 * index / slots - 1.0,
         0.7 * math.log(((slots - index) * hours + 4.0) / 250.0),
-        2.0 * own_left / np.count_nonzero(own) - 1.0,
+        2.0 * period_left / np.count_nonzero(in_period) - 1.0,
         0.6 * math.log((seen * hours + 2.0) / 300.0),
         2.0 * (seen >= week) - 1.0,
         dated,
@@ -103,7 +103,7 @@ def propose(terms: TermArrays, slot: SlotView, state: ControllerState, out: Obse
         2.0 * at_stake / rate - 1.0,
         2.0 * terms.rates[inner] / rate - 1.0,
         math.log(min(max(150.0 * premium / (at_stake + 1e-12), 0.05), 50.0)),
-        math.log(min(max(0.5 * own_left * hours * premium / (at_stake + 1e-12), 0.05), 50.0)),
+        math.log(min(max(0.5 * period_left * hours * premium / (at_stake + 1e-12), 0.05), 50.0)),
         2.0 * min(max(price[-1] / (terms.costs[-1] + 1e-12), -1.0), 2.0) - 1.0,
         2.0 * terms.costs[0] / (terms.costs[-1] + 1e-12) - 1.5,
         math.log(min(max(fills[inner, 0], 0.1), 10.0)),
@@ -148,7 +148,7 @@ def propose(terms: TermArrays, slot: SlotView, state: ControllerState, out: Obse
 def targets_of(
     terms: TermArrays, levels_kw: Floats, owed_kw: Floats, inner: int
 ) -> tuple[float, float, Floats]:
-    """`target_of` for each forecast, but that here a charge with no rate counts too.
+    """Return `target_of` for each forecast, but that here a charge with no rate counts too.
 
     Stored agents were trained on that difference.
     """
@@ -157,8 +157,8 @@ def targets_of(
     while charge >= 0:
         binds = sets_free_draw(terms, owed_kw[charge], free_kw)
         at_stake += terms.rates[charge] if binds else 0.0
-        own_kw = np.maximum(levels_kw[charge], 0.0 if binds else owed_kw[charge])
-        targets_kw = np.minimum(targets_kw, own_kw)
+        charge_kw = np.maximum(levels_kw[charge], 0.0 if binds else owed_kw[charge])
+        targets_kw = np.minimum(targets_kw, charge_kw)
         charge = terms.parents[charge]
     return free_kw, at_stake, targets_kw
 

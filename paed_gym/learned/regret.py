@@ -35,7 +35,7 @@ class Hindsight(NamedTuple):
 
 
 def hindsight_of(cycle: BillingCycle, peaks_kw: Sequence[float] | None = None) -> Hindsight:
-    """The plan of a fast generator that keeps to some peaks, by default the best.
+    """Return the plan of a fast generator that keeps to some peaks, by default the best.
 
     With a battery or an engine, the default is the optimum.
     """
@@ -61,7 +61,7 @@ def hindsight_of(cycle: BillingCycle, peaks_kw: Sequence[float] | None = None) -
 def regret(
     terms: TermArrays, plan: Hindsight, first: int, end: int, cost: float, owed_kw: Any
 ) -> float:
-    """The regret of the slots from `first` up to `end`, which had this cost and left these peaks.
+    """Return the regret of the slots from `first` to `end`, given their cost and peaks.
 
     Over a cycle it sums to the bill less the first plan's, in the plan's `unit`.
     """

@@ -55,7 +55,7 @@ def _need(
     for ahead in range(1, slots_ahead(terms, slot.index) + 1):
         highest_kw = highest_ahead(demand_kw, period, ahead, window, carried)
         needed_kw = max(needed_kw, reserve_for(terms, slot, state, ahead, highest_kw))
-    return 6.0 * (needed_kw - state.own[RESERVE_KW]) / state.marks[UNIT_KW]
+    return 6.0 * (needed_kw - state.extra[RESERVE_KW]) / state.marks[UNIT_KW]
 
 
 @compiled
@@ -92,7 +92,7 @@ def _describe(
     limit_kw = min(limit_of(terms, state.levels_kw, slot.owed_kw, slot.charge), 2.0 * unit_kw)
     later_kw = min(limit_of(terms, state.levels_kw, slot.owed_kw, later), 2.0 * unit_kw)
     free_kw = min(free_draw(terms, slot.owed_kw, slot.charge), 2.0 * unit_kw)
-    cheap_kw, reserve_kw = cheap_output(terms, slot.price), state.own[RESERVE_KW]
+    cheap_kw, reserve_kw = cheap_output(terms, slot.price), state.extra[RESERVE_KW]
     output_kw = max(slot.demand_kw - limit_kw, min(cheap_kw, slot.demand_kw))
     premium = hours * max(terms.costs[0] - slot.price, 0.0)
     dated, clock = 1.0 * (terms.week_start >= 0.0), terms.week_start + index * hours
@@ -157,7 +157,7 @@ def _describe(
 @compiled
 def shift_reserve(state: ControllerState, offset_kw: float) -> None:
     """What the action does."""
-    state.own[RESERVE_KW] += offset_kw
+    state.extra[RESERVE_KW] += offset_kw
 
 
 RULE = reserve.RULE._replace(propose=propose)

@@ -68,7 +68,10 @@ class ResidualPolicy(OnAction):
         return controller.output_kw()
 
     def order(self, slot: Slot) -> Order:
-        """The same before the slot. In its features, the last reading stands in for the demand."""
+        """Return the same before the slot.
+
+        In its features, the last reading stands in for the demand.
+        """
         controller = self._controller
         if controller.expect(slot):
             controller.decide(self.function(controller.features))

@@ -25,12 +25,12 @@ STORED = SIZE - 1
 
 
 def entries_of(engine: bool) -> tuple[str, ...]:
-    """The entries before any look-ahead, with or without an engine's."""
+    """Return the entries before any look-ahead, with or without an engine's."""
     return ENTRIES + ENGINE_ENTRIES * engine
 
 
 def site_space(lookahead: int = 0, engine: bool = False) -> "Box[Any]":
-    """The same wide bounds for every cycle, so that one model loads anywhere."""
+    """Return the same wide bounds for every cycle, so that one model loads anywhere."""
     size = len(entries_of(engine))
     low = np.zeros(size + 2 * lookahead, np.float32)
     low[PRICE] = low[size + lookahead :] = -LIMIT
@@ -46,14 +46,17 @@ class Units(NamedTuple):
 
 
 def units_of(terms: Terms) -> Units:
-    """The equipment's power, the highest cost, and that over the whole cycle. A 0 counts as 1."""
+    """Return the equipment's power, the highest cost, and that over the whole cycle.
+
+    A 0 counts as 1.
+    """
     kw, price = terms.capacity_kw + terms.store.power_kw, terms.highest_cost or 1.0
     return Units(kw or 1.0, price, price * terms.slots * terms.slot_hours)
 
 
 @compiled
 def charges_on(peaks_kw: Any, rates: Any, parents: Any, charge: int) -> tuple[float, float, float]:
-    """The free draw under a charge, the rate on the first kW above it, and all the rates on it."""
+    """Return a charge's free draw, the rate on the first kW above it, and all the rates on it."""
     free_kw, above_free, total = np.inf, 0.0, 0.0
     while charge >= 0:
         if peaks_kw[charge] < free_kw:
@@ -108,7 +111,7 @@ class SiteView:
             table[:, SIZE:] = np.divide(shown, (self.units.kw, hourly, hourly)).clip(0, LIMIT)
 
     def owing(self, index: int, peaks_kw: tuple[float, ...]) -> list[float]:
-        """The entries from `free_draw` to `next_rate`."""
+        """Return the entries from `free_draw` to `next_rate`."""
         tree, units = self._terms.charges, self.units
         now = charges_on(peaks_kw, tree.rates, tree.parents, self.charges[index])
         later = charges_on(peaks_kw, tree.rates, tree.parents, self.next_charges[index])
@@ -119,7 +122,7 @@ class SiteView:
         return [min(entry, LIMIT) for entry in entries]
 
     def observe(self, slot: Slot, lookahead: int = 0) -> Observation:
-        """The observation of a slot. Look-ahead entries past the cycle's end are zero."""
+        """Return the observation of a slot. Look-ahead entries past the cycle's end are zero."""
         kw, price, size = self.units.kw, self.units.price, self.table.shape[1]
         row = np.zeros(size + 2 * lookahead)
         row[:size] = self.table[slot.index]

@@ -92,8 +92,10 @@ def _advise_generator(cycle: BillingCycle, slot: SlotView, state: ControllerStat
     floors_kw = [0.0 if k in binding else kw for k, kw in enumerate(owed_kw.tolist())]
     rest = cycle.demand_kw[slot.index :], cycle.price[slot.index :]
     best_kw = hindsight_peaks(cycle.terms, *rest, floors_kw, slot.index)
-    own_kw = limit_of(tree, state.levels_kw, floors_kw, slot.charge)
-    return Advice(min(best_kw[k] for k in charges) - own_kw, sum(tree.rates[k] for k in binding))
+    planned_kw = limit_of(tree, state.levels_kw, floors_kw, slot.charge)
+    return Advice(
+        min(best_kw[k] for k in charges) - planned_kw, sum(tree.rates[k] for k in binding)
+    )
 
 
 @allocating
@@ -172,7 +174,7 @@ def _foresee_reserve(
     limit_kw = min(limit_of(terms, state.levels_kw, slot.owed_kw, slot.charge), 2.0 * unit_kw)
     plan_kw = min(limit_of(terms, plan.peaks_kw, slot.owed_kw, slot.charge), 2.0 * unit_kw)
     needed_kw = _reserve_needed(terms, slot, state, plan.demand_kw)
-    lacking_kw = needed_kw - max(state.own[RESERVE_KW], slot.demand_kw - limit_kw, 0.0)
+    lacking_kw = needed_kw - max(state.extra[RESERVE_KW], slot.demand_kw - limit_kw, 0.0)
     values = (
         8.0 * (plan_kw - limit_kw) / unit_kw,
         6.0 * lacking_kw / unit_kw,
@@ -189,7 +191,7 @@ def _advise_reserve(cycle: BillingCycle, slot: SlotView, state: ControllerState)
     premium = terms.costs[0] - (slot.price if slot.price < terms.costs[0] else 0.0)
     rates = rate_on(terms, slot.charge)
     excess = premium * terms.slot_hours / (_USUAL_PREMIUM * rates) if rates else 1.0
-    return Advice(needed_kw - state.own[RESERVE_KW], rates, min(max(excess, 0.2), 30.0))
+    return Advice(needed_kw - state.extra[RESERVE_KW], rates, min(max(excess, 0.2), 30.0))
 
 
 def _fast_peaks(cycle: BillingCycle, slot: SlotView) -> list[float]:

@@ -54,14 +54,14 @@ class Advice:
     notes: tuple[str, ...]
 
     def to_dict(self) -> dict[str, Any]:
-        """The same as JSON has it, with `None` for no limit."""
-        values = {key: None if own == math.inf else own for key, own in vars(self).items()}
+        """Return the same as JSON has it, with `None` for no limit."""
+        values = {key: None if value == math.inf else value for key, value in vars(self).items()}
         times = {key: getattr(self, key).isoformat() for key in ("time", "valid_until")}
         return values | times | {"notes": list(self.notes)}
 
 
 def instructions(cycle: LiveCycle, position: Position, seconds_left: float) -> dict[str, Any]:
-    """The fields of `Advice` that equipment acts on."""
+    """Return the fields of `Advice` that equipment acts on."""
     order, tally, lists = cycle.order, position.tally, cycle.terms.lists
     assert order is not None
     slot = cycle.slot(position.expected_kw, tally.spot, position.stored_kwh)

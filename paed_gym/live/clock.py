@@ -30,51 +30,57 @@ class SiteClock:
 
     @classmethod
     def of(cls, site: Site) -> Self:
-        """The clock of a site's meter data and tariff."""
+        """Return the clock of a site's meter data and tariff."""
         first, seconds = site.demand_kw.index[0], round(site.slot.total_seconds())
         billing_day = site.tariff.at(first).billing_day
         return cls(first.tz, seconds, round(first.timestamp()) % seconds, billing_day)
 
     def slot_at(self, moment: float) -> int:
-        """The slot that contains a moment."""
+        """Return the slot that contains a moment."""
         return math.floor((moment - self.offset) / self.seconds)
 
     def start_of(self, slot: int) -> float:
-        """The moment at which a slot starts."""
+        """Return the moment at which a slot starts."""
         return float(self.offset + slot * self.seconds)
 
     def slots_in(self, days: float) -> int:
-        """The slots in so many days, and at least one."""
+        """Return the slots in so many days, and at least one."""
         return max(round(86_400 * days / self.seconds), 1)
 
     def starts(self, slots: range) -> pd.DatetimeIndex:
-        """Some slots' local starts."""
+        """Return some slots' local starts."""
         moments = self.offset + np.arange(slots.start, slots.stop) * self.seconds
         starts = pd.DatetimeIndex(moments.astype("datetime64[s]"))
         return starts.tz_localize(UTC).tz_convert(self.zone) if self.zone else starts
 
     def month_of(self, slot: int) -> pd.Period:
-        """A slot's billing cycle, as the month in which that starts."""
+        """Return a slot's billing cycle, as the month in which that starts."""
         local = self.local(self.start_of(slot)).replace(tzinfo=None)
         return pd.Period(local - pd.Timedelta(days=self.billing_day - 1), "M")
 
     def first_slot(self, month: pd.Period) -> int:
-        """The slot with which a billing cycle starts."""
+        """Return the slot with which a billing cycle starts."""
         opens = month.start_time + pd.Timedelta(days=self.billing_day - 1)
         opens = opens.tz_localize(self.zone, ambiguous=True, nonexistent="shift_forward")
         return math.ceil((opens.timestamp() - self.offset) / self.seconds)
 
     def local(self, moment: float) -> datetime:
-        """A moment as the site's time. Two plain datetimes would compare by the wall clock."""
+        """Return a moment as the site's time.
+
+        Two plain datetimes would compare by the wall clock.
+        """
         time = pd.Timestamp(datetime.fromtimestamp(moment, self.zone or UTC))
         return time if self.zone else time.replace(tzinfo=None)
 
     def words(self, moment: float) -> str:
-        """The same as a message shows it."""
+        """Return the same as a message shows it."""
         return f"{self.local(moment):%Y-%m-%d %H:%M:%S}".removesuffix(":00")
 
     def moments(self, time: Any, key: str = "time") -> list[float]:
-        """What a time can mean. A local one has two meanings in the hour that comes twice."""
+        """Return what a time can mean.
+
+        A local one has two meanings in the hour that comes twice.
+        """
         stamp = _parsed(time, key)
         if stamp.tz and not self.zone:
             raise InputError(
@@ -84,12 +90,15 @@ class SiteClock:
         if stamp.tz or not self.zone:
             return [stamp.timestamp()]
         both = (stamp.tz_localize(self.zone, ambiguous=b, nonexistent="NaT") for b in (True, False))
-        if found := sorted({own.timestamp() for own in both if own is not pd.NaT}):
+        if found := sorted({moment.timestamp() for moment in both if moment is not pd.NaT}):
             return found
         raise InputError(f"{key} is {stamp}, which the clocks skip in {self.zone}.")
 
     def is_ahead(self, moment: float) -> bool:
-        """Whether a moment is clearly in the future. With no zone, a day's doubt is allowed."""
+        """Return whether a moment is clearly in the future.
+
+        With no zone, a day's doubt is allowed.
+        """
         return moment > wall.time() + (CLOSE_SECONDS if self.zone else 86_400.0)
 
 

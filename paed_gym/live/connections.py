@@ -15,10 +15,10 @@ class ImpatientProtocol(H11Protocol):
         super().connection_made(transport)
         self._timer = self.loop.call_later(REQUEST_SECONDS, self._time_is_up)
         peers: list[Any] = [*self.connections]
-        peers = [own for own in peers if not own.transport.is_closing()]
+        peers = [peer for peer in peers if not peer.transport.is_closing()]
         if len(peers) > MOST_CONNECTIONS:  # the one that has been silent for longest makes room
-            waiting = (own for own in peers if own._is_waiting)
-            min(waiting, key=lambda own: own._timer.when()).transport.abort()
+            waiting = (peer for peer in peers if peer._is_waiting)
+            min(waiting, key=lambda peer: peer._timer.when()).transport.abort()
 
     def on_response_complete(self) -> None:
         self._wait()

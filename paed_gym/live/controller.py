@@ -124,7 +124,7 @@ class Controller:
         grid_kwh: float | None = None,
         price: float | None = None,
     ) -> Advice:
-        """Store a reading, and advise on the slot that contains its time.
+        """Store a reading, and return the `Advice` for the slot that contains its time.
 
         One that repeats an earlier reading changes nothing. One that is late, not a number or not
         plausible is logged, and raises `ReadingError`.
@@ -167,10 +167,10 @@ class Controller:
         if now in moments and self._store.has_reading(now, reading):
             return None
         # In the hour that comes twice, a local time means the later one once that is near.
-        later = [own for own in moments if own > now or (own == now and is_start)]
+        later = [moment for moment in moments if moment > now or (moment == now and is_start)]
         is_near = later and later[0] - now <= GAP_SLOTS * self._clock.seconds
-        earlier = () if is_near else (own for own in moments if own < now)
-        if any(self._store.has_reading(own, reading) for own in earlier):
+        earlier = () if is_near else (moment for moment in moments if moment < now)
+        if any(self._store.has_reading(moment, reading) for moment in earlier):
             return None
         if later:
             return later[0]
@@ -180,7 +180,7 @@ class Controller:
         )
 
     def receive(self, message: Any) -> Advice:
-        """`update` with the keys of a parsed JSON object."""
+        """Return `update` with the keys of a parsed JSON object."""
         keys = ("time", *Reading._fields)
         if not isinstance(message, Mapping) or "time" not in message:
             self.refuse("A reading must be a JSON object with time, and grid_kw or grid_kwh.")
@@ -202,7 +202,7 @@ class Controller:
         return self._take_prices(lambda: (PriceList.of_series(series, self._clock), bool(export)))
 
     def receive_prices(self, message: Any) -> datetime:
-        """The same for a parsed JSON object, as `POST /prices` takes it."""
+        """Return the same for a parsed JSON object, as `POST /prices` takes it."""
         return self._take_prices(lambda: PriceList.of_message(message, self._clock))
 
     def _take_prices(self, read: Callable[[], tuple[PriceList, bool]]) -> datetime:
@@ -241,7 +241,7 @@ class Controller:
                     slot = max(slot, clock.slot_at(wall.time()))
                 now, backs = clock.month_of(slot), range(13)
                 months = {
-                    str(own - i): own - i for own in (now, tracker.cycle.month) for i in backs
+                    str(month - i): month - i for month in (now, tracker.cycle.month) for i in backs
                 }
                 if (chosen := months.get(str(month or now))) is None:
                     raise InputError(f"month must be from {now - backs[-1]} to {now}.")
@@ -284,7 +284,7 @@ class Controller:
             return self._clock.local(tracker.position.moment)
 
     def seconds_left(self, is_replay: bool = False) -> float:
-        """Until the advice expires, by this computer's clock.
+        """Return the seconds until the advice expires, by this computer's clock.
 
         In a replay, only the time since the reading came counts. So it does for a reading that is
         over a month old, or that has no time zone.
@@ -299,32 +299,35 @@ class Controller:
             return self._clock.start_of(tracker.slot + 1) - moment - age
 
     def hours_left(self) -> float | None:
-        """What the last twelve months leave of a permit, if the site has one."""
+        """Return what the last twelve months leave of a permit, if the site has one."""
         with self._tracking() as tracker:
             return tracker.cycle.hours_left()
 
     def months(self) -> list[MonthBill]:
-        """The bill of each cycle that the controller has run in. The last is the current one."""
+        """Return the bill of each cycle that the controller has run in.
+
+        The last is the current one.
+        """
         with self._tracking() as tracker:
             ended = [bill for bill in self._ledger.bills() if bill.is_controlled]
-            stated = (label for label, own in self._store.get("corrections", {}).items() if own)
-            later = sorted(own for own in map(pd.Period, stated) if own > tracker.cycle.month)
+            stated = (label for label, peaks in self._store.get("corrections", {}).items() if peaks)
+            later = sorted(month for month in map(pd.Period, stated) if month > tracker.cycle.month)
             return ended + [
                 self._ledger.bill(m, tracker.slot) for m in (tracker.cycle.month, *later)
             ]
 
     def schedule(self, days: float = 31.0) -> pd.DataFrame:
-        """The recorded slots of the last days, by their local start."""
+        """Return the recorded slots of the last days, by their local start."""
         with self._tracking() as tracker:
             slots = range(tracker.slot - self._clock.slots_in(number("days", days)), tracker.slot)
             table = pd.DataFrame(self._store.records(slots), columns=Record._fields)
         starts = self._clock.starts(slots)[table.slot.to_numpy(int) - slots.start]
-        flags = {str(own.name).lower(): table["flags"].to_numpy(int) & own > 0 for own in Flag}
+        flags = {str(flag.name).lower(): table["flags"].to_numpy(int) & flag > 0 for flag in Flag}
         kept = ["limit_kw", "grid_kw", "generator_kw", "battery_kw", "net_kw", "stored_kwh", "spot"]
         return table[kept].astype(float).assign(**flags).set_index(starts.rename("start"))
 
     def log(self, count: int = 20) -> list[tuple[datetime, str]]:
-        """The latest refusals, gaps, faults and corrections, the newest first."""
+        """Return the latest refusals, gaps, faults and corrections, the newest first."""
         with self._tracking():
             return [(self._clock.local(at), text) for _, at, text in self._store.events(count)]
 

@@ -35,7 +35,10 @@ def correct(ledger: Ledger, month: pd.Period, statement: Statement) -> float:
     """
     tree, statement = ledger.charges(month), _named(ledger, month, statement)
     others = set(tree.names) - {statement.charge}
-    statements = [*(own for own in _stated(ledger, month) if own.charge in others), statement]
+    statements = [
+        *(stated for stated in _stated(ledger, month) if stated.charge in others),
+        statement,
+    ]
     _lower_the_year(ledger, month, statement)
     _state(ledger, month, statements)
     if statement.slot not in (slots := ledger.slots(month)):
@@ -52,7 +55,11 @@ def _lower_the_year(ledger: Ledger, month: pd.Period, statement: Statement) -> N
     drawn_kw = ledger.state(month, 0).drawn_kw
     for age in range(month.month - 1, 0, -1):
         if drawn_kw[-age].get(statement.charge, 0.0) > statement.peak_kw:
-            others = (own for own in _stated(ledger, month - age) if own.charge != statement.charge)
+            others = (
+                stated
+                for stated in _stated(ledger, month - age)
+                if stated.charge != statement.charge
+            )
             _state(ledger, month - age, [*others, statement._replace(cut_kw=0.0)])
 
 
@@ -70,7 +77,7 @@ def _as_cap(
     if (count := terms.rules.charges[k].top_days) == 1:
         return statement
     records = ledger.records(range(slots.start, min(max(statement.slot, slots.start), slots.stop)))
-    draws_kw = np.array([*(own.metered_kw for own in records), now_kw][: len(slots)])
+    draws_kw = np.array([*(record.metered_kw for record in records), now_kw][: len(slots)])
     days_kw = terms.rules.daily_kw(k, draws_kw * terms.charges.masks[k, : len(draws_kw)])
     highest_kw = np.sort(np.r_[np.zeros(count), days_kw])[-count:]
     # If the `i` lowest of those stay as they are, the others share what is left of the sum.
@@ -114,8 +121,8 @@ def follow_a_replay(ledger: Ledger, moment: float) -> bool:
         return False
     statements = _stated(ledger, pd.Period(label))
     _state(ledger, pd.Period(label), [])
-    for own in (own for own in statements if own.charge in ledger.charges(month).names):
-        correct(ledger, month, own._replace(slot=slot))
+    for stated in (stated for stated in statements if stated.charge in ledger.charges(month).names):
+        correct(ledger, month, stated._replace(slot=slot))
     return True
 
 
@@ -124,29 +131,29 @@ def follow_renamed_charges(ledger: Ledger) -> list[str]:
     lost = []
     for month in map(pd.Period, ledger.store.get("statements", {})):
         tree, statements = ledger.charges(month), _stated(ledger, month)
-        if any(own.charge not in tree.names for own in statements):
+        if any(stated.charge not in tree.names for stated in statements):
             former = former_names(tree, ledger.charges(month, ledger.rates.before))
             names = {old: name for name, old in former.items()}
-            lost += [own.charge for own in statements if own.charge not in names]
-            kept = (own for own in statements if own.charge in names)
-            _state(ledger, month, [own._replace(charge=names[own.charge]) for own in kept])
+            lost += [stated.charge for stated in statements if stated.charge not in names]
+            kept = (stated for stated in statements if stated.charge in names)
+            _state(ledger, month, [stated._replace(charge=names[stated.charge]) for stated in kept])
         elif ledger.rates.before not in (None, ledger.site) and month >= ledger.rates.now - 12:
             found = former_names(ledger.charges(month, ledger.site), tree).values()
-            lost += [own.charge for own in statements if own.charge not in found]
+            lost += [stated.charge for stated in statements if stated.charge not in found]
     return lost
 
 
 def _stated(ledger: Ledger, month: pd.Period) -> list[Statement]:
-    return [Statement(*own) for own in ledger.store.get("statements", {}).get(str(month), [])]
+    return [Statement(*fields) for fields in ledger.store.get("statements", {}).get(str(month), [])]
 
 
 def _state(ledger: Ledger, month: pd.Period, statements: list[Statement]) -> None:
     store, slots, tree = ledger.store, ledger.slots(month), ledger.charges(month)
     ledger.reopen(month)
-    caps = [_as_cap(ledger, month, own) for own in statements]
+    caps = [_as_cap(ledger, month, stated) for stated in statements]
     store.add_records(
-        own.cut_by(_cut_kw(own.slot, own.metered_kw, caps, tree, slots.start))
-        for own in store.records(slots)
+        record.cut_by(_cut_kw(record.slot, record.metered_kw, caps, tree, slots.start))
+        for record in store.records(slots)
     )
     rules = dict(ledger.rates.site_in(month).tariff.versions[-1].tariff.charges)
     apart = {name for name, rule in rules.items() if rule.is_yearly or rule.top_days > 1}
@@ -178,5 +185,5 @@ def _cut_kw(
     slot: int, metered_kw: float, statements: list[Statement], tree: ChargeTree, first: int
 ) -> float:
     names = [tree.names[k] for k in tree.on_slot[slot - first]]
-    own = (one for one in statements if one.charge in names and slot <= one.slot)
-    return max([0.0, *(metered_kw - s.peak_kw if slot < s.slot else s.cut_kw for s in own)])
+    covering = (one for one in statements if one.charge in names and slot <= one.slot)
+    return max([0.0, *(metered_kw - s.peak_kw if slot < s.slot else s.cut_kw for s in covering)])

@@ -85,7 +85,7 @@ class LiveCycle:
         return self._are_late[self.index]
 
     def expected_spot(self) -> tuple[float, bool]:
-        """The current slot's spot price as given in advance, or else a guess; and if it is one."""
+        """Return the slot's spot price as given in advance or guessed, and if it is a guess."""
         if math.isnan(spot := float(self._spot[self.index])):
             return self.week.like(self.slots[self.index]).spot, True
         return spot, False
@@ -95,7 +95,7 @@ class LiveCycle:
         self.order = self._policy.order(self.slot(0.0, spot, stored_kwh))
 
     def slot(self, net_kw: float, spot: float, stored_kwh: float) -> Slot:
-        """The current slot, at this demand less surplus."""
+        """Return the current slot, at this demand less surplus."""
         loop, index, calendar = self._loop, self.index, self._calendar
         export_spot = spot if self._export_spot is None else self._export_spot[index]
         prices = calendar.price[index] + spot, calendar.export_price[index] + export_spot
@@ -104,12 +104,12 @@ class LiveCycle:
         return loop.slot()
 
     def obedient(self, slot: Slot) -> Outputs:
-        """What equipment that follows the order does in the current slot."""
+        """Return what equipment that follows the order does in the current slot."""
         assert self.order is not None
         return carry_out(self.terms.lists, self.order, self.view(slot))
 
     def view(self, slot: Slot) -> SlotView:
-        """A slot as the equipment meets it."""
+        """Return a slot as the equipment meets it."""
         return view_of(slot, self.terms, sees_surplus=True)
 
     def end(self, record: Record) -> None:
@@ -146,7 +146,7 @@ class LiveCycle:
         return "the generator did not follow this policy's limits"
 
     def bound(self) -> tuple[float | None, str]:
-        """The proven ratio, if one holds; and if one has been withdrawn, why."""
+        """Return the proven ratio, if one holds; and if one has been withdrawn, why."""
         ratio = self._policy.bound(self.terms, self._highest_kw)
         if ratio is None or not (self._outlook.is_linear and self._is_linear):
             return None, ""
@@ -158,11 +158,11 @@ class LiveCycle:
         return (None if reason else ratio), reason
 
     def hours_left(self) -> float | None:
-        """Of a permit, if the site has one."""
+        """Return the hours that are left of a permit, if the site has one."""
         if not isinstance(permitted := self._policy.policy, Permitted):
             return None
         return permitted.hours_left(self._loop.slot())
 
     def credit_left(self) -> float:
-        """What a carried guard takes into the next cycle, once all of this one has been played."""
+        """Return what a carried guard takes into the next cycle, once this one has been played."""
         return credit_of(self._loop, self._outlook)

@@ -16,7 +16,7 @@ from paed_gym.site.site import Site
 
 
 def demo_site(site: Site) -> Site:
-    """The site with the start of its data as its past: up to a new cycle, or else half of it.
+    """Return the site with only the start of its data: up to a new cycle, or else half.
 
     It has another name, so that a demo's state is never taken for the real one.
     """

@@ -21,7 +21,10 @@ _BATTERY = {
 
 
 def slug(text: str) -> str:
-    """A name as a topic or an id can hold it. One in another script keeps a digest of itself."""
+    """Return a name as a topic or an id can hold it.
+
+    One in another script keeps a digest of itself.
+    """
     words = re.findall("[a-z0-9]+", text.lower())
     return "_".join(
         words + [f"{zlib.crc32(text.encode()):08x}"] * (not text.isascii() or not words)
@@ -29,7 +32,7 @@ def slug(text: str) -> str:
 
 
 def discovery(site: Site, prefix: str) -> Iterator[tuple[str, dict[str, Any]]]:
-    """The topic and the configuration of each of Home Assistant's sensors."""
+    """Yield the topic and the configuration of each of Home Assistant's sensors."""
     node = slug(prefix)
     device = {"identifiers": [node], "name": f"paed {site.name}", "sw_version": __version__}
 

@@ -27,7 +27,7 @@ class Equipment:
         self._follows_limit, self.stored_kwh = follows_limit, self._store.energy_kwh
 
     def run(self, advice: Advice | None, net_kw: float) -> dict[str, float]:
-        """The reading after one interval at this demand. With no advice, it stays off."""
+        """Return the reading after one interval at this demand. With no advice, it stays off."""
         generator_kw = battery_kw = 0.0
         if advice and self._follows_limit:
             generator_kw, battery_kw = self._following(advice, net_kw)
@@ -59,7 +59,10 @@ class Equipment:
 def simulate(
     controller: Controller, net_kw: pd.Series, step: pd.Timedelta, follows_limit: bool = True
 ) -> Iterator[tuple[pd.Timestamp, dict[str, float]]]:
-    """The readings on a load that is indexed by each step's start. Pass each on before the next."""
+    """Yield the readings on a load that is indexed by each step's start.
+
+    Pass each on before the next.
+    """
     equipment = Equipment(controller, step / pd.Timedelta(hours=1), follows_limit)
     if controller.advice is None and len(net_kw):
         yield net_kw.index[0], equipment.run(None, float(net_kw.iloc[0]))
@@ -68,7 +71,10 @@ def simulate(
 
 
 def finer(net_kw: pd.Series, slot: pd.Timedelta, noise: float = 0.0) -> pd.Series:
-    """A load minute by minute, each off by a share `noise` as a rule. Slots keep their means."""
+    """Return a load minute by minute, each off by a share `noise` as a rule.
+
+    Slots keep their means.
+    """
     parts = max(math.floor(slot / pd.Timedelta(minutes=1)), 1)
     factors = 1.0 + noise * np.random.default_rng(0).standard_normal((len(net_kw), parts))
     values = net_kw.to_numpy()[:, None] * factors / factors.mean(axis=1, keepdims=True)

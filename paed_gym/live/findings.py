@@ -20,7 +20,7 @@ SPENT = "The permit's hours are spent, so the generator must stay off."
 
 
 def notes_on(cycle: LiveCycle, tally: Tally, withdrawn_by: str) -> Iterator[str]:
-    """The notes of the current advice."""
+    """Yield the notes of the current advice."""
     flags = cycle.flags | tally.flags
     yield from [UNREAD] * bool(flags & Flag.UNREAD) + [SPREAD] * bool(flags & Flag.SPREAD)
     yield from [GUESSED] * bool(tally.flags & Flag.PRICE_GUESSED)
@@ -33,7 +33,7 @@ def notes_on(cycle: LiveCycle, tally: Tally, withdrawn_by: str) -> Iterator[str]
 
 
 def disobedience(cycle: LiveCycle, record: Record, asked_kw: list[float]) -> str:
-    """How the equipment failed the order of a slot that has just ended, if it did."""
+    """Return how the equipment failed the order of a slot that has just ended, if it did."""
     if record.flags & (Flag.UNREAD | Flag.SPREAD) or record.cut_kw or record.limit_kw is None:
         return ""
     terms = cycle.terms

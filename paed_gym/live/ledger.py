@@ -33,14 +33,14 @@ _ALWAYS = 2**62
 
 
 def column(records: Sequence[Record], field: str, slots: int = 0) -> Floats:
-    """One field of some records, and then zeros up to a length."""
+    """Return one field of some records, and then zeros up to a length."""
     at, values = Record._fields.index(field), np.zeros(max(slots, len(records)))
     values[: len(records)] = [record[at] for record in records]
     return values
 
 
 def readings_of(records: Sequence[Record]) -> Readings:
-    """Some records as a site's run remembers them."""
+    """Return some records as a site's run remembers them."""
     fields = "memory_kw", "spot", "generator_kw", "battery_kw"
     return Readings(*(column(records, field) for field in fields))
 
@@ -52,23 +52,23 @@ class Ledger:
         self.site, self.clock, self.store = site, clock, store
         now = clock.month_of(clock.slot_at(store.get("position")["moment"]))
         self.rates, self.prices = Rates(site, store, now), PriceBook(site, clock, store)
-        self._calendar = lru_cache(4)(lambda slots, own: own.calendar(clock.starts(slots))[0])
+        self._calendar = lru_cache(4)(lambda slots, rates: rates.calendar(clock.starts(slots))[0])
         self._charges = lru_cache(64)(self._charges)  # type: ignore[method-assign]
 
     def slots(self, month: pd.Period) -> range:
-        """A cycle's slots. The first cycle starts with the meter file."""
+        """Return a cycle's slots. The first cycle starts with the meter file."""
         first = max(self.clock.first_slot(month), self.store.get("first_slot"))
         return range(first, self.clock.first_slot(month + 1))
 
     def last_week(self, slot: int) -> LastWeek:
-        """The weeks before a slot."""
+        """Return the weeks before a slot."""
         week = LastWeek(self.clock)
         for record in self.store.records_before(slot, self.clock.slots_in(14)):
             week.note(record)
         return week
 
     def records(self, slots: range) -> list[Record]:
-        """A record for each of some slots, with a stand-in for any that has none."""
+        """Return a record for each of some slots, with a stand-in for any that has none."""
         stored = {record.slot: record for record in self.store.records(slots)}
         if len(stored) == len(slots):
             return [*stored.values()]
@@ -79,7 +79,7 @@ class Ledger:
         return records
 
     def coming(self, month: pd.Period, site: Site | None = None) -> Month:
-        """A cycle as it is known in advance, with any peaks that the operator has stated.
+        """Return a cycle as it is known in advance, with any peaks that the operator has stated.
 
         It has its own rates, or those of `site`.
         """
@@ -90,18 +90,20 @@ class Ledger:
         return replace(coming, position=position, settlement=settlement).owing(stated_kw)
 
     def month(self, month: pd.Period, net_kw: Floats, spot: Floats, site: Site) -> Month:
-        """The same with some readings and spot prices."""
+        """Return the same with some readings and spot prices."""
         coming, export_spot = self.coming(month, site), self.prices.export_spot(self.slots(month))
         export_price = coming.cycle.export_price + (spot if export_spot is None else export_spot)
         prices = {"price": coming.cycle.price + spot, "export_price": export_price}
         return coming.with_cycle(with_net(coming.cycle, net_kw, **prices))
 
     def state(self, month: pd.Period, cycles: int, with_equipment: bool = True) -> SiteState:
-        """The site's state before a cycle, with so many earlier ones as far as there are any."""
+        """Return the site's state before a cycle, with up to so many earlier cycles."""
         earlier = [month - back for back in range(cycles, 0, -1) if self.slots(month - back)]
         readings = tuple(readings_of(self.records(self.slots(m))) for m in earlier)
         site = self.rates.site_in(month)
-        past = (self.month(m, *own[:2], site) for m, own in zip(earlier, readings, strict=True))
+        past = (
+            self.month(m, *series[:2], site) for m, series in zip(earlier, readings, strict=True)
+        )
         bills = {bill.month: bill for bill in self.bills() if bill.month < str(month)}
         last = bills[max(bills)] if bills else None
 
@@ -120,7 +122,7 @@ class Ledger:
             apparent_kw.append(self._under(site, before, kept_kw, with_equipment))
         is_trued_up = last is None or self._has_true_up(pd.Period(last.month) + 1, month)
         return SiteState(
-            cycles=tuple(own.cycle for own in past),
+            cycles=tuple(earlier_month.cycle for earlier_month in past),
             readings=readings,
             drawn_kw=tuple(drawn_kw),
             apparent_kw=tuple(apparent_kw),
@@ -170,8 +172,8 @@ class Ledger:
         self, month: pd.Period, net_kw: Floats, spot: Floats, output_kw: Floats, load_kw: Floats,
         with_equipment: bool,
     ) -> tuple[BillingCycle, Bill, Carry | None]:  # fmt: skip
-        own = self.month(month, net_kw, spot, self.rates.site_in(month))
-        billed = SiteRun(own, self.state(month, 0, with_equipment)).month
+        as_read = self.month(month, net_kw, spot, self.rates.site_in(month))
+        billed = SiteRun(as_read, self.state(month, 0, with_equipment)).month
         if billed.settlement is None:
             return billed.cycle, billed.bill(output_kw), None
         dispatch = Dispatch(output_kw, np.zeros(len(output_kw)))
@@ -179,7 +181,7 @@ class Ledger:
         return billed.cycle, *settled
 
     def charges(self, month: pd.Period, site: Site | None = None) -> ChargeTree:
-        """A cycle's demand charges, under its own rates or those of `site`.
+        """Return a cycle's demand charges, under its own rates or those of `site`.
 
         One from before the meter file can still set a ratchet.
         """
@@ -192,11 +194,11 @@ class Ledger:
         return ChargeTree(0.0, 0.0, len(starts), periods)
 
     def corrections(self, month: pd.Period) -> dict[str, float]:
-        """The peaks that the operator has stated for a cycle, by charge."""
+        """Return the peaks that the operator has stated for a cycle, by charge."""
         return self.store.get("corrections", {}).get(str(month), {})
 
     def bill(self, month: pd.Period, until: int = _ALWAYS) -> MonthBill:
-        """A cycle's bill for the slots before `until`."""
+        """Return a cycle's bill for the slots before `until`."""
         slots = self.slots(month)
         records = self.records(range(slots.start, min(until, slots.stop)))
         grid_kw, generator_kw, battery_kw, net_kw, spot, flags = (
@@ -216,8 +218,8 @@ class Ledger:
         total += terms.no_load_cost * hours - bill.no_load_cost
         total += terms.start_cost * starts - bill.start_cost
         drawn_kw, demand_kw = (
-            _greater(peaks_drawn(cycle, own_kw), self.corrections(month))
-            for own_kw in (grid_kw, net_kw)
+            _greater(peaks_drawn(cycle, draws_kw), self.corrections(month))
+            for draws_kw in (grid_kw, net_kw)
         )
 
         def count(flag: Flag) -> int:
@@ -243,11 +245,11 @@ class Ledger:
         )
 
     def bills(self) -> list[MonthBill]:
-        """Those of the cycles that have ended, oldest first."""
-        return [MonthBill(**own) for _, own in sorted(self.store.get("months", {}).items())]
+        """Return those of the cycles that have ended, oldest first."""
+        return [MonthBill(**fields) for _, fields in sorted(self.store.get("months", {}).items())]
 
     def unbilled(self, before: pd.Period) -> pd.Period | None:
-        """The first cycle before this one that has records and no bill."""
+        """Return the first cycle before this one that has records and no bill."""
         last = max(self.store.get("months", {}), default=None)
         slot = self.store.next_recorded(self.slots(pd.Period(last) + 1).start if last else -_ALWAYS)
         month = None if slot is None else self.clock.month_of(slot)
@@ -265,13 +267,15 @@ class Ledger:
         Call it before the records change.
         """
         months, unrated = self.store.get("months", {}), self.store.get("unrated", {})
-        for bill in (own for own in self.bills() if own.month >= str(month)):
+        for bill in (bill for bill in self.bills() if bill.month >= str(month)):
             # A state of an earlier release has bills whose rates it did not keep.
             is_unrated = bill.month < self.rates.known_from and bill.month not in unrated
             if is_unrated and not math.isclose(self.bill(pd.Period(bill.month)).bill, bill.bill):
                 unrated[bill.month] = months[bill.month]
         self.store.put("unrated", unrated)
-        self.store.put("months", {name: own for name, own in months.items() if name < str(month)})
+        self.store.put(
+            "months", {name: fields for name, fields in months.items() if name < str(month)}
+        )
 
 
 def _greater(first_kw: Peaks, second_kw: Peaks) -> dict[str, float]:

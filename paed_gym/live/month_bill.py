@@ -44,11 +44,14 @@ class MonthBill(Section):
     carry_without: Carry | None = None
 
     def carried(self, with_equipment: bool) -> Carry:
-        """What its settlement left. A bill that had none left nothing."""
+        """Return what its settlement left. A bill that had none left nothing."""
         return (self.carry if with_equipment else self.carry_without) or Carry({}, {})
 
     def peaks_kw(self, with_equipment: bool) -> Peaks:
-        """What a ratchet goes by. A bill that was stored without them has the peaks it billed."""
+        """Return what a ratchet goes by.
+
+        A bill that was stored without them has the peaks it billed.
+        """
         billed_kw = {charge.name: charge.peak_kw for charge in self.charges}
         if with_equipment:
             return self.drawn_by_charge_kw or billed_kw | {WHOLE_CYCLE: self.drawn_kw}
@@ -56,12 +59,12 @@ class MonthBill(Section):
 
     def at_rates_of(self, billed: "MonthBill") -> "MonthBill":
         """Return these peaks on a bill whose rates are known only by what each charge cost."""
-        peaks_kw = {own.name: own.peak_kw for own in self.charges}
+        peaks_kw = {charge.name: charge.peak_kw for charge in self.charges}
         charges, rise, rise_without = [], 0.0, 0.0
-        for own in billed.charges:
-            rate, name = own.cost / (own.peak_kw or 1.0), own.name
-            charges.append(BilledCharge(name, kw := peaks_kw.get(name, own.peak_kw), rate * kw))
-            rise += rate * (kw - own.peak_kw)
+        for charge in billed.charges:
+            rate, name = charge.cost / (charge.peak_kw or 1.0), charge.name
+            charges.append(BilledCharge(name, kw := peaks_kw.get(name, charge.peak_kw), rate * kw))
+            rise += rate * (kw - charge.peak_kw)
             if (was_kw := billed.peaks_kw(False).get(name)) is not None:
                 rise_without += rate * (self.peaks_kw(False).get(name, was_kw) - was_kw)
         bill, without = billed.bill + rise, billed.bill_without + rise_without

@@ -38,7 +38,7 @@ class Broker(NamedTuple):
 
     @classmethod
     def parse(cls, url: str, mqtt_ca: Path | None = None) -> Self:
-        """No message repeats the URL, which may hold a password by mistake."""
+        """Return no message repeats the URL, which may hold a password by mistake."""
         if "@" in url:
             raise InputError(
                 "`mqtt` must not hold a user or a password, as other users can read a command "

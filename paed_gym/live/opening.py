@@ -28,7 +28,7 @@ _STAYS_IDEAL = (
 
 
 def in_stored_slots(site: Site, store: Store) -> Site:
-    """A state that began before its tariff had a demand window keeps the meter's finer slots."""
+    """Return the site in the slots of a state that began before it had a demand window."""
     seconds = store.get("clock", {}).get("slot in seconds")
     if site.readings is None or site.readings.slot.total_seconds() != seconds:
         return site
@@ -47,12 +47,12 @@ def with_stored_engine(site: Site, store: Store) -> tuple[Site, str]:
     if not store.get("assumes_no_engine", had_generator):
         return site, ""
     kept = replace(site, assumes_engine=False)
-    ours, usual = ([unit.engine_terms for unit in own.generators] for own in (kept, site))
+    ours, usual = ([unit.engine_terms for unit in version.generators] for version in (kept, site))
     return kept, _STAYS_IDEAL * (ours != usual)
 
 
 def open_ledger(site: Site, store: Store, site_changed: bool) -> Ledger:
-    """Start an empty state from the site's meter data, or check that a used one is the site's."""
+    """Return the ledger of a new state, begun from the meter data, or of this site's used one."""
     clock = SiteClock.of(site)
     if not site.is_dispatched:
         raise InputError("The site has no generator and no battery, so there is nothing to run.")
@@ -91,8 +91,8 @@ def _fill(site: Site, clock: SiteClock, store: Store) -> None:
     full_kwh = site.battery.energy_kwh if site.battery else 0.0
     spots = np.nan_to_num(spot_means(site.tariff.spot, clock.starts(slots), site.slot)).tolist()
     store.add_records(
-        Record(slot, kw, 0.0, 0.0, kw, own_kw, full_kwh, spot, spot, None, int(Flag.METER_FILE))
-        for slot, kw, own_kw, spot in zip(slots, metered_kw, net_kw, spots, strict=True)
+        Record(slot, kw, 0.0, 0.0, kw, net, full_kwh, spot, spot, None, int(Flag.METER_FILE))
+        for slot, kw, net, spot in zip(slots, metered_kw, net_kw, spots, strict=True)
     )
     highest_kw = store.highest_kw()
     position = Position(clock.start_of(slots.stop), clock.seconds, highest_kw, full_kwh, net_kw[-1])

@@ -58,15 +58,20 @@ class Tally:
         self.export_kw += share * max(-powers.grid_kw, 0.0)
         self.generator_kw += share * powers.generator_kw
         self.battery_kw += share * powers.battery_kw
-        self.asked_kw = [kw + share * own for kw, own in zip(self.asked_kw, asked_kw, strict=True)]
+        self.asked_kw = [
+            kw + share * latest_kw for kw, latest_kw in zip(self.asked_kw, asked_kw, strict=True)
+        ]
 
     def grid_kw(self, is_export_paid: bool) -> float:
-        """The billed draw. As in a meter file, export is taken off it only where it is paid for."""
+        """Return the billed draw.
+
+        As in a meter file, export is taken off it only where it is paid for.
+        """
         is_netted = is_export_paid or not self.import_kw
         return self.import_kw - self.export_kw * is_netted
 
     def record(self, slot: int, limit_kw: float, is_export_paid: bool) -> Record:
-        """The slot, once it has ended."""
+        """Return the slot, once it has ended."""
         assert self.planned_spot is not None
         net_kw = self.import_kw - self.export_kw + self.generator_kw + self.battery_kw
         return Record(
@@ -122,12 +127,12 @@ class Position:
 
     @classmethod
     def of(cls, stored: dict[str, Any]) -> Self:
-        """The inverse of `to_dict`."""
+        """Return the inverse of `to_dict`."""
         values: dict[str, Any] = stored | {"tally": Tally(**stored["tally"])}
         return cls(**values)
 
     def to_dict(self) -> dict[str, Any]:
-        """What is stored."""
+        """Return what is stored."""
         return vars(self) | {"tally": vars(self.tally)}
 
     @property

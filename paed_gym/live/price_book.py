@@ -7,7 +7,7 @@ import pandas as pd
 
 from paed_gym.common.errors import InputError
 from paed_gym.data.tariffs.plan import RatePlan, spot_means
-from paed_gym.data.tariffs.published import known_since, own_prices, published_at
+from paed_gym.data.tariffs.published import known_since, published_at, tariff_prices
 from paed_gym.live.clock import SiteClock
 from paed_gym.live.store import Store
 from paed_gym.model.cycle import Floats
@@ -24,7 +24,7 @@ class PriceBook:
         self._plan, self._slot, self._clock, self._store = site.tariff, site.slot, clock, store
         self._files = self._plan.spot, self._plan.export_spot
         self._has_own_export = all(
-            self._plan.export_spot is not own for own in (None, self._plan.spot)
+            self._plan.export_spot is not spot for spot in (None, self._plan.spot)
         )
 
     def check_takes(self, export: bool) -> None:
@@ -38,8 +38,8 @@ class PriceBook:
     def add(self, prices: dict[int, float], export: bool, since: int) -> dict[int, float]:
         """Keep some slots' prices, as known from the slot `since`. Returns those that are new."""
         had = self._store.prices(range(min(prices), max(prices) + 1), export)
-        new = {slot: own for slot, own in prices.items() if had.get(slot, [None])[0] != own}
-        self._store.add_prices(((slot, own, since) for slot, own in new.items()), export)
+        new = {slot: price for slot, price in prices.items() if had.get(slot, [None])[0] != price}
+        self._store.add_prices(((slot, price, since) for slot, price in new.items()), export)
         if self._plan.spot is None and not export and self._store.get("priced_from") is None:
             self._store.put("priced_from", since)
         return new
@@ -57,8 +57,8 @@ class PriceBook:
         since = np.full(len(slots), math.inf)
         if self._plan.spot is None and not export:
             prices[max(self._store.get("priced_from", slots.stop) - slots.start, 0) :] = math.nan
-        for slot, own in self._store.prices(slots, export).items():
-            prices[slot - slots.start], since[slot - slots.start] = own
+        for slot, stored in self._store.prices(slots, export).items():
+            prices[slot - slots.start], since[slot - slots.start] = stored
         return prices, since - slots.start
 
     def spot(self, slots: range) -> Floats:
@@ -82,8 +82,8 @@ class PriceBook:
         """Return a cycle's known prices, and for each slot whether any are overdue in it."""
         slots = range(cycle.start, cycle.stop + self._clock.slots_in(KNOWN_HOURS / 24))
         starts, times = self._clock.starts(slots), published_at(self._plan)
-        prices = own_prices(plan, starts)
-        due = np.array([np.full(len(slots), own) for own in known_since(self._plan, starts)])
+        prices = tariff_prices(plan, starts)
+        due = np.array([np.full(len(slots), since) for since in known_since(self._plan, starts)])
         since = due.copy()
         has_spot = self._store.get("priced_from") or self._store.get("priced_by_readings")
         for row, is_spot in enumerate((has_spot, None)):

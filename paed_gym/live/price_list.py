@@ -50,7 +50,7 @@ class PriceList(NamedTuple):
             if not isinstance(entry, Mapping):
                 raise InputError("Each of the prices must be an object with start and price.")
             check_keys(entry, _ENTRY_KEYS)
-        listed = cls._of([[*map(own.get, _ENTRY_KEYS)] for own in message["prices"]], clock)
+        listed = cls._of([[*map(entry.get, _ENTRY_KEYS)] for entry in message["prices"]], clock)
         return listed._replace(prices=listed.prices / _KWH_IN[per.lower()]), export
 
     @classmethod
@@ -61,15 +61,15 @@ class PriceList(NamedTuple):
         for start, price, end in entries:
             # In the hour that comes twice, a local time means the later one the second time.
             moments = clock.moments(start, "start")
-            if (moment := next((own for own in moments if own not in found), None)) is None:
+            if (moment := next((start for start in moments if start not in found), None)) is None:
                 raise InputError(
                     f"There are two prices for {clock.words(moments[0])}."
                     + " If the clocks go back then, the site needs a timezone." * (not clock.zone)
                 )
             ends = [math.nan] if end is None else clock.moments(end, "end")
-            until = next((own for own in ends if own > moment), ends[-1])
+            until = next((end for end in ends if end > moment), ends[-1])
             found[moment] = until, number(f"The price for {clock.words(moment)}", price, -math.inf)
-        starts, ends_at, prices = np.array([(at, *own) for at, own in sorted(found.items())]).T
+        starts, ends_at, prices = np.array([(at, *entry) for at, entry in sorted(found.items())]).T
         ends_at = np.where(np.isnan(ends_at), starts + _lengths(starts, clock), ends_at)
         is_wrong = (ends_at <= starts) | (ends_at > np.r_[starts[1:], math.inf])
         if (is_wrong := is_wrong | (ends_at > starts + 86_400.0)).any():

@@ -31,7 +31,7 @@ class Rates:
         last = stored[max(stored)] if stored else None
         if last != present:
             store.put("rates", stored := stored | {str(month): present})
-        sites = [site if own == present else _restored(site, own) for own in stored.values()]
+        sites = [site if rates == present else _restored(site, rates) for rates in stored.values()]
         self._sites = dict(zip(stored, sites, strict=True))
         self.now, self.known_from = month, min(stored)
         self.before = last and (site if last == present else _restored(site, last))
@@ -47,7 +47,7 @@ def former_names(now: ChargeTree, then: ChargeTree) -> dict[str, str]:
     names = {name: name for name in now.names if name in then.names}
     for name, ours in zip(now.names, now.masks, strict=True):
         shares = (then.masks & ours).sum(axis=1) / (then.masks | ours).sum(axis=1).clip(1)
-        shares *= [own not in names.values() for own in then.names]
+        shares *= [name not in names.values() for name in then.names]
         if name not in names and shares.max() > 0.5:
             names[name] = then.names[shares.argmax()]
     return names
@@ -56,8 +56,11 @@ def former_names(now: ChargeTree, then: ChargeTree) -> dict[str, str]:
 def _described(site: Site) -> dict[str, Any]:
     values = {
         "versions": [
-            (own.first_day.isoformat(), own.tariff.model_dump(mode="json", exclude_defaults=True))
-            for own in site.tariff.versions
+            (
+                version.first_day.isoformat(),
+                version.tariff.model_dump(mode="json", exclude_defaults=True),
+            )
+            for version in site.tariff.versions
         ],
         "power_factor": site.tariff.power_factor,
         "generators": [unit.model_dump(exclude_defaults=True) for unit in site.generators],
@@ -76,7 +79,7 @@ def _restored(site: Site, values: dict[str, Any]) -> Site:
         site,
         tariff=replace(site.tariff, versions=versions, power_factor=values["power_factor"]),
         generator=Generator.parse(last, source),
-        other_generators=tuple(Unit.parse(own, source) for own in others),
+        other_generators=tuple(Unit.parse(table, source) for table in others),
         battery=Battery(**values["battery"]) if values["battery"] else None,
         assumes_engine=False,
     )

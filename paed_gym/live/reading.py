@@ -40,7 +40,7 @@ class Reading(NamedTuple):
 
     @classmethod
     def checked(cls, **given: Any) -> Self:
-        """The same as finite floats."""
+        """Return the same as finite floats."""
         for key, value in given.items():
             if value is not None or key in ("generator_kw", "battery_kw"):
                 given[key] = number(key, value, -math.inf)
@@ -50,7 +50,7 @@ class Reading(NamedTuple):
 
 
 def implausible(key: str, value: float, least: float, most: float) -> InputError:
-    """The error for a value outside its range."""
+    """Return the error for a value outside its range."""
     cure = " It is per kWh, so divide one per MWh by 1,000." * (key == "price")
     cure += " If it is true, raise max_kw (--max-kw)." * (key in ("grid_kw", "peak_kw"))
     return InputError(
@@ -76,7 +76,7 @@ class Screen:
 
     @classmethod
     def of(cls, site: Site, clock: SiteClock, max_kw: float | None, usual_price: float) -> Self:
-        """A site can have a surplus if its data has one, or else if its tariff speaks of export."""
+        """Return a site's limits. It may have a surplus if its data or its tariff shows one."""
         hours = set(range(24))
         if site.surplus_kw is None:
             hours = hours if site.tariff.versions[-1].tariff.export else set()

@@ -96,12 +96,18 @@ class LastWeek:
         return self._latest.get((1, 0), _NOTHING)
 
     def like(self, slot: int) -> Record:
-        """That of a week before a slot. Failing any, that of a day before, or the last of all."""
+        """Return that of a week before a slot.
+
+        Failing any, that of a day before, or the last of all.
+        """
         found = (self._latest.get((period, slot % period)) for period in self._periods)
         return next(filter(None, found), _NOTHING)
 
     def unread(self, slot: int, spot: float) -> Record:
-        """What stands for a slot with no reading, whose spot price may be NaN. It bills nothing."""
+        """Return what stands for a slot with no reading, whose spot price may be NaN.
+
+        It bills nothing.
+        """
         like, stored_kwh = self.like(slot), self.latest.stored_kwh
         spot = like.spot if math.isnan(spot) else spot
         return _NOTHING._replace(

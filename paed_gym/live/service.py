@@ -29,7 +29,7 @@ class Service:
         self.checks: dict[str, Callable[[], bool]] = {}
 
     def post(self, content: bytes) -> Advice:
-        """Take a reading in JSON."""
+        """Take a reading in JSON, and return the advice."""
         return self.take(self._parsed(content, "a reading", MAX_BYTES))
 
     def post_prices(self, content: bytes) -> datetime:
@@ -51,7 +51,7 @@ class Service:
             self.controller.refuse(f"It is not valid JSON: {error}.", what)
 
     def take(self, message: Any) -> Advice:
-        """Take one that has been parsed."""
+        """Take a reading that has been parsed, and return the advice."""
         before, advice = self.controller.advice, self.controller.receive(message)
         if advice is not before:
             self.announce()
@@ -63,12 +63,12 @@ class Service:
             listener()
 
     def advice(self) -> Advice | None:
-        """The current advice, or `None` if there is none or it has expired."""
+        """Return the current advice, or `None` if there is none or it has expired."""
         holds = self.controller.seconds_left(self.is_demo) > -GRACE_SECONDS
         return self.controller.advice if holds else None
 
     def health(self) -> dict[str, Any]:
-        """The status is `waiting` before the first reading, and `stale` once advice has expired.
+        """Return the health: `waiting` before the first reading, `stale` once advice expires.
 
         It is `degraded` while the state cannot be used, or any other check fails.
         """

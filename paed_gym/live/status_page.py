@@ -36,9 +36,15 @@ def status_page(service: Service) -> str:
         how = _how_it_reads(rules.get(charge.name), charge.peak_kw, controller.site)
         peaks.append([charge.name + how, f"{charge.peak_kw:,.1f}", f"{charge.cost:,.0f}"])
     bills = [["Cycle", "Saving", "Bill", "Without the equipment", "Hours run", "Hours unread"]]
-    for own in months[:-14:-1]:
-        figures = own.saving, own.bill, own.bill_without, own.generator_hours, own.unread_hours
-        bills.append([own.month, *(formatted(figure, "z,.0f") for figure in figures)])
+    for month in months[:-14:-1]:
+        figures = (
+            month.saving,
+            month.bill,
+            month.bill_without,
+            month.generator_hours,
+            month.unread_hours,
+        )
+        bills.append([month.month, *(formatted(figure, "z,.0f") for figure in figures)])
     return render_page(
         "status.html",
         site=controller.site,
@@ -54,7 +60,7 @@ def status_page(service: Service) -> str:
         day=day,
         chart=_chart(recent[recent.index.date == day], controller.site.slot),
         month=months[-1],
-        total_saving=math.fsum(own.saving for own in months),
+        total_saving=math.fsum(month.saving for month in months),
         peaks=peaks,
         bills=bills,
         log=controller.log(10),

@@ -129,7 +129,7 @@ class Store:
         return (self._db.execute(query, values).fetchone() or [None])[0]
 
     def get(self, key: str, default: Any = None) -> Any:
-        """A setting."""
+        """Return a setting."""
         text = self._one("SELECT value FROM settings WHERE key = ?", key)
         return default if text is None else json.loads(text)
 
@@ -143,21 +143,24 @@ class Store:
         self._db.executemany(f"REPLACE INTO slots VALUES ({marks})", records)
 
     def records(self, slots: range) -> list[Record]:
-        """Those of some slots that have one, in order."""
+        """Return those of some slots that have one, in order."""
         query = f"{_SLOTS} WHERE slot >= ? AND slot < ? ORDER BY slot"
         return [*map(Record._make, self._db.execute(query, (slots.start, slots.stop)))]
 
     def records_before(self, slot: int, count: int) -> list[Record]:
-        """The last few before a slot, however old, in order."""
+        """Return the last few before a slot, however old, in order."""
         query = f"{_SLOTS} WHERE slot < ? ORDER BY slot DESC LIMIT ?"
         return [*map(Record._make, self._db.execute(query, (slot, count)))][::-1]
 
     def next_recorded(self, slot: int) -> int | None:
-        """The first slot with a record, from this one on."""
+        """Return the first slot with a record, from this one on."""
         return self._one("SELECT min(slot) FROM slots WHERE slot >= ?", slot)
 
     def highest_kw(self, as_metered: bool = False) -> float:
-        """The highest demand or surplus. What a correction cut off the meter file still counts."""
+        """Return the highest demand or surplus.
+
+        What a correction cut off the meter file still counts.
+        """
         cut = f"cut_kw * (? OR flags & {Flag.METER_FILE:d})"
         query = f"SELECT max(max(abs(net_kw), abs(memory_kw)) + {cut}) FROM slots"
         return self._one(query, as_metered)
@@ -187,7 +190,7 @@ class Store:
         self._append("readings", KEPT_READINGS, moment, json.dumps(values))
 
     def has_reading(self, moment: float, values: Any) -> bool:
-        """Whether just this one was taken lately."""
+        """Return whether just this one was taken lately."""
         query = "SELECT 1 FROM readings WHERE moment = ? AND reading = ? ORDER BY number DESC"
         return bool(self._one(query, moment, json.dumps(values)))
 
@@ -196,7 +199,7 @@ class Store:
         self._append("events", KEPT_EVENTS, moment, message)
 
     def events(self, count: int) -> list[tuple[int, float, str]]:
-        """The log's numbers, moments and messages, the newest first."""
+        """Return the log's numbers, moments and messages, the newest first."""
         query = "SELECT number, moment, message FROM events ORDER BY number DESC LIMIT ?"
         return self._db.execute(query, (count,)).fetchall()
 

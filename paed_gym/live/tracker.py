@@ -69,7 +69,7 @@ class Tracker:
         self._store.put("position", self.position.to_dict())
 
     def take(self, moment: float, reading: Reading, interval: Interval) -> Advice:
-        """Record a reading that has been screened, and answer it."""
+        """Record a reading that has been screened, and return the advice."""
         position, clock, said = self.position, self._clock, self.advice.notes if self.advice else ()
         stretches = interval.stretches
         if self._ledger.prices.note_a_reading(reading.price):
@@ -112,14 +112,15 @@ class Tracker:
         position, slot, tally = self.position, self.slot, self.position.tally
         new = self._ledger.prices.add(prices, export, slot)
         ended = [
-            own
-            for own in self._store.records(range(min(prices), slot))
-            if own.slot in new or not (export or prices.get(own.slot, own.spot) == own.spot)
-            if not own.flags & Flag.METER_FILE
+            record
+            for record in self._store.records(range(min(prices), slot))
+            if record.slot in new
+            or not (export or prices.get(record.slot, record.spot) == record.spot)
+            if not record.flags & Flag.METER_FILE
         ]
         if not (new or ended):
             return
-        if gaps := [own + 1 for own in prices if own + 1 not in prices][:-1]:
+        if gaps := [at + 1 for at in prices if at + 1 not in prices][:-1]:
             start = self._clock.words(self._clock.start_of(gaps[0]))
             self.log(
                 f"The prices have a gap at {start}. Later ones are planned on once it is over."
@@ -127,7 +128,7 @@ class Tracker:
         if ended:
             self._ledger.reopen(self._clock.month_of(ended[0].slot))
         if not export:
-            self._store.add_records(own.priced(prices[own.slot]) for own in ended)
+            self._store.add_records(record.priced(prices[record.slot]) for record in ended)
             if slot in prices and tally.planned_spot is not None:
                 tally.planned_spot = prices[slot]
                 self._begin_slot(prices[slot])
@@ -160,7 +161,9 @@ class Tracker:
         position.tally.import_kw += kw * share_of(self.slot)
         if ended := self._store.records(range(clock.slot_at(since), self.slot)):
             self._ledger.reopen(clock.month_of(ended[0].slot))
-            self._store.add_records(own.raised_by(kw * share_of(own.slot)) for own in ended)
+            self._store.add_records(
+                record.raised_by(kw * share_of(record.slot)) for record in ended
+            )
             self.open_cycle()
 
     def _advance(self, stretch: Stretch, stamp: float, reading: Reading) -> None:

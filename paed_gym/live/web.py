@@ -33,14 +33,14 @@ class Correction(Section):
 
 
 def is_loopback(host: str) -> bool:
-    """Whether a name or an address is only this computer's."""
+    """Return whether a name or an address is only this computer's."""
     with suppress(ValueError):
         return ipaddress.ip_address(host).is_loopback
     return host.lower() == "localhost"
 
 
 def make_app(service: Service, token: str | None = None) -> FastAPI:
-    """The routes. With a token, each of them needs it."""
+    """Return the routes. With a token, each of them needs it."""
     # The generated API pages are left out, as they load their scripts from the internet.
     app = FastAPI(openapi_url=None, dependencies=[Depends(_admission(token))])
     controller = service.controller

@@ -53,7 +53,7 @@ class TermArrays(NamedTuple):
 
 @compiled
 def pour_of(terms: TermArrays, step: int, demand_kw: float, price: float) -> tuple[float, float]:
-    """The height of a slot's pour for one cost step, and its premium, which may be 0."""
+    """Return the height of a slot's pour for one cost step, and its premium, which may be 0."""
     kw, hours = demand_kw - terms.starts_kw[step], terms.slot_hours
     premium = hours * (terms.costs[step] - price)
     if step and terms.costs[step - 1] > price:
@@ -62,8 +62,10 @@ def pour_of(terms: TermArrays, step: int, demand_kw: float, price: float) -> tup
 
 
 def as_lists(packed: Packed) -> Packed:
-    """A named tuple with lists for its arrays. Python reads those several times faster."""
-    return packed._make(own.tolist() if isinstance(own, np.ndarray) else own for own in packed)
+    """Return a named tuple with lists for its arrays. Python reads those several times faster."""
+    return packed._make(
+        field.tolist() if isinstance(field, np.ndarray) else field for field in packed
+    )
 
 
 def padded(size: int) -> int:
@@ -95,9 +97,12 @@ def from_column(c: Any, steps: int) -> TermArrays:
 
 
 def stacked(terms: Sequence[TermArrays]) -> np.ndarray:
-    """Many cycles' terms as records, for one compiled loop. They have all but `innermost`."""
+    """Return many cycles' terms as records, for one compiled loop.
+
+    They have all but `innermost`.
+    """
     names = [name for name in terms[0]._fields if name != "innermost"]
-    columns = {name: _column([getattr(own, name) for own in terms]) for name in names}
+    columns = {name: _column([getattr(one, name) for one in terms]) for name in names}
     layout = [(name, column.dtype, column.shape[1:]) for name, column in columns.items()]
     records = np.zeros(len(terms), np.dtype(layout, align=True))
     for name, column in columns.items():
@@ -111,6 +116,6 @@ def _column(values: list[Any]) -> np.ndarray:
     if not isinstance(values[0], np.ndarray):
         return np.array(values)
     column = np.zeros((len(values), padded(max(map(len, values)))), values[0].dtype)
-    for row, own in zip(column, values, strict=True):
-        row[: len(own)] = own
+    for row, entries in zip(column, values, strict=True):
+        row[: len(entries)] = entries
     return column

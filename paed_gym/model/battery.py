@@ -16,7 +16,7 @@ class Store(NamedTuple):
 
 @compiled
 def exchange(store: Store, stored_kwh: float, wanted_kw: float) -> tuple[float, float]:
-    """The power nearest to the wanted one over a slot, and the energy that is stored after it.
+    """Return the power nearest to the wanted one over a slot, and the energy stored after it.
 
     Power is positive when the battery discharges.
     """
@@ -34,17 +34,17 @@ def exchange(store: Store, stored_kwh: float, wanted_kw: float) -> tuple[float, 
 
 @compiled
 def refill_kwh(store: Store, stored_kwh: float) -> float:
-    """What must be bought to fill the store again."""
+    """Return what must be bought to fill the store again."""
     return (store.energy_kwh - stored_kwh) / store.root
 
 
 def gain_kwh(store: Store, battery_kw: Any) -> Any:
-    """What the store gains in slots at these powers, were it never full or empty."""
+    """Return what the store gains in slots at these powers, were it never full or empty."""
     _, _, root, hours = store
     return -hours * battery_kw * (root + (battery_kw > 0.0) * (1.0 / root - root))
 
 
 @compiled
 def power_for(store: Store, gained_kwh: float) -> float:
-    """The inverse of `gain_kwh`."""
+    """Return the inverse of `gain_kwh`."""
     return -gained_kwh / store.hours * (store.root if gained_kwh < 0.0 else 1.0 / store.root)

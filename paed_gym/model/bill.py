@@ -82,7 +82,7 @@ class Bill:
 
 
 def bill_after(terms: Terms, state: Sequence[float]) -> Bill:
-    """The bill that a state of `step` has run up, without `charges` or the parts of a cost."""
+    """Return the bill that a state of `step` has run up, without `charges` or a cost's parts."""
     peak_cost = sum(map(operator.mul, terms.charges.rates, state[PEAKS:]))
     return Bill(state[ENERGY], state[FUEL], peak_cost, state[PEAKS], wear_cost=state[WEAR])
 
@@ -90,7 +90,7 @@ def bill_after(terms: Terms, state: Sequence[float]) -> Bill:
 def grid_draw(
     cycle: BillingCycle, generator_kw: Floats, battery_kw: Floats | float | None = None
 ) -> Floats:
-    """What the grid supplies in the first slots."""
+    """Return what the grid supplies in the first slots."""
     short_kw = cycle.net_kw[: len(generator_kw)] - generator_kw
     return np.maximum(short_kw if battery_kw is None else short_kw - battery_kw, 0.0)
 
@@ -98,7 +98,7 @@ def grid_draw(
 def exported(
     cycle: BillingCycle, generator_kw: Floats, battery_kw: Floats | float | None = None
 ) -> Floats:
-    """The surplus that is exported in the first slots. Any other spare power is lost."""
+    """Return the surplus that is exported in the first slots. Any other spare power is lost."""
     played = len(generator_kw)
     spare_kw = generator_kw + (0.0 if battery_kw is None else battery_kw) - cycle.net_kw[:played]
     most_kw = np.minimum(cycle.surplus_kw[:played], cycle.terms.connection_kw[0])
@@ -106,28 +106,28 @@ def exported(
 
 
 def stored_energy(cycle: BillingCycle, battery_kw: Floats, ends: Ends = ALONE) -> Floats:
-    """What is stored after each of the first slots, for powers within the battery's limits."""
+    """Return what is stored after each of the first slots, for powers within the limits."""
     store = cycle.terms.store
     first_kwh = store.energy_kwh - ends.lacking_kwh
     return np.clip(first_kwh + gain_kwh(store, battery_kw).cumsum(), 0.0, store.energy_kwh)
 
 
 def final_refill_kwh(cycle: BillingCycle, battery_kw: Floats | None, ends: Ends = ALONE) -> float:
-    """What is bought at the end of a cycle to fill the battery again. It raises no peak."""
+    """Return what is bought at the end of a cycle to fill the battery again. It raises no peak."""
     if battery_kw is None or not cycle.battery or not ends.refills:
         return 0.0
     return refill_kwh(cycle.terms.store, stored_energy(cycle, battery_kw, ends).item(-1))
 
 
 def running_peaks(cycle: BillingCycle, grid_kw: Floats) -> Floats:
-    """The peak that is owed after each of the first slots, with a row for each charge."""
+    """Return the peak that is owed after each of the first slots, with a row for each charge."""
     tree = cycle.terms.charges
     drawn_kw = np.maximum.accumulate(tree.masks[:, : len(grid_kw)] * grid_kw, axis=1)
     return np.maximum(drawn_kw, np.array(tree.initial_peaks_kw)[:, None])
 
 
 def fuel_costs(cycle: BillingCycle, generator_kw: Floats) -> Floats:
-    """`Terms.fuel_per_hour` for an array of outputs."""
+    """Return `Terms.fuel_per_hour` for an array of outputs."""
     costs, below = cycle.generator_cost * generator_kw, cycle.generator_cost
     for start_kw, cost in cycle.cost_steps:
         costs += (cost - below) * np.maximum(generator_kw - start_kw, 0.0)
@@ -136,14 +136,17 @@ def fuel_costs(cycle: BillingCycle, generator_kw: Floats) -> Floats:
 
 
 def starts_of(running: Mask, ends: Ends = ALONE) -> Mask:
-    """Of the slots in which the generator runs, those in which it starts."""
+    """Return, of the slots in which the generator runs, those in which it starts."""
     return np.diff(running, prepend=bool(ends.previous_kw)) & running
 
 
 def slot_costs(
     cycle: BillingCycle, generator_kw: Floats, battery_kw: Floats | None = None
 ) -> Floats:
-    """The cost of energy, fuel, starts and wear in each slot. The last has the refill too."""
+    """Return the cost of energy, fuel, starts and wear in each slot.
+
+    The last has the refill too.
+    """
     costs = cycle.price * grid_draw(cycle, generator_kw, battery_kw)
     if cycle.has_surplus:
         costs -= cycle.export_price * exported(cycle, generator_kw, battery_kw)
@@ -160,7 +163,7 @@ def slot_costs(
 def itemise(
     cycle: BillingCycle, generator_kw: Floats, battery_kw: Floats | None = None, ends: Ends = ALONE
 ) -> Bill:
-    """The bill for a dispatch that is known to be within the equipment's limits."""
+    """Return the bill for a dispatch that is known to be within the equipment's limits."""
     terms, hours, wear_cost = cycle.terms, cycle.slot_hours, 0.0
     battery_kw = battery_kw if cycle.battery else None
     grid_kw, tree = grid_draw(cycle, generator_kw, battery_kw), terms.charges
@@ -190,7 +193,7 @@ def itemise(
 def compute_bill(
     cycle: BillingCycle, generator_kw: ArrayLike, battery_kw: ArrayLike | None = None
 ) -> Bill:
-    """The bill for a schedule, which must respect the limits of the generator and the battery."""
+    """Return the `Bill` of a schedule in kW, which must keep to the equipment's limits."""
     output = _schedule(cycle, "generator_kw", generator_kw)
     slack = 1e-9 * cycle.capacity_kw
     outside = (output < -slack) | (output > cycle.capacity_kw + slack)
@@ -224,7 +227,7 @@ def _schedule(cycle: BillingCycle, name: str, values: ArrayLike) -> Floats:
 
 
 def competitive_ratio(cost: float, optimal_cost: float) -> float:
-    """A bill over the least bill: 1 if both are zero, else NaN unless the least is positive."""
+    """Return a bill over the least bill: 1 if both are 0, else NaN unless the least is positive."""
     if optimal_cost > 0:
         return cost / optimal_cost
     return 1.0 if cost == optimal_cost == 0 else math.nan

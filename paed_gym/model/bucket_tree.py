@@ -39,7 +39,7 @@ class BucketTree(NamedTuple):
 
 
 def empty_tree(terms: TermArrays, rooms: Sequence[float]) -> BucketTree:
-    """Buckets at the initial peaks. They are lists or arrays, as the terms are."""
+    """Return buckets at the initial peaks. They are lists or arrays, as the terms are."""
     count = len(rooms)
     if isinstance(terms.parents, list):
         sums = ([0.0] * count for _ in range(3))
@@ -56,7 +56,7 @@ def empty_tree(terms: TermArrays, rooms: Sequence[float]) -> BucketTree:
 
 
 def before_slot(tree: BucketTree, terms: TermArrays, charge: int, price: float) -> BucketTree:
-    """A copy of a tree of lists, with a slot's first premium poured in above every demand.
+    """Return a copy of a tree of lists, with a slot's first premium poured in above every demand.
 
     With one cost, following its levels gives the same output as following those of `add_slot`.
     """
@@ -70,7 +70,7 @@ def before_slot(tree: BucketTree, terms: TermArrays, charge: int, price: float) 
 
 
 def as_limit(level_kw: float) -> float:
-    """A level as an import limit, which is infinite above every demand."""
+    """Return a level as an import limit, which is infinite above every demand."""
     return level_kw if level_kw < ABOVE_ALL_KW else math.inf
 
 
@@ -146,7 +146,7 @@ def lift(tree: BucketTree, charge: int, draw_kw: float) -> None:
 
 @compiled
 def room_above(tree: BucketTree, charge: int, draw_kw: float) -> tuple[float, float]:
-    """The room left above a draw that the buckets have been lifted to, and where that changes."""
+    """Return the room above a draw that the buckets were lifted to, and where that changes."""
     left, next_kw = 0.0, math.inf
     while charge >= 0:
         if tree.levels_kw[charge] > draw_kw:
@@ -160,7 +160,7 @@ def room_above(tree: BucketTree, charge: int, draw_kw: float) -> tuple[float, fl
 
 @compiled
 def held(tree: BucketTree) -> float:
-    """Premium times height, over all that is held: the least that peaks and premiums cost."""
+    """Return premium times height over all that is held: the least cost of peaks and premiums."""
     total = 0.0
     for k in range(len(tree.rates)):
         total += (tree.rates[k] - tree.above[k]) * tree.levels_kw[k] + tree.weighted[k]

@@ -31,7 +31,7 @@ from paed_gym.model.terms import Pours, Terms
 
 
 def room_for(s: float, rate: float) -> float:
-    """`s` times a rate. An infinite `s` never buys, even where the peak is free."""
+    """Return `s` times a rate. An infinite `s` never buys, even where the peak is free."""
     return math.inf if s == math.inf else s * rate
 
 
@@ -47,11 +47,11 @@ class Buckets:
         return add_slot(self._tree, self._terms, self._terms.innermost[index], demand_kw, price)
 
     def cap_kw(self, index: int, peaks_kw: Sequence[float]) -> float:
-        """The limit that the levels and these peaks set on a slot."""
+        """Return the limit that the levels and these peaks set on a slot."""
         return limit_of(self._tree, self._tree.levels_kw, peaks_kw, self._terms.innermost[index])
 
     def cap_before(self, index: int, price: float, peaks_kw: Sequence[float]) -> float:
-        """The same for a slot that is yet to be poured in, whatever its demand will be."""
+        """Return the same for a slot that is yet to be poured in, whatever its demand will be."""
         charge = self._terms.innermost[index]
         tree = before_slot(self._tree, self._terms, charge, price)
         return as_limit(limit_of(tree, tree.levels_kw, peaks_kw, charge))
@@ -96,7 +96,10 @@ class PacedBuckets:
         return self._pour(index, self._terms.pours(demand_kw, price), peaks_kw)
 
     def add_unseen(self, index: int, price: float, peaks_kw: Sequence[float]) -> float:
-        """The same before its demand is known. Its first premium lies above all until `settle`."""
+        """Return the same before its demand is known.
+
+        Its first premium lies above all until `settle`.
+        """
         premium = self._terms.premium(price)
         self._unseen = [(ABOVE_ALL_KW, premium)] if premium else []
         return as_limit(self._pour(index, self._unseen.copy(), peaks_kw))
@@ -122,7 +125,7 @@ class PacedBuckets:
 
 
 def pours_of(terms: Terms, demand_kw: Floats, price: Floats) -> tuple[Floats, Floats]:
-    """`Terms.pours` for arrays of slots: the heights and the premiums, with a row for each cost."""
+    """Return `Terms.pours` for arrays of slots: heights and premiums, with a row for each cost."""
     starts_kw, costs = np.array(terms.segments).T[:, :, None]
     premiums = terms.slot_hours * np.maximum(costs - price, 0.0)
     premiums[1:] = premiums[1:] - premiums[:-1]
@@ -137,7 +140,7 @@ def final_levels(
     heights_kw: Floats,
     premiums: Floats,
 ) -> list[float]:
-    """Each bucket's level after all these pours, and at least its peak owed. One sort a bucket.
+    """Return each bucket's level after these pours, and at least its peak owed, by one sort each.
 
     `innermost` says which bucket each column of pours goes into.
     """
@@ -145,8 +148,8 @@ def final_levels(
     # A peak owed is the bucket's own room, poured in at that height.
     arriving: list[list[Any]] = [[([kw], [room])] for kw, room in zip(owed_kw, rooms, strict=True)]
     for k in reversed(tree.outside_in):
-        own = np.flatnonzero(innermost == k)
-        parts = (heights_kw.take(own, 1).ravel(), premiums.take(own, 1).ravel()), *arriving[k]
+        poured = np.flatnonzero(innermost == k)
+        parts = (heights_kw.take(poured, 1).ravel(), premiums.take(poured, 1).ravel()), *arriving[k]
         kw, premium = map(np.concatenate, zip(*parts, strict=True))
         if rooms[k]:
             levels_kw[k] = break_even_level(kw, premium, rooms[k])

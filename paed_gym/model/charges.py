@@ -141,7 +141,10 @@ def _whole_cycle(slots: int) -> tuple[Mask, NDArray[np.intp]]:
 
 
 def checked_charges(charges: Any, slots: int) -> tuple[PeriodCharge, ...]:
-    """The `period_charges` of a cycle of this length. Each may also be a dict of its arguments."""
+    """Return the `period_charges` of a cycle of this length.
+
+    Each may also be a dict of its arguments.
+    """
     listed = [] if charges is None else charges
     try:
         listed = [PeriodCharge(**c) if isinstance(c, Mapping) else c for c in listed]

@@ -20,7 +20,7 @@ _STRIDES = [4**power for power in range(8)]
 
 
 def least_cut(span: Span, running_worth: float = 0.0) -> Floats:
-    """The best outputs, with any battery idle, if it is worth so much to end with the engine on."""
+    """Return the best outputs with any battery idle, if ending with the engine on has a worth."""
     terms, price, owed_kw, first = span.terms, span.price, span.owed_kw, span.first
     tree, slots, demand_kw = terms.charges, len(price), np.maximum(span.net_kw, 0.0)
     innermost = tree.innermost[first : first + slots]
@@ -67,7 +67,7 @@ def cheapest_set(
     needs: list[tuple[Any, Any]],
     penalty: tuple[Any, Any, float] = (0, 0, 0.0),
 ) -> Mask:
-    """The cheapest set of nodes that holds the `forced` ones.
+    """Return the cheapest set of nodes that holds the `forced` ones.
 
     Args:
         needs: Pairs of arrays. A node of the first may be chosen only with that of the second.

@@ -114,7 +114,7 @@ class BillingCycle(OptionalTerms):
     def on(
         cls, terms: Terms, demand_kw: ArrayLike, price: ArrayLike, **series: Any
     ) -> "BillingCycle":
-        """The cycle with these terms and series. Its `min_price` is its lowest price."""
+        """Return the cycle with these terms and series. Its `min_price` is its lowest price."""
         names = set(_TERMS) - {"slots", "min_price"}
         return cls(demand_kw, price, **series, **{name: getattr(terms, name) for name in names})
 
@@ -149,12 +149,12 @@ class BillingCycle(OptionalTerms):
         return _frozen(premiums(self.price, self.terms))
 
     def replace(self, **changes: Any) -> "BillingCycle":
-        """A copy with some arguments changed. New prices bring their own `min_price`."""
+        """Return a copy with some arguments changed. New prices bring their own `min_price`."""
         if "price" in changes:
             changes.setdefault("min_price", None)
         # So that a cycle with no surplus and one export price can be given another length.
         uniform = {key: getattr(self, key) for key in ("surplus_kw", "export_price")}
-        uniform = {key: own[0] for key, own in uniform.items() if (own == own[0]).all()}
+        uniform = {key: series[0] for key, series in uniform.items() if (series == series[0]).all()}
         return BillingCycle(**self._arguments() | uniform | changes)
 
     def _arguments(self) -> dict[str, Any]:
@@ -183,12 +183,12 @@ class BillingCycle(OptionalTerms):
 
 
 def premiums(price: Floats, terms: Terms) -> Floats:
-    """`Terms.premium` for an array of prices."""
+    """Return `Terms.premium` for an array of prices."""
     return terms.slot_hours * np.maximum(terms.generator_cost - price, 0.0)
 
 
 def checked_cycles(cycles: Iterable[BillingCycle]) -> list[BillingCycle]:
-    """`cycles` as a list that is not empty and holds nothing else."""
+    """Return `cycles` as a list that is not empty and holds nothing else."""
     if isinstance(cycles, Sized) and len(cycles) > _MOST_CYCLES:
         raise InputError(
             f"cycles has {len(cycles):,} cycles, too many to hold. Give VariedCycles a count."
@@ -200,7 +200,7 @@ def checked_cycles(cycles: Iterable[BillingCycle]) -> list[BillingCycle]:
 
 
 def fingerprint(cycles: Iterable[BillingCycle], extra: str = "") -> str:
-    """A digest of all that decides the bills on these cycles. Their names play no part."""
+    """Return a digest of all that decides the bills on these cycles. Their names play no part."""
     digest = hashlib.sha256(extra.encode())
     for cycle in cycles:
         digest.update(" ".join(map(str, _digested(cycle.terms))).encode())
@@ -229,7 +229,7 @@ def _digested(terms: Terms) -> list[Any]:
 
 
 def finite_array(name: str, values: ArrayLike) -> Floats:
-    """A float copy of one number or one row of numbers, all finite."""
+    """Return a float copy of one number or one row of numbers, all finite."""
     try:
         array = np.array(values, dtype=np.float64)
     except (TypeError, ValueError) as error:

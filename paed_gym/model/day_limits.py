@@ -19,7 +19,7 @@ def by_day_limits(cycle: BillingCycle, first_kw: Floats) -> Floats:
     """
     terms, tree, demand_kw = cycle.terms, cycle.terms.charges, cycle.demand_kw
     days, is_plain = terms.rules.days(cycle.slots), [r.is_a_rate for r in terms.rules.charges]
-    peaks_kw = [own.peak_kw for own in itemise(cycle, first_kw).charges]
+    peaks_kw = [charge.peak_kw for charge in itemise(cycle, first_kw).charges]
     limits_kw = np.where(tree.masks & np.c_[is_plain], np.c_[peaks_kw], math.inf)
     for k in np.flatnonzero(np.logical_not(is_plain)).tolist():
         rule, daily_kw = terms.rules.charges[k], terms.rules.daily_kw(k, tree.masks[k] * demand_kw)
@@ -33,5 +33,7 @@ def by_day_limits(cycle: BillingCycle, first_kw: Floats) -> Floats:
             is_held = tree.masks[k] & ~np.isin(days, spared)
             for kw in (*np.linspace(lowest_kw, daily_kw.max(), _HEIGHTS), *ends_kw):
                 tries.append(np.where(is_held, np.minimum(others_kw, max(kw, 0.0)), others_kw))
-        limits_kw[k] = min(tries, key=lambda own: itemise(cycle, follow_all(cycle, own)).total)
+        limits_kw[k] = min(
+            tries, key=lambda limits: itemise(cycle, follow_all(cycle, limits)).total
+        )
     return follow_all(cycle, limits_kw.min(axis=0))

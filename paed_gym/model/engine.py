@@ -10,13 +10,13 @@ from paed_gym.model.arrays import TermArrays
 
 @compiled
 def passes(demand_kw: Any, limit_kw: Any) -> Any:
-    """Whether a demand is above a limit by more than rounding, which must not start an engine."""
+    """Return whether a demand passes a limit by more than rounding, which starts no engine."""
     return demand_kw * (1.0 - 1e-9) > limit_kw
 
 
 @compiled
 def base_load(terms: TermArrays, demand_kw: Any, price: Any) -> tuple[Any, Any]:
-    """What a running engine gives where no limit binds, and what an hour of that adds to the bill.
+    """Return what a running engine gives where no limit binds, and what an hour of it costs extra.
 
     It is the minimum, or the demand that costs less to meet than to buy. In Python it takes arrays.
     """

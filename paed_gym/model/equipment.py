@@ -25,7 +25,7 @@ class Term(NamedTuple):
     flag: str  # its name on the command line, by default its own
 
     def checked(self, name: str, value: Any) -> float | None:
-        """The value as a float that is not negative. A share is above 0, and at most 1."""
+        """Return the value as a float that is not negative. A share is above 0, and at most 1."""
         if self.default is None and (value is None or value == math.inf):
             return None
         value = number(name, value, strict=self.unit == "share")
@@ -38,7 +38,7 @@ class Term(NamedTuple):
 
 
 def term(unit: str, meaning: str, default: Any = MISSING, flag: str = "") -> Any:
-    """A dataclass field that carries its `Term`."""
+    """Return a dataclass field that carries its `Term`."""
     return field(default=default, metadata={"term": Term(unit, meaning, default, flag)})
 
 
@@ -94,12 +94,12 @@ class Battery:
         return self.power_kw > 0 and self.energy_kwh > 0
 
     def store(self, slot_hours: float) -> Store:
-        """Its physics over slots of this length."""
+        """Return its physics over slots of this length."""
         return Store(self.power_kw, self.energy_kwh, math.sqrt(self.efficiency), float(slot_hours))
 
 
 def terms_of(model: type) -> dict[str, Term]:
-    """The terms of one of these classes, by name."""
+    """Return the terms of one of these classes, by name."""
     terms = {member.name: member.metadata["term"] for member in fields(model)}
     return {name: stated._replace(flag=stated.flag or name) for name, stated in terms.items()}
 
@@ -142,7 +142,7 @@ def refuse_ramps(name: str, holder: Any) -> None:
 
 
 def checked_battery(battery: Any) -> Battery | None:
-    """The `battery` of a cycle. It may also be a dict of its arguments."""
+    """Return the `battery` of a cycle. It may also be a dict of its arguments."""
     if battery is None or isinstance(battery, Battery):
         return battery
     try:
@@ -156,7 +156,7 @@ def checked_battery(battery: Any) -> Battery | None:
 def scaled(
     terms: dict[str, Term], holder: Any, size: float, *, was: float = 1.0, dearer: float = 1.0
 ) -> dict[str, Any]:
-    """These terms of `holder` at another size, and with fuel that is `dearer` by some factor."""
+    """Return these terms of `holder` at another size, with fuel that is `dearer` by a factor."""
     factors = {"kW": 1.0, "kWh": 1.0, "cost": dearer}  # the other units do not grow with size
     values = {name: getattr(holder, name) for name in terms}
     for name, stated in terms.items():

@@ -19,7 +19,7 @@ PAST_DAYS = 28
 def seasonal_naive(past_kw: Floats, slots: int, slot_hours: float) -> Floats:
     """Return the same slots of a week earlier; failing that, of a day earlier or the latest one."""
     periods = (round(hours / slot_hours) for hours in (168.0, 24.0))
-    period = next((own for own in periods if 0 < own <= len(past_kw)), 1)
+    period = next((period for period in periods if 0 < period <= len(past_kw)), 1)
     return np.resize(past_kw[-period:], slots)
 
 
@@ -59,8 +59,8 @@ def predicted(forecaster: Forecaster, past_kw: Floats, slots: int, slot_hours: f
 
 def label_of(forecaster: Forecaster) -> str:
     """Return its name. Any but a built-in one has a digest of what it says of a made-up past."""
-    for name, own in FORECASTERS.items():
-        if own is forecaster:
+    for name, known in FORECASTERS.items():
+        if known is forecaster:
             return name
     hours = np.arange(24 * PAST_DAYS)
     past_kw = 100 + 40 * np.sin(hours * np.pi / 12) + 20 * np.sin(hours**2) + 0.05 * hours

@@ -70,8 +70,8 @@ class JoinedBuckets:
                     network.join((at, k, 0), ("bill", m, name))
                     network.join(("bill", m, name), DRAIN, tie.rates[m])
                     self._pours.append((tie.floor_kw(m), math.inf, ("bill", m, name)))
-                own_kw = tie.drawn_kw.get(at, 0.0) if at else tie.least_kw
-                self._pours.append((own_kw, math.inf, (at, k, 0)))
+                drawn_kw = tie.drawn_kw.get(at, 0.0) if at else tie.least_kw
+                self._pours.append((drawn_kw, math.inf, (at, k, 0)))
                 continue
             network.join(("bill", at, k), DRAIN, rate)
             self._pours.append((tree.initial_peaks_kw[k], math.inf, ("bill", at, k)))
@@ -115,12 +115,12 @@ class JoinedBuckets:
 
     def note(self, days_kw: Sequence[Sequence[float]]) -> None:
         """Count as bought what has really been drawn: on each charge, the peak of each day."""
-        for k, own_kw in enumerate(days_kw):
+        for k, daily_kw in enumerate(days_kw):
             is_daily = self._terms.rules.charges[k].top_days > 1
-            for day in range(max(len(own_kw) - 2, 0), len(own_kw)):
-                if own_kw[day] > self._drawn_kw.get(node := (0, k, day * is_daily), 0.0):
-                    self._drawn_kw[node] = own_kw[day]
-                    self._network.pour(node, own_kw[day])
+            for day in range(max(len(daily_kw) - 2, 0), len(daily_kw)):
+                if daily_kw[day] > self._drawn_kw.get(node := (0, k, day * is_daily), 0.0):
+                    self._drawn_kw[node] = daily_kw[day]
+                    self._network.pour(node, daily_kw[day])
 
     def add(self, index: int, demand_kw: float, price: float) -> float:
         """Pour in a slot, and return its cap."""

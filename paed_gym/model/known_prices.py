@@ -25,7 +25,7 @@ class KnownPrices(NamedTuple):
         since = np.where(np.isnan(self.prices), math.inf, self.since)
         # A price that has passed holds up no later one, even if it was never known.
         since = np.maximum.accumulate(np.minimum(since, np.arange(since.shape[1])), axis=1)
-        return np.array([own.searchsorted(np.arange(slots), side="right") for own in since])
+        return np.array([times.searchsorted(np.arange(slots), side="right") for times in since])
 
 
 class Publication(NamedTuple):
@@ -42,4 +42,4 @@ class Publication(NamedTuple):
     def of(self, cycle: BillingCycle) -> KnownPrices:
         """Return it with the cycle's own prices."""
         prices = np.hstack([[cycle.price, cycle.export_price], self.later])
-        return KnownPrices(prices, np.array([np.full(len(prices[0]), own) for own in self.since]))
+        return KnownPrices(prices, np.array([np.full(len(prices[0]), time) for time in self.since]))

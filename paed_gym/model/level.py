@@ -18,7 +18,10 @@ _BANDS = 128
 
 
 def rising_levels(demand_kw: Floats, premium: Floats, room: float, level_kw: float) -> list[float]:
-    """The break-even level after each slot, from a first one. RED needs 65 for each cycle."""
+    """Return the break-even level after each slot, from a first one.
+
+    RED needs 65 for each cycle.
+    """
     above: list[tuple[float, float]] = []
     levels_kw, total, full = [], 0.0, room * REACHED
     for slot in zip(demand_kw.tolist(), premium.tolist(), strict=True):
@@ -54,7 +57,7 @@ class MovingLevel:
         self._add(demand_kw, premium, [])
 
     def break_even(self, threshold: float) -> float:
-        """The highest demand whose layer has run up `threshold` in premiums, or 0."""
+        """Return the highest demand whose layer has run up `threshold` in premiums, or 0."""
         if threshold <= 0.0:
             return math.inf
         self.pour([], threshold)
@@ -96,7 +99,7 @@ class MovingLevel:
 
 
 def break_even_level(demand_kw: Floats, premium: Floats, threshold: float) -> float:
-    """The break-even level of a whole span of slots, by one sort."""
+    """Return the break-even level of a whole span of slots, by one sort."""
     needed = threshold * REACHED
     if len(demand_kw) > 2 * _BANDS and (highest_kw := demand_kw.max()) > 1e-9:
         # Only the band of demand in which the threshold is reached needs sorting.

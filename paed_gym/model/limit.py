@@ -16,7 +16,7 @@ from paed_gym.model.terms import Terms
 
 @compiled
 def limit_of(tree: Any, levels_kw: Any, owed_kw: Any, charge: int) -> float:
-    """The least, over a charge and those around it, of the greater of level and peak owed.
+    """Return the least, over a charge and those around it, of the greater of level and peak owed.
 
     `tree` has `rates` and `parents`. A charge with no rate sets no limit.
     """
@@ -32,7 +32,7 @@ def limit_of(tree: Any, levels_kw: Any, owed_kw: Any, charge: int) -> float:
 
 @compiled
 def free_draw(tree: Any, owed_kw: Any, charge: int) -> float:
-    """The highest draw that adds to no demand charge."""
+    """Return the highest draw that adds to no demand charge."""
     return limit_of(tree, owed_kw, owed_kw, charge)
 
 
@@ -50,7 +50,7 @@ _one_output, _all_outputs = compiled(_following(min, max)), _following(np.minimu
 
 @compiled
 def follow_limit(terms: TermArrays, limit_kw: float, demand_kw: float, price: float) -> float:
-    """The output that holds the draw to a limit. What is cheaper than the grid runs in any case.
+    """Return the output that holds the draw to a limit. What is cheaper than the grid always runs.
 
     An engine gives its minimum at least, and runs for the price only where that pays for its hour.
     """
@@ -62,7 +62,7 @@ def follow_limit(terms: TermArrays, limit_kw: float, demand_kw: float, price: fl
 
 
 def follow_all(cycle: BillingCycle, limit_kw: float | Floats) -> Floats:
-    """`follow_limit` over a whole cycle."""
+    """Return `follow_limit` over a whole cycle."""
     terms, demand_kw, price = cycle.terms, cycle.demand_kw, cycle.price
     output_kw = _all_outputs(cycle, limit_kw, demand_kw, cheap_outputs(terms, price))
     if terms.engine:
@@ -72,7 +72,7 @@ def follow_all(cycle: BillingCycle, limit_kw: float | Floats) -> Floats:
 
 
 def cheap_outputs(terms: Terms, price: Floats) -> Floats:
-    """`Terms.cheap_kw` for an array of prices."""
+    """Return `Terms.cheap_kw` for an array of prices."""
     cheap_kw: Any = terms.capacity_kw
     for start_kw, cost in reversed(terms.segments):
         cheap_kw = np.where(price <= cost, start_kw, cheap_kw)

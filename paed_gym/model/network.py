@@ -41,8 +41,8 @@ class Network:
     def copy(self) -> "Network":
         """Return one that stands where this does."""
         other = copy.copy(self)
-        other._room = defaultdict(dict, {node: {**own} for node, own in self._room.items()})
-        other._heaps = defaultdict(list, {node: [*own] for node, own in self._heaps.items()})
+        other._room = defaultdict(dict, {node: {**pipes} for node, pipes in self._room.items()})
+        other._heaps = defaultdict(list, {node: [*heap] for node, heap in self._heaps.items()})
         other._levels_kw, other._trials = {}, {}
         return other
 
@@ -58,7 +58,7 @@ class Network:
             return
         if displaced := self._displace(node, kw, premium):
             heappush(self._heaps[node], (kw, sum(amount for _, amount in displaced)))
-            self.held += sum((kw - own_kw) * amount for own_kw, amount in displaced)
+            self.held += sum((kw - held_kw) * amount for held_kw, amount in displaced)
             self._levels_kw, self._trials = {}, {}
         self.level_kw(node)
 
@@ -68,10 +68,10 @@ class Network:
         if kw > known_kw or premium > known_premium:
             undone: list[tuple[list[Hashable], float, float]] = []
             rooms = self._displace(node, kw, premium, undone)
-            for way, own_kw, amount in reversed(undone):
+            for way, held_kw, amount in reversed(undone):
                 self._send(way, -amount)
                 if way[-1] != DRAIN:
-                    heappush(self._heaps[way[-1]], (own_kw, amount))
+                    heappush(self._heaps[way[-1]], (held_kw, amount))
             self._trials[node] = kw, premium, rooms
         return rooms
 

@@ -49,7 +49,7 @@ class Optimum:
 def hindsight_peaks(
     terms: Terms, demand_kw: Floats, price: Floats, owed_kw: Sequence[float], first: int = 0
 ) -> list[float]:
-    """The best peak on each charge for a fast generator, over the slots from `first` on."""
+    """Return the best peak on each charge for a fast generator, over the slots from `first` on."""
     if not (terms.period_charges or terms.cost_steps):
         return [hindsight_level(terms, demand_kw, premiums(price, terms), owed_kw[0])]
     tree, span = terms.charges, slice(first, first + len(demand_kw))
@@ -58,25 +58,25 @@ def hindsight_peaks(
     highest_kw = (tree.masks[:, span] * demand_kw).max(axis=1).tolist()
     caps_kw = [math.inf] * len(tree)
     for k in tree.outside_in:
-        own_kw = max(peaks_kw[k], highest_kw[k] - terms.capacity_kw)
-        caps_kw[k] = min(own_kw, caps_kw[tree.parents[k]]) if k else own_kw
+        level_kw = max(peaks_kw[k], highest_kw[k] - terms.capacity_kw)
+        caps_kw[k] = min(level_kw, caps_kw[tree.parents[k]]) if k else level_kw
         peaks_kw[k] = max(min(caps_kw[k], highest_kw[k]), owed_kw[k])
     return peaks_kw
 
 
 def hindsight_level(terms: Terms, demand_kw: Floats, premium: Floats, peak_kw: float) -> float:
-    """`hindsight_peaks` for one charge and one cost, several times faster on a short span."""
+    """Return `hindsight_peaks` for one charge and one cost, much faster on a short span."""
     forced_kw = float(demand_kw.max()) - terms.capacity_kw
     return max(break_even_level(demand_kw, premium, terms.demand_charge), forced_kw, peak_kw)
 
 
 def limits_under(terms: Terms, peaks_kw: Sequence[float] | Floats) -> Floats:
-    """The limit that some peaks set on the slots that have each charge as their innermost."""
+    """Return the limit that some peaks set on the slots under each innermost charge."""
     return np.array([free_draw(terms.charges, peaks_kw, k) for k in range(len(peaks_kw))])
 
 
 def follow_peaks(cycle: BillingCycle, peaks_kw: Sequence[float] | Floats) -> Floats:
-    """The cheapest outputs of a fast generator that keep to a peak on each charge."""
+    """Return the cheapest outputs of a fast generator that keep to a peak on each charge."""
     tree = cycle.terms.charges
     if len(tree) == 1:
         return follow_all(cycle, free_draw(tree, peaks_kw, 0))
@@ -84,7 +84,7 @@ def follow_peaks(cycle: BillingCycle, peaks_kw: Sequence[float] | Floats) -> Flo
 
 
 def optimum(cycle: BillingCycle) -> Optimum:
-    """The least bill, unless it has a `gap`, or `is_exact` says that it is only the best found."""
+    """Return a cycle's cheapest dispatch and its bill, as an `Optimum` that states any `gap`."""
     known: Optimum | None = vars(cycle).get("_optimum")
     if known is None:
         terms, owed_kw = cycle.terms, cycle.terms.charges.initial_peaks_kw
@@ -98,7 +98,7 @@ def optimum(cycle: BillingCycle) -> Optimum:
 
 
 def is_exact(terms: Terms) -> bool:
-    """Whether `optimum` is known to be the least bill, but for any `gap`."""
+    """Return whether `optimum` is known to be the least bill, but for any `gap`."""
     return not _is_beyond_the_cut(terms) or terms.slots <= FEW_SLOTS
 
 
@@ -107,7 +107,7 @@ def _is_beyond_the_cut(terms: Terms) -> bool:
 
 
 def may_have_gap(cycle: BillingCycle) -> bool:
-    """Whether its programme may have binaries, with which HiGHS can stop short of a proof."""
+    """Return whether its programme may have binaries, so that HiGHS can stop short of a proof."""
     terms, earned = cycle.terms, np.maximum(cycle.export_price, 0.0) * (cycle.surplus_kw > 0.0)
     is_torn = (cycle.price < earned).any() or terms.import_limit_kw is not None
     has_binaries = is_torn or _is_beyond_the_cut(terms) or Trait.FEE_STEPS in terms.has
@@ -115,7 +115,7 @@ def may_have_gap(cycle: BillingCycle) -> bool:
 
 
 def best_plan(span: Span) -> Plan:
-    """The best dispatch that the buckets cannot give: by the linear programme, the cut, or both."""
+    """Return the best dispatch that the buckets cannot give: by the programme, the cut, or both."""
     terms = span.terms
     if not terms.engine or (_is_beyond_the_cut(terms) and terms.slots <= FEW_SLOTS):
         return best_dispatch(Piece(span))
@@ -137,7 +137,7 @@ def best_plan(span: Span) -> Plan:
         cost_steps=tuple((kw, cost + rise) for kw, cost in terms.cost_steps),
     )  # fmt: skip
     others = plain, replace(plain, capacity_kw=0.0, cost_steps=())
-    firsts = (best_dispatch(Piece(span._replace(terms=own))).dispatch for own in others)
+    firsts = (best_dispatch(Piece(span._replace(terms=other))).dispatch for other in others)
     firsts_kw = [idle_kw, *(first.battery_kw for first in firsts)] if terms.battery else [idle_kw]
     plans, tried = [*map(cut_beside, firsts_kw)], set[bytes]()
     if terms.peak_rules:  # the cut takes each such charge for a rate on the highest draw

@@ -12,14 +12,14 @@ from paed_gym.model.cycle import BillingCycle, Floats
 
 
 def with_net(cycle: BillingCycle, net_kw: Floats, **changes: Any) -> BillingCycle:
-    """A copy with this demand less surplus, and any other changes."""
+    """Return a copy with this demand less surplus, and any other changes."""
     return cycle.replace(
         demand_kw=np.maximum(net_kw, 0.0), surplus_kw=np.maximum(0.0 - net_kw, 0.0), **changes
     )
 
 
 def at_share(cycle: BillingCycle, share: float) -> BillingCycle:
-    """The same cycle at a part of all that the utility charges and pays."""
+    """Return the same cycle at a part of all that the utility charges and pays."""
     if share == 1:
         return cycle
     return at_rates(cycle, dict.fromkeys(cycle.terms.charges.names, share)).replace(
@@ -42,7 +42,7 @@ def at_rates(cycle: BillingCycle, factors: Mapping[str, float]) -> BillingCycle:
 
 
 def rest_of(cycle: BillingCycle, drawn_kw: Floats) -> BillingCycle:
-    """The slots that are left after some first draws. They owe the peaks of those."""
+    """Return the slots that are left after some first draws. They owe the peaks of those."""
     first, tree, rules = len(drawn_kw), cycle.terms.charges, cycle.peak_rules
     owed_kw = np.maximum(cycle.terms.peaks_kw(drawn_kw), tree.initial_peaks_kw)
     return with_net(

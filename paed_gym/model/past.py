@@ -30,17 +30,17 @@ class Episode(NamedTuple):
 
 
 def past_of(earlier: Sequence[BillingCycle], cycle: BillingCycle, days: float) -> Past:
-    """The demands and prices of `readings_before`."""
+    """Return the demands and prices of `readings_before`."""
     return Past(*readings_before(earlier, cycle.terms, days)[:2])
 
 
 def series_of(cycle: BillingCycle) -> tuple[Floats, ...]:
-    """A cycle's demands, prices, surpluses and export prices."""
+    """Return a cycle's demands, prices, surpluses and export prices."""
     return cycle.demand_kw, cycle.price, cycle.surplus_kw, cycle.export_price
 
 
 def readings_before(earlier: Sequence[BillingCycle], terms: Terms, days: float) -> Floats:
-    """`series_of` the last days of the cycles that lead up to one, at its slot length."""
+    """Return `series_of` the last days of the cycles that lead up to one, at its slot length."""
     wanted, kept = terms.slots_in(24 * days), list[BillingCycle]()
     for before in reversed(earlier):
         if sum(c.slots for c in kept) >= wanted or before.slot_hours != terms.slot_hours:
@@ -50,7 +50,7 @@ def readings_before(earlier: Sequence[BillingCycle], terms: Terms, days: float) 
 
 
 def adjoining(cycles: Sequence[BillingCycle]) -> list[list[int]]:
-    """The cycles' positions, in runs of one site that follow each other without a gap.
+    """Return the cycles' positions, in runs of one site that follow each other without a gap.
 
     A cycle follows another if it starts where that ends, to within the hour of a clock change. One
     with no `start` stands alone.
@@ -59,8 +59,8 @@ def adjoining(cycles: Sequence[BillingCycle]) -> list[list[int]]:
     runs = [[i] for i in range(len(cycles)) if i not in starts]
     by_site: dict[tuple[str, float], list[list[int]]] = {}
     for i in sorted(starts, key=starts.__getitem__):
-        own = by_site.setdefault((cycles[i].site, cycles[i].slot_hours), [])
-        for run in own:
+        site_runs = by_site.setdefault((cycles[i].site, cycles[i].slot_hours), [])
+        for run in site_runs:
             gap = starts[i] - starts[run[-1]]
             length = timedelta(hours=cycles[run[-1]].slots * cycles[i].slot_hours)
             # An hour too early must not let a short cycle's later slots in.
@@ -68,12 +68,12 @@ def adjoining(cycles: Sequence[BillingCycle]) -> list[list[int]]:
                 run.append(i)
                 break
         else:
-            own.append([i])
-    return sorted(runs + [run for own in by_site.values() for run in own])
+            site_runs.append([i])
+    return sorted(runs + [run for site_runs in by_site.values() for run in site_runs])
 
 
 def earlier_cycles(cycles: Sequence[BillingCycle]) -> list[list[BillingCycle]]:
-    """For each cycle, those among the others that lead up to it, oldest first."""
+    """Return, for each cycle, those among the others that lead up to it, oldest first."""
     earlier: list[list[BillingCycle]] = [[] for _ in cycles]
     for run in adjoining(cycles):
         for count, position in enumerate(run):
@@ -82,6 +82,6 @@ def earlier_cycles(cycles: Sequence[BillingCycle]) -> list[list[BillingCycle]]:
 
 
 def episodes_of(cycles: Sequence[BillingCycle], days: float) -> list[Episode]:
-    """Each cycle, with the days of its past that the others hold."""
+    """Return each cycle, with the days of its past that the others hold."""
     pairs = zip(cycles, earlier_cycles(cycles), strict=True)
     return [Episode(cycle, past_of(earlier, cycle, days)) for cycle, earlier in pairs]

@@ -121,8 +121,8 @@ class DailyPeaks:
         raised = [k for k in charges if grid_kw > self.days_kw[k][-1]]
         if (next_day := (0.0,) * (index + 1 in self._starts)) or raised:
             self.days_kw = tuple(
-                (*own[:-1], grid_kw if k in raised else own[-1], *next_day)
-                for k, own in enumerate(self.days_kw)
+                (*daily_kw[:-1], grid_kw if k in raised else daily_kw[-1], *next_day)
+                for k, daily_kw in enumerate(self.days_kw)
             )
             self._free_kw = [*map(self._free, range(len(self.days_kw)))]
         return self._free_kw

@@ -78,7 +78,7 @@ class Chain:
             self._blocks.append(self._add(piece, is_last=len(self._blocks) + 1 == len(pieces)))
 
     def solve(self) -> tuple[list[list[tuple[Floats, Floats]]], float | None]:
-        """The plans to choose from, and a floor under the least bill if they may miss that.
+        """Return the plans to choose from, and a floor under the least bill if they may miss that.
 
         A plan has the outputs and the stored energies of each piece, for `Span.follow`.
         """
@@ -88,7 +88,7 @@ class Chain:
         return plans, None if floor is None else self._in_money(floor)
 
     def relaxed_bill(self) -> float:
-        """A floor under the least bill: that of an engine which may also run in part."""
+        """Return a floor under the least bill: that of an engine which may also run in part."""
         return self._in_money(self._lp.relaxed_cost())
 
     def _in_money(self, cost: float) -> float:
@@ -182,7 +182,7 @@ class Chain:
 
 
 def best_dispatch(piece: Piece) -> Plan:
-    """The cheapest dispatch of one piece, or the best found in time with its gap."""
+    """Return the cheapest dispatch of one piece, or the best found in time with its gap."""
     plans, floor = Chain([piece]).solve()
     bill, best = min((piece.span.follow(*plan) for (plan,) in plans), key=itemgetter(0))
     return Plan(best, 0.0 if floor is None else max(bill - floor, 0.0))

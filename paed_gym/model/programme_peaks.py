@@ -52,22 +52,24 @@ class PeakVariables:
         """
         charges = []
         for k, name in enumerate(span.terms.charges.names):
-            earlier = [(ratchet.share, own) for own in self._earlier(ratchet, name)]
+            earlier = [(ratchet.share, span) for span in self._earlier(ratchet, name)]
             paid = self._earlier(year, name)[:1]
-            for own in paid:  # the year's latest span bears all of its charge
-                self._lp.costs[np.r_[own.billed, own.fees]] = 0.0
-                self.constant -= own.lowest_fee - own.was_paid
+            for earlier_span in paid:  # the year's latest span bears all of its charge
+                self._lp.costs[np.r_[earlier_span.billed, earlier_span.fees]] = 0.0
+                self.constant -= earlier_span.lowest_fee - earlier_span.was_paid
             charges.append((name, self._charge(span, k, grid, reach, earlier, paid)))
         self._spans.append(charges)
-        constant = sum(own.lowest_fee - own.was_paid for _, own in charges)
+        constant = sum(charge.lowest_fee - charge.was_paid for _, charge in charges)
         self.constant += constant
-        billed, fees = ([getattr(own, key) for _, own in charges] for key in ("billed", "fees"))
+        billed, fees = (
+            [getattr(charge, key) for _, charge in charges] for key in ("billed", "fees")
+        )
         return np.concatenate(billed), np.concatenate(billed + fees), constant
 
     def _earlier(self, ratchet: Ratchet, name: str) -> list[_Charge]:
         """The same charge in the spans that a ratchet looks back to, the latest first."""
         ages = sorted(age for age in ratchet.ages if age <= len(self._spans))
-        found = (own for age in ages for its, own in self._spans[-age] if its == name)
+        found = (charge for age in ages for its, charge in self._spans[-age] if its == name)
         return [*found] if name in ratchet.charges else []
 
     def _charge(
@@ -77,21 +79,21 @@ class PeakVariables:
         lp, terms, unit_kw = self._lp, span.terms, self._unit_kw
         rule, rate, owed = terms.rules.charges[k], terms.charges.rates[k], span.owed_kw[k] / unit_kw
         slots = terms.charges.masks[k, span.first : span.first + len(grid)]
-        least, most = (terms.rules.peak_kw(k, unit_kw * slots * own) / unit_kw for own in reach)
+        least, most = (terms.rules.peak_kw(k, unit_kw * slots * draws) / unit_kw for draws in reach)
         # No equipment takes a peak under its floor, so a slot that cannot pass that needs no row.
-        floor = max([least, owed, *(own.least for own in paid)])
+        floor = max([least, owed, *(span.least for span in paid)])
         drawn = lp.variables(1, lower=least if self._is_tied else floor)
         if rule.top_days == 1:
             charged = np.flatnonzero(slots & (reach[1] > lp.lower[drawn]))
             lp.require((1, drawn.repeat(len(charged))), (-1, grid[charged]), least=0)
         else:
-            self._add_days(span, k, drawn, grid, [slots * own for own in reach])
+            self._add_days(span, k, drawn, grid, [slots * draws for draws in reach])
 
         billed = lp.variables(1, rate / self._unit_cost, floor)
-        held = [(1.0, drawn), *((1.0, own.billed) for own in paid)]
-        for share, peak in held + [(share, own.drawn) for share, own in earlier]:
+        held = [(1.0, drawn), *((1.0, span.billed) for span in paid)]
+        for share, peak in held + [(share, span.drawn) for share, span in earlier]:
             lp.require((1, billed), (-share, peak), least=0)
-        most = max([most, floor, *(own.most for own in paid + [own for _, own in earlier])])
+        most = max([most, floor, *(span.most for span in paid + [span for _, span in earlier])])
         fees, lowest_fee = self._add_fees(rule, billed, floor, most)
         by_rate = rate * (rule.paid_kw or 0.0)
         was_paid = 0.0 if rule.paid_kw is None else by_rate + rule.fee(rule.paid_kw)
@@ -108,12 +110,12 @@ class PeakVariables:
         charged = np.flatnonzero(reach[1] > lowest)
         days = excess[rules.days(len(grid))[charged]]
         lp.require((1, level.repeat(len(charged))), (1, days), (-1, grid[charged]), least=0)
-        lp.require((1, peak), (-1, level), *((-1 / count, own) for own in excess[:, None]), least=0)
+        lp.require((1, peak), (-1, level), *((-1 / count, day) for day in excess[:, None]), least=0)
 
     def _add_fees(self, rule: PeakRule, peak: Any, least: float, most: float) -> tuple[Any, float]:
         """A binary for each step that the peak may pass, and the fee if it passes none."""
         lp, unit_kw = self._lp, self._unit_kw
-        steps = [own for own in rule.steps if own[0] + STEP_TOLERANCE_KW >= unit_kw * least]
+        steps = [step for step in rule.steps if step[0] + STEP_TOLERANCE_KW >= unit_kw * least]
         steps = steps[: 1 + sum(kw + STEP_TOLERANCE_KW < unit_kw * most for kw, _ in steps)]
         if len(steps) < 2:
             return np.empty(0, int), steps[0][1] if steps else 0.0

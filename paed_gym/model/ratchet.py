@@ -24,7 +24,7 @@ class Ratchet:
     charges: tuple[str, ...] = (WHOLE_CYCLE,)
 
     def floors_kw(self, drawn_kw: Sequence[Peaks]) -> dict[str, float]:
-        """The peaks owed from the start, given the `peaks_drawn` of the cycles that lead to it."""
+        """Return the peaks owed from the start, given the `peaks_drawn` of the cycles before."""
         earlier = [drawn_kw[-age] for age in self.ages if age <= len(drawn_kw)]
         return {
             name: self.share * max((peaks.get(name, 0.0) for peaks in earlier), default=0.0)
@@ -38,7 +38,7 @@ class Ratchet:
 
 
 def peaks_drawn(cycle: BillingCycle, grid_kw: Floats) -> dict[str, float]:
-    """The peak that each charge reads from some draws, whatever is owed on it."""
+    """Return the peak that each charge reads from some draws, whatever is owed on it."""
     peaks_kw = dict[str, float]()
     for name, kw in zip(cycle.terms.charges.names, cycle.terms.peaks_kw(grid_kw), strict=True):
         peaks_kw[name] = max(kw, peaks_kw.get(name, 0.0))
@@ -46,7 +46,7 @@ def peaks_drawn(cycle: BillingCycle, grid_kw: Floats) -> dict[str, float]:
 
 
 def owing(cycle: BillingCycle, peaks_kw: Peaks) -> BillingCycle:
-    """A cycle that starts from these peaks, or from any higher ones that it owes already."""
+    """Return a cycle that starts from these peaks, or from any higher ones that it owes already."""
     tree = cycle.terms.charges
     owed = zip(tree.names, tree.initial_peaks_kw, strict=True)
     floors_kw = tuple(max(peaks_kw.get(name, 0.0), kw) for name, kw in owed)
@@ -55,7 +55,9 @@ def owing(cycle: BillingCycle, peaks_kw: Peaks) -> BillingCycle:
     periods = zip(cycle.period_charges, floors_kw[1:], strict=True)
     return cycle.replace(
         initial_peak_kw=floors_kw[0],
-        period_charges=[PeriodCharge(own.rate, own.slots, kw, own.name) for own, kw in periods],
+        period_charges=[
+            PeriodCharge(charge.rate, charge.slots, kw, charge.name) for charge, kw in periods
+        ],
     )
 
 

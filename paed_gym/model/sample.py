@@ -7,7 +7,7 @@ from paed_gym.model.equipment import Battery
 
 
 def sample_cycle(battery: Battery | None = None) -> BillingCycle:
-    """Three made-up days, on which a model can be tried."""
+    """Return three made-up days, on which a model can be tried."""
     hours = np.arange(72)
     demand_kw = 60 + 30 * np.sin(hours * np.pi / 12) + 9 * np.sin(1.7 * hours) + hours / 4
     price = np.where(hours % 24 < 8, 0.06, 0.11)

@@ -46,7 +46,7 @@ class Programme:
     def variables(
         self, count: int, cost: Any = 0.0, lower: Any = 0.0, upper: Any = np.inf, binary: Any = 0
     ) -> Any:
-        """The positions of some new variables."""
+        """Return the positions of some new variables."""
         added = np.empty((4, count))
         added[0], added[1], added[2], added[3] = cost, lower, upper, binary
         first, known = len(self.costs), (self.costs, self.lower, self.upper, self.binary)
@@ -69,11 +69,11 @@ class Programme:
         self._rows += 1
 
     def relaxed_cost(self) -> float:
-        """The least cost, if binary variables may take any value from 0 to 1."""
+        """Return the least cost, if binary variables may take any value from 0 to 1."""
         return self._highs(False).fun
 
     def solve(self, cycles: int = 1) -> Solution:
-        """The best values, or with binaries the best found in the time for so many cycles."""
+        """Return the best values, or with binaries the best found in so many cycles' time."""
         if not (binaries := int(self.binary.sum())):
             return Solution([self._highs(False).x], None)
         asked = os.environ.get(TIME_LIMIT_VARIABLE, TIME_LIMIT_SECONDS)

@@ -39,14 +39,14 @@ class Span(NamedTuple):
 
     @classmethod
     def of(cls, cycle: BillingCycle, ends: Ends = ALONE) -> "Span":
-        """A whole cycle."""
+        """Return a whole cycle."""
         terms = cycle.terms
         stored_kwh = terms.store.energy_kwh - ends.lacking_kwh
         opening = terms.charges.initial_peaks_kw, stored_kwh, ends.previous_kw
         return cls(terms, cycle.net_kw, cycle.price, cycle.export_price, *opening)
 
     def follow(self, output_kw: Floats, stored_kwh: Floats) -> tuple[float, Dispatch]:
-        """The bill and the real dispatch that come nearest to some outputs and stored energies.
+        """Return the bill and the real dispatch nearest to some outputs and stored energies.
 
         Following the stored energy undoes any charging and discharging at once.
         """

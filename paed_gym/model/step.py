@@ -17,7 +17,7 @@ INDEX, OUTPUT, STORED, ENERGY, FUEL, WEAR, PEAKS = range(7)
 
 
 def initial_state(terms: TermArrays) -> list[Any]:
-    """The state before the first slot."""
+    """Return the state before the first slot."""
     return [0, 0.0, terms.store.energy_kwh, 0.0, 0.0, 0.0, *terms.initial_peaks_kw]
 
 
@@ -70,7 +70,7 @@ def raise_peaks(terms: TermArrays, state: Any, charge: int, grid_kw: float) -> N
 
 @compiled
 def reachable(terms: TermArrays, output_kw: float, previous_kw: float) -> float:
-    """The nearest output that the generator can give. After NaN, no ramp limit holds."""
+    """Return the nearest output that the generator can give. After NaN, no ramp limit holds."""
     least_kw, most_kw = previous_kw - terms.ramp_down_kw, previous_kw + terms.ramp_up_kw
     output_kw = most_kw if output_kw > most_kw else output_kw
     output_kw = least_kw if output_kw < least_kw else output_kw
@@ -91,7 +91,7 @@ def flows(
     battery_kw: float,
     export_price: float,
 ) -> tuple[float, float, float, float]:
-    """The grid draw at these powers, and an hour's cost of energy, of fuel and of wear."""
+    """Return the grid draw at these powers, and an hour's cost of energy, of fuel and of wear."""
     short_kw = net_kw - output_kw - battery_kw
     grid_kw = short_kw if short_kw > 0.0 else 0.0
     energy = price * grid_kw
@@ -110,20 +110,20 @@ def slot_cost(
     battery_kw: float,
     export_price: float,
 ) -> float:
-    """What a slot would cost at powers that the equipment can give, but for a start."""
+    """Return what a slot would cost at powers that the equipment can give, but for a start."""
     _, energy, fuel, wear = flows(terms, net_kw, price, output_kw, battery_kw, export_price)
     return terms.slot_hours * (energy + fuel + wear)
 
 
 @compiled
 def start_cost(terms: TermArrays, output_kw: float, previous_kw: float) -> float:
-    """What an output costs for coming after this one."""
+    """Return what an output costs for coming after this one."""
     return terms.engine.start_cost if output_kw > 0.0 and not previous_kw else 0.0
 
 
 @compiled
 def fuel_per_hour(terms: TermArrays, output_kw: float) -> float:
-    """What an hour at this output costs."""
+    """Return what an hour at this output costs."""
     total = terms.costs[0] * output_kw + (terms.engine.no_load_cost if output_kw > 0.0 else 0.0)
     k = 1
     while k < terms.steps:
@@ -135,7 +135,7 @@ def fuel_per_hour(terms: TermArrays, output_kw: float) -> float:
 
 @compiled
 def cheap_output(terms: TermArrays, price: float) -> float:
-    """How much of the capacity is cheaper than the grid at this price."""
+    """Return how much of the capacity is cheaper than the grid at this price."""
     cheap_kw, k = terms.capacity_kw, terms.steps
     while k:
         k -= 1

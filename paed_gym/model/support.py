@@ -27,7 +27,7 @@ _WITHOUT_AN_ENGINE = (
 
 
 def in_words(traits: Set[Trait], joint: str = "and") -> str:
-    """Some traits as a phrase. A battery is named once."""
+    """Return some traits as a phrase. A battery is named once."""
     repeated = {Trait.BATTERY_ALONE} if Trait.BATTERY in traits else set()
     return f" {joint} ".join(trait for trait in Trait if trait in traits - repeated)
 
@@ -44,7 +44,7 @@ class Support(NamedTuple):
     instead: str = ""
 
     def covers(self, has: Set[Trait]) -> bool:
-        """Whether it applies to a cycle that has these traits."""
+        """Return whether it applies to a cycle that has these traits."""
         return self.needs <= has <= self.takes
 
     def check(self, has: Set[Trait], user: str) -> None:
@@ -59,7 +59,7 @@ class Support(NamedTuple):
         raise NotApplicableError(f"{user} {reason}. {self.instead}".strip())
 
     def without(self, *traits: Trait) -> "Support":
-        """The same, but that it refuses these too."""
+        """Return the same, but that it refuses these too."""
         return self._replace(takes=self.takes - set(traits))
 
 

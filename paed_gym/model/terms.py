@@ -174,12 +174,12 @@ class Terms(OptionalTerms):
         return not BUCKETS.covers(self.has)
 
     def premium(self, price: float) -> float:
-        """What the first kW of generation costs above the grid, over one slot at this price."""
+        """Return what the first kW generated costs above the grid, over one slot at this price."""
         gap = self.generator_cost - price
         return self.slot_hours * gap if gap > 0.0 else 0.0
 
     def pours(self, demand_kw: float, price: float) -> Pours:
-        """A slot's premium at the height of its demand, and each cost step's rise further down."""
+        """Return a slot's premium at its demand, and each cost step's rise further down."""
         pours, lists = [], self.lists
         for k in range(lists.steps):
             if (pour := pour_of(lists, k, demand_kw, price))[1]:
@@ -187,19 +187,22 @@ class Terms(OptionalTerms):
         return pours
 
     def cheap_kw(self, price: float) -> float:
-        """How much of the capacity is cheaper than the grid at this price."""
+        """Return how much of the capacity is cheaper than the grid at this price."""
         return step.cheap_output(self.lists, price)
 
     def fuel_per_hour(self, output_kw: float) -> float:
-        """What an hour at this output costs."""
+        """Return what an hour at this output costs."""
         return step.fuel_per_hour(self.lists, output_kw)
 
     def slots_in(self, hours: float) -> int:
-        """The number of whole slots in a span of time."""
+        """Return the number of whole slots in a span of time."""
         return math.floor(hours / self.slot_hours + 1e-9)
 
     def reachable(self, output_kw: float, previous_kw: float | None) -> float:
-        """The output nearest to `output_kw` that the generator can give. The first slot is free."""
+        """Return the output nearest to `output_kw` that the generator can give.
+
+        The first slot is free.
+        """
         return step.reachable(
             self.lists, output_kw, math.nan if previous_kw is None else previous_kw
         )

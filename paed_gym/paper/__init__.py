@@ -14,13 +14,13 @@ _EXPERIMENTS = (example, seasons, lookahead, capacity, building, thresholds)
 
 
 def run_experiments(workers: Workers) -> list[Exhibit]:
-    """Figures 2 to 9."""
+    """Return the exhibits of Figures 2 to 9."""
     results = workers.map(operator.call, [(module.exhibits,) for module in _EXPERIMENTS])
     return [exhibit for exhibits in results for exhibit in exhibits]
 
 
 def claims_table(exhibits: list[Exhibit]) -> list[list[str]]:
-    """Each of the paper's claims beside our figure, under a row of headings."""
+    """Return each of the paper's claims beside our figure, under a row of headings."""
     lines = [["Figure", "The paper's claim", "Our figure", "Holds"]]
     for exhibit in exhibits:
         lines += [[str(exhibit.number), *claim] for claim in exhibit.claims]

@@ -22,7 +22,7 @@ _POLICIES = ("offline", "bed", "red", "peak-oblivious", *BEYOND_THE_PAPER)
 
 
 def exhibits() -> list[Exhibit]:
-    """Saving from May to July against the demand charge."""
+    """Return the saving from May to July against the demand charge."""
     net_kw = sum(kw * simbench.profile(name) for name, kw in _RATED_KW.items())
     load = pd.Series(net_kw, simbench.clock())["2016-05":"2016-07"]
     terms = suite_definition("campus")

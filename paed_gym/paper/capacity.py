@@ -28,7 +28,7 @@ _XLABEL = "Capacity, % of July's highest demand"
 
 
 def exhibits() -> list[Exhibit]:
-    """Three views of one sweep of capacity."""
+    """Return three views of one sweep of capacity."""
     rows = []
     for site in SITES:
         july = campus(site)[6]

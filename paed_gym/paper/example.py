@@ -17,7 +17,7 @@ _SOURCES = {
 
 
 def exhibits() -> list[Exhibit]:
-    """Who serves each unit layer in each slot, under BED and under the optimum."""
+    """Return who serves each unit layer in each slot, under BED and under the optimum."""
     cycle = BillingCycle([1, 5, 3, 2, 4, 2, 1, 2, 3], 2, 5, 8, 4, 1)
     forced_kw = np.maximum.accumulate(cycle.demand_kw) - cycle.capacity_kw
     runs = {name: run_policy(name, cycle) for name in ("bed", "offline")}

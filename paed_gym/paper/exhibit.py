@@ -41,12 +41,12 @@ class Exhibit(NamedTuple):
 
 
 def campus(site: str) -> list[BillingCycle]:
-    """The twelve months of a campus site."""
+    """Return the twelve months of a campus site."""
     return [cycle for cycle in load_suite("campus") if cycle.site == site]
 
 
 def total_bill(policy: Any, cycles: Iterable[BillingCycle]) -> float:
-    """A policy's expected bill over some cycles."""
+    """Return a policy's expected bill over some cycles."""
     policy = resolve_policy(policy)
     return sum(expected_result(policy, c, [0, i]).bill for i, c in enumerate(cycles))
 
@@ -54,7 +54,7 @@ def total_bill(policy: Any, cycles: Iterable[BillingCycle]) -> float:
 def savings(
     policies: Iterable[str] | Mapping[str, Any], cycles: list[BillingCycle]
 ) -> dict[str, float]:
-    """Each policy's saving on the grid-only bill, in per cent."""
+    """Return each policy's saving on the grid-only bill, in per cent."""
     named = policies if isinstance(policies, Mapping) else {name: name for name in policies}
     grid_only = total_bill("grid-only", cycles)
     return {name: 100 * (1 - total_bill(p, cycles) / grid_only) for name, p in named.items()}
@@ -68,7 +68,10 @@ def plot_savings(panel: Axes, table: pd.DataFrame, policies: Iterable[str], xlab
 
 
 def site_claim(paper: str, judge: Callable[[str], tuple[str, bool]]) -> Claim:
-    """A claim tested on both sites. `judge` gives a site's figure, and whether it holds there."""
+    """Return a claim tested on both sites.
+
+    `judge` gives a site's figure, and whether it holds there.
+    """
     found = {site: judge(site) for site in SITES}
     holding = [site for site, (_, holds) in found.items() if holds]
     verdict = f"only on {holding[0]}" if len(holding) == 1 else yes_or_no(bool(holding))
@@ -76,5 +79,5 @@ def site_claim(paper: str, judge: Callable[[str], tuple[str, bool]]) -> Claim:
 
 
 def yes_or_no(holds: bool) -> str:
-    """A verdict."""
+    """Return a verdict."""
     return "yes" if holds else "no"

@@ -39,7 +39,7 @@ class WithErrors:
 
 
 def exhibits() -> list[Exhibit]:
-    """Yearly saving against the length of a perfect forecast, and the error of a day's."""
+    """Return yearly saving against the length of a perfect forecast, and the error of a day's."""
     rows = []
     for site in SITES:
         blind = savings(_BLIND, campus(site))

@@ -18,7 +18,7 @@ _HATCHES = ("", "", "xx", "//", "..", "\\\\")
 
 
 def exhibits() -> list[Exhibit]:
-    """Each policy's saving in each season and over the year."""
+    """Return each policy's saving in each season and over the year."""
     table = pd.DataFrame(
         {"site": site, "season": season} | savings(_POLICIES, [campus(site)[m - 1] for m in months])
         for site in SITES

@@ -22,12 +22,12 @@ _TERMS = Terms(
 
 
 def worst_ratio(s: float, beta: float) -> float:
-    """The paper's formula, from its appendix B."""
+    """Return the paper's formula, from its appendix B."""
     return 1 + (1 - beta) / s if s <= 1 else 1 + s * (1 - beta) / ((s - 1) * beta + 1)
 
 
 def exhibits() -> list[Exhibit]:
-    """The formula beside what the adversary finds."""
+    """Return the formula beside what the adversary finds."""
     table = pd.DataFrame(
         {"s": s, "formula": worst_ratio(s, _BETA), "simulated": attack(Bed(s), _TERMS).ratio}
         for s in _THRESHOLDS

@@ -10,7 +10,7 @@ from paed_gym.learned.functions import ObservationPolicy
 
 
 def as_policy(candidate: Any) -> Policy:
-    """A policy as it is, or one made from a function, a model or something that only orders."""
+    """Return a policy as it is, or one made from a function, a model or a mere `order`."""
     if isinstance(candidate, type):
         raise InputError(f"{candidate.__name__} is a class. Pass an instance of it.")
     if getattr(candidate, "only_orders", False):

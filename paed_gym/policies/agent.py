@@ -125,7 +125,7 @@ class Interface(Section):
         return partial(_around_the_rule, network) if self.around_rule else network
 
     def policy(self, network: Network, name: str, stopped_early: bool = False) -> Policy:
-        """The policy that runs `network` this way."""
+        """Return the policy that runs `network` this way."""
         policy: Any
         if self.is_live:
             policy = LivePolicy(self.function(network), self.decision_hours, name=name)
@@ -156,13 +156,13 @@ class Manifest(Document):
 
 
 def shipped_agents() -> dict[str, Path]:
-    """Every folder in `agents/`, by name."""
+    """Return every folder in `agents/`, by name."""
     folders = sorted(bundled("agents").glob("[!.]*"))
     return {folder.name: folder for folder in folders if folder.is_dir()}
 
 
 def load_agent(folder: PathLike) -> Policy:
-    """The policy in an agent folder, named after the folder."""
+    """Return the policy in an agent folder, named after the folder."""
     folder = Path(folder)
     if not (folder / MANIFEST).is_file():
         raise InputError(f"{folder} is not an agent folder: it has no {MANIFEST}.")
@@ -203,8 +203,8 @@ def _check_plays_alike(network: Network, interface: Interface) -> None:
     cycle = sample_cycle(Battery(20, 40) if has_battery else None)
     cycle = cycle.replace(ramp_up_kw=15, ramp_down_kw=15) if Trait.RAMP_LIMITS in needs else cycle
     trained = play(as_policy(network.source), cycle, 0)
-    for own in (interface.model_copy(update={"guarded": False}), interface):
-        if np.allclose(play(own.policy(network, ""), cycle, 0), trained, atol=0.01):
+    for tried in (interface.model_copy(update={"guarded": False}), interface):
+        if np.allclose(play(tried.policy(network, ""), cycle, 0), trained, atol=0.01):
             return
     raise InputError(
         "The interface does not play the network as its own wrappers do. Match their action, "

@@ -87,19 +87,19 @@ _IMPORT_PATH = re.compile(r"[A-Za-z_][\w.]*:[A-Za-z_][\w.]*")
 
 
 def default_policies() -> list[str]:
-    """The reference policies but `last-month`, the agents, and `ppo-memory` under the guard."""
+    """Return the names of the rules but `last-month`, the agents, and guarded `ppo-memory`."""
     names = [name for name in REFERENCE_POLICIES | shipped_agents() if name != LastMonth.name]
     return names + [f"{name}{guard.SUFFIX}" for name in names if name == "ppo-memory"]
 
 
 def policy_names() -> list[str]:
-    """The reference policies, the shipped agents, and those that installed packages register."""
+    """Return the names of the rules, the shipped agents, and installed packages' policies."""
     plugins = sorted(entry_points(group=ENTRY_POINT_GROUP).names)
     return list(dict.fromkeys([*REFERENCE_POLICIES, *shipped_agents(), *plugins]))
 
 
 def make_policy(name: PathLike, **arguments: Any) -> Policy:
-    """A new policy, from a name in `policy_names()`, an agent folder or `module:factory`.
+    """Return a new policy, from a name in `policy_names()`, an agent folder or `module:factory`.
 
     Keyword arguments go to the policy's class or factory: `make_policy("bed", s=0.5)`. Any of
     these with `+guard` after it runs under the carried guard, and with `+live` last, runs live.
@@ -113,12 +113,15 @@ def make_policy(name: PathLike, **arguments: Any) -> Policy:
 
 
 def resolve_policy(candidate: Any) -> Policy:
-    """A policy from a policy, a function, a model, or a name or path for `make_policy`."""
+    """Return a policy from a policy, a function, a model, or a name or path for `make_policy`."""
     return make_policy(candidate) if isinstance(candidate, str | Path) else as_policy(candidate)
 
 
 def agent_folder(name: str) -> Path | None:
-    """The folder that a name stands for. A known name wins over a local folder: write `./name`."""
+    """Return the folder that a name stands for.
+
+    A known name wins over a local folder: write `./name`.
+    """
     if name in REFERENCE_POLICIES:
         return None
     if folder := shipped_agents().get(name):
@@ -128,19 +131,19 @@ def agent_folder(name: str) -> Path | None:
 
 
 def zoo_settings(folder: Path) -> Path | None:
-    """Where an RL Zoo run keeps its settings, if this folder is one."""
+    """Return where an RL Zoo run keeps its settings, if this folder is one."""
     found = (file.parent for file in folder.glob("*/config.yml"))
-    return next((own for own in found if (own / "args.yml").is_file()), None)
+    return next((parent for parent in found if (parent / "args.yml").is_file()), None)
 
 
 def needs_unpickling(name: str) -> bool:
-    """Whether a name is that of a Stable-Baselines3 file or of an RL Zoo run."""
+    """Return whether a name is that of a Stable-Baselines3 file or of an RL Zoo run."""
     is_run = name and name not in policy_names() and zoo_settings(Path(name))
     return name.lower().endswith(".zip") or bool(is_run)
 
 
 def find_factory(name: str) -> Callable[..., Any]:
-    """What to call to get the policy of this name."""
+    """Return what to call to get the policy of this name."""
     if name in REFERENCE_POLICIES:
         return REFERENCE_POLICIES[name]
     if folder := agent_folder(name):
@@ -167,13 +170,13 @@ def find_factory(name: str) -> Callable[..., Any]:
 
 
 def base_name(name: str) -> str:
-    """A name without any `+guard` or `+live`."""
+    """Return a name without any `+guard` or `+live`."""
     suffix = _suffix_of(name)
     return base_name(name.removesuffix(suffix)) if suffix else name
 
 
 def with_suffixes(policy: Policy, name: str) -> Policy:
-    """The policy of a base name, in the form that the whole name asks for."""
+    """Return the policy of a base name, in the form that the whole name asks for."""
     if suffix := _suffix_of(name):
         return _SUFFIXES[suffix](with_suffixes(policy, name.removesuffix(suffix)))
     return policy

@@ -71,7 +71,8 @@ def _other_years(evaluation: Evaluation) -> Iterator[str]:
     months = evaluation.scope.usual.months
     twelve = slice(12 + (months[0].coverage < 1))
     usual, new = (
-        own.within(twelve).yearly_saving for own in (evaluation.in_all, evaluation.in_first_year)
+        answer.within(twelve).yearly_saving
+        for answer in (evaluation.in_all, evaluation.in_first_year)
     )
     if abs(new - usual) > max(_NOTICEABLE * abs(usual), 0.5):
         is_held_up = any(month.ratchet.ages for month in months) and new < usual

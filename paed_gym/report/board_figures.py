@@ -14,7 +14,7 @@ from paed_gym.site.record import Run
 
 
 def mean_against_worst(board: Leaderboard) -> Figure:
-    """Each policy's mean ratio, with its interval, against its worst cycle.
+    """Return each policy's mean ratio, with its interval, against its worst cycle.
 
     Policies far behind the rest are named above the chart, so that the others can be told apart.
     """
@@ -37,7 +37,7 @@ def mean_against_worst(board: Leaderboard) -> Figure:
 
 
 def dispatch_beside_optimum(name: str, run: Run) -> list[Figure]:
-    """A run, and the optimum of its cycle, as two figures on one scale."""
+    """Return a run, and the optimum of its cycle, as two figures on one scale."""
     best = run_alone(Offline(), run.month)
     top_kw = max(
         (r.grid_kw + r.generator_kw + r.battery_kw.clip(0.0)).max(initial=r.bill.peak_kw)

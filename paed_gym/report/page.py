@@ -15,7 +15,7 @@ from paed_gym.scoring.reruns import Reruns
 
 
 def render_page(template: str, **values: Any) -> str:
-    """A page from `templates/`. Every value is escaped, so users' names stay text."""
+    """Return a page from `templates/`. Every value is escaped, so users' names stay text."""
     environment = Environment(
         loader=PackageLoader("paed_gym.report"),
         autoescape=True,
@@ -31,7 +31,7 @@ def render_page(template: str, **values: Any) -> str:
 
 
 def leaderboard_page(replay: Reruns) -> str:
-    """The page of a leaderboard."""
+    """Return the page of a leaderboard."""
     board, worst = replay.board, []
     rows = [row for row in board if row.worst_ratio is not None and row.policy != "offline"]
     for row in () if replay.suite.sites else rows:  # a whole run has no month with its own optimum

@@ -32,13 +32,13 @@ _CHARGES_SHOWN = 3
 
 
 def bill_parts(bill: Bill) -> tuple[float, ...]:
-    """A month's bill in the order of `PARTS`."""
+    """Return a month's bill in the order of `PARTS`."""
     whole = bill.charges[0].cost
     return bill.energy_cost, whole, bill.peak_cost - whole, bill.fuel_cost, bill.wear_cost
 
 
 def bills_by_month(labels: list[str], change: Change) -> Figure:
-    """Each month's bill without the equipment and with it, as two stacked bars."""
+    """Return each month's bill without the equipment and with it, as two stacked bars."""
     figure, (panel,) = panels(size=(6.4, 1.2 + 0.46 * max(len(labels), 3)))
     for offset, when, runs in zip((-0.2, 0.2), change._fields, change, strict=True):
         at, parts = np.arange(len(labels)) + offset, np.array([bill_parts(r.bill) for r in runs])
@@ -58,7 +58,7 @@ def bills_by_month(labels: list[str], change: Change) -> Figure:
 
 
 def peak_days(run: Run, is_dispatched: bool) -> Iterator[tuple[str, Figure]]:
-    """The days that set a month's costliest peaks, without any equipment running and with it."""
+    """Return the days that set a month's costliest peaks, without the equipment and with it."""
     tree, days = run.cycle.terms.charges, run.month.starts.date
     costliest = sorted(range(len(tree)), key=lambda k: -run.bill.charges[k].cost)[:_CHARGES_SHOWN]
     reasons: dict[object, list[str]] = {}
@@ -101,9 +101,9 @@ def _day_figure(run: Run, slots: np.ndarray) -> Figure:
     panel.axhline(run.bill.peak_kw, color="k", ls="--", lw=1.2, label="Billed peak")
     on_this_day = [k for k in range(1, len(tree)) if tree.masks[k, slots].any()]
     for k in on_this_day[: len(CHARGE_COLOURS)]:
-        own_kw = np.where(tree.masks[k, slots], run.bill.charges[k].peak_kw, np.nan)
+        peak_line_kw = np.where(tree.masks[k, slots], run.bill.charges[k].peak_kw, np.nan)
         colour, label = charge_colour(k), literal(tree.names[k], 18)
-        panel.stairs(own_kw, edges, baseline=None, color=colour, lw=2, label=label, zorder=3)
+        panel.stairs(peak_line_kw, edges, baseline=None, color=colour, lw=2, label=label, zorder=3)
     top_kw = 1.05 * max(cycle.demand_kw.max(), run.bill.peak_kw, supplied_kw.max())
     panel.set(xlim=(0, max(edges[-1], 24)), xticks=range(0, 25, 3))
     panel.set(ylim=(-1.05 * cycle.surplus_kw[slots].max(), top_kw or 1), ylabel="kW")

@@ -17,8 +17,10 @@ class TariffChoice(NamedTuple):
     @property
     def names(self) -> list[str]:
         """Each tariff's name, with its file's if another has the same."""
-        names = [own.tariff for own in self.costs]
-        return [own.tariff + f" ({own.file})" * (names.count(own.tariff) > 1) for own in self.costs]
+        names = [cost.tariff for cost in self.costs]
+        return [
+            cost.tariff + f" ({cost.file})" * (names.count(cost.tariff) > 1) for cost in self.costs
+        ]
 
     @property
     def sentences(self) -> list[str]:
@@ -29,22 +31,22 @@ class TariffChoice(NamedTuple):
             f"{money(first.whole_cost, first.currency)} {self.span}, fixed charges included. "
             f"That is {second.whole_cost - first.whole_cost:,.0f} less than {names[1]}. This "
             "report is for it.",
-            *(own.warning for own in self.costs if own.warning),
+            *(cost.warning for cost in self.costs if cost.warning),
         ]
 
     @property
     def table(self) -> list[list[str]]:
         """A line for each tariff, under headings."""
         lines = [["Tariff", "Whole cost", "Of that, fixed", "Without the equipment", "Saving"]]
-        for name, own in zip(self.names, self.costs, strict=True):
-            amounts = own.whole_cost, own.fixed_charges, own.cost_without
-            figures = (f"{x:z,.0f}" for x in (*amounts, own.cost_without - own.whole_cost))
-            lines.append([name + " (out of range)" * bool(own.warning), *figures])
+        for name, cost in zip(self.names, self.costs, strict=True):
+            amounts = cost.whole_cost, cost.fixed_charges, cost.cost_without
+            figures = (f"{x:z,.0f}" for x in (*amounts, cost.cost_without - cost.whole_cost))
+            lines.append([name + " (out of range)" * bool(cost.warning), *figures])
         return lines
 
     def to_dict(self) -> dict[str, Any]:
-        """What a command's JSON gains."""
-        return {"tariffs": [own.model_dump() for own in self.costs]}
+        """Return what a command's JSON gains."""
+        return {"tariffs": [cost.model_dump() for cost in self.costs]}
 
     def print(self) -> None:
         """Print both."""

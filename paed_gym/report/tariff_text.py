@@ -22,7 +22,7 @@ _CROWDED = "*"
 
 
 def tariff_text(tariff: Tariff) -> list[str]:
-    """The lines that describe a tariff."""
+    """Return the lines that describe a tariff."""
     marks = {
         price: _MARKS[i] if i < len(_MARKS) else _CROWDED
         for i, price in enumerate(
@@ -37,10 +37,10 @@ def tariff_text(tariff: Tariff) -> list[str]:
 
     lines = ["Energy, per kWh:"]
     for price, mark in marks.items():
-        own = (rule for rule in tariff.price_rules if _price(rule) == price)
+        rules = (rule for rule in tariff.price_rules if _price(rule) == price)
         whens = [
             "otherwise" if tariff.periods and not _when(tariff, r) else _when(tariff, r) or "always"
-            for r in own
+            for r in rules
         ]
         lines.append(f"  {mark}  {price}: {'; '.join(whens)}")
     if tariff.periods and any(rule.tiers for rule in tariff.price_rules):
@@ -81,7 +81,9 @@ def _export(tariff: Tariff) -> Iterator[str]:
     elif export.net_metering:
         yield f"Export earns {export.credit_in_words()}."
     else:
-        prices = [f"{own.price:g} {_when(tariff, own) or 'always'}" for own in export.periods]
+        prices = [
+            f"{period.price:g} {_when(tariff, period) or 'always'}" for period in export.periods
+        ]
         prices.append(f"{export.price:g}" + " otherwise" * bool(prices))
         spot = tariff.spot if export.spot is True else export.spot
         added = f" Spot prices from {spot.file} are added." if spot else ""
@@ -148,7 +150,7 @@ def _by_month(tariff: Tariff, rule: ChargeRule) -> str:
         months.setdefault(", then ".join([first, *tiers]), []).append(month)
     if len(months) == 1:
         return next(iter(months))
-    return "; ".join(f"{rate} in {month_names(own)}" for rate, own in months.items())
+    return "; ".join(f"{rate} in {month_names(in_months)}" for rate, in_months in months.items())
 
 
 def _other_terms(tariff: Tariff) -> Iterator[str]:

@@ -12,7 +12,7 @@ from paed_gym.common.text import is_about_format, one_line
 
 
 def printable(text: str) -> Text:
-    """Text that neither Rich nor the terminal will take for a command."""
+    """Return text that neither Rich nor the terminal will take for a command."""
     return Text(one_line(text))
 
 

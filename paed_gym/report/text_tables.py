@@ -14,7 +14,10 @@ if TYPE_CHECKING:
 
 
 def to_csv(lines: Iterable[Sequence[Any]]) -> str:
-    """Rows as CSV. Text that a spreadsheet would run as a formula gets an apostrophe first."""
+    """Return rows as CSV.
+
+    Text that a spreadsheet would run as a formula gets an apostrophe first.
+    """
     text = io.StringIO()
     csv.writer(text).writerows(
         [
@@ -27,19 +30,22 @@ def to_csv(lines: Iterable[Sequence[Any]]) -> str:
 
 
 def schedule_csv(schedule: "pd.DataFrame") -> str:
-    """An evaluation's schedule, with times in ISO form."""
+    """Return an evaluation's schedule, with times in ISO form."""
     lines = ([start.isoformat(), *values] for start, *values in schedule.itertuples(name=None))
     return to_csv([[schedule.index.name, *schedule.columns]]) + to_csv(lines)
 
 
 def to_markdown(lines: Sequence[Sequence[str]], labels: int = 1) -> str:
-    """Rows under the headings in `lines[0]`. All but the first `labels` columns align right."""
+    """Return rows under the headings in `lines[0]`.
+
+    All but the first `labels` columns align right.
+    """
     rule = ["---" if i < labels else "---:" for i in range(len(lines[0]))]
     return "".join(f"| {' | '.join(line)} |\n" for line in (lines[0], rule, *lines[1:]))
 
 
 def board_markdown(board: Leaderboard) -> str:
-    """The table and its footnotes."""
+    """Return the table and its footnotes."""
     table = to_markdown(grid(board, _escaped), labels=2)
     notes = "".join(f"- {_escaped(note)}\n" for note in footnotes(board))
     return f"{table}\n{notes}" if notes else table

@@ -56,5 +56,5 @@ def month_label(month: str, partial: bool) -> str:
 
 
 def is_warning(note: str) -> bool:
-    """Whether a note belongs beside the answer."""
+    """Return whether a note belongs beside the answer."""
     return "Warning:" in note

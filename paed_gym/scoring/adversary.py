@@ -47,10 +47,13 @@ def attack(
     seed: int = 0,
     progress: Callable[[int, int], None] | None = None,
 ) -> Attack:
-    """Try inputs that are known to be hard, then `tries` random changes to the worst so far.
+    """Return the worst cycle found: known hard inputs, then `tries` random changes to the worst.
 
     The adversary chooses demands, and prices from `min_price` up. It cannot see a randomised
     policy's draw: one that declares a mixture is judged by its expected bill.
+
+    Returns:
+        An `Attack`, with that `cycle`, the policy's `ratio` on it, and any proven `bound`.
     """
     policy = afresh(resolve_policy(policy))
     tries, seed = whole_number("tries", tries), whole_number("seed", seed)
@@ -78,14 +81,14 @@ def attack(
 
 
 def plateau_of(terms: Terms) -> BillingCycle:
-    """The cycle with these terms whose demand stays at capacity and price at its floor."""
+    """Return the cycle with these terms whose demand stays at capacity and price at its floor."""
     slots = whole_number("slots", terms.slots, 1)
     demand_kw = np.full(slots, number("capacity_kw", terms.capacity_kw, strict=True))
     return BillingCycle.on(terms, demand_kw, terms.min_price)
 
 
 def break_even_slots(terms: Terms) -> int:
-    """How many slots at the lowest price run up the flat charge in premiums; at most all."""
+    """Return how many slots at the lowest price run up the flat charge in premiums; at most all."""
     premium = terms.premium(terms.min_price)
     needed = terms.demand_charge * REACHED / premium if premium else math.inf
     return max(math.ceil(min(needed, terms.slots)), 1)
@@ -122,13 +125,13 @@ def _until_bought(terms: Terms, chain: tuple[int, ...], size_kw: float) -> Float
     premium = sum(premium for _, premium in terms.pours(size_kw, terms.min_price))
     rooms = {k: tree.rates[k] * REACHED for k in chain}
     for index in np.flatnonzero(np.isin(tree.innermost, chain)).tolist():
-        own = tree.on_slot[index]
-        buys = premium >= sum(rooms[k] for k in own)
-        if own == chain or not buys:
+        charges = tree.on_slot[index]
+        buys = premium >= sum(rooms[k] for k in charges)
+        if charges == chain or not buys:
             demand_kw[index], left = size_kw, premium
             if buys:
                 break
-            for k in own:
+            for k in charges:
                 rooms[k], left = max(rooms[k] - left, 0.0), max(left - rooms[k], 0.0)
     return demand_kw
 

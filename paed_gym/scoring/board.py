@@ -50,12 +50,15 @@ class Leaderboard(Document):
     timeline: bool = False
 
     def comparable_with(self, other: "Leaderboard") -> bool:
-        """Whether both were scored on the same cycles, with the same seed and forecasts."""
+        """Return whether both were scored on the same cycles, with the same seed and forecasts."""
         keys = "suite_fingerprint", "seed", "warm_up", "forecast_error", "forecaster", "timeline"
         return all(getattr(self, key) == getattr(other, key) for key in keys)
 
     def to_frame(self, cycles: bool = False) -> "pd.DataFrame":
-        """The rows by policy, as `--csv` has them. With `cycles`, those of `--cycles-csv`."""
+        """Return the rows by policy, as `--csv` has them.
+
+        With `cycles`, those of `--cycles-csv`.
+        """
         import pandas as pd
 
         headings, *lines = cycle_records(self) if cycles else row_records(self)
@@ -63,13 +66,13 @@ class Leaderboard(Document):
         return frame.astype({name: float for name in frame if frame[name].isna().all()})
 
     def plot(self) -> "Figure":
-        """Each policy's ratio in every cycle, or against a baseline its difference and interval."""
+        """Return a figure of each policy's ratios, or of its difference from the baseline."""
         from paed_gym.scoring.plots import differences, spread_over_cycles
 
         return differences(self) if self.baseline else spread_over_cycles(self)
 
     def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints."""
+        """Return what `--json` prints."""
         return self.model_dump(mode="json")
 
     def __iter__(self) -> Iterator[Row]:  # type: ignore[override]

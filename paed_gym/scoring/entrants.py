@@ -32,7 +32,7 @@ class Setback(NamedTuple):
 
 
 def entrants_of(policies: Any) -> list[Entrant]:
-    """Entrants with distinct names, from policies, names and models, or a mapping by name."""
+    """Return entrants with distinct names, from policies, names and models, or a mapping."""
     if isinstance(policies, Mapping):
         entrants = [_entrant(policy)._replace(name=str(name)) for name, policy in policies.items()]
     elif isinstance(policies, Iterable) and not isinstance(policies, str):
@@ -52,7 +52,10 @@ def entrants_of(policies: Any) -> list[Entrant]:
 
 
 def attempt(entrant: Entrant, work: Callable[[Policy], Result]) -> Result | Setback:
-    """`work` on the entrant's policy. Whatever the policy raises costs only its own result."""
+    """Return `work` on the entrant's policy.
+
+    Whatever the policy raises costs only its own result.
+    """
     try:
         return work(entrant.make())
     except NotApplicableError as error:

@@ -13,7 +13,7 @@ _TICKS = (1, 1.02, 1.05, 1.1, 1.2, 1.5, 2, 3, 5, 10, 30, 100)
 
 
 def differences(board: Board) -> Figure:
-    """Each policy's mean ratio less the baseline's, with its interval."""
+    """Return each policy's mean ratio less the baseline's, with its interval."""
     rows = [row for row in board if row.difference_from_baseline is not None]
     figure, (panel,) = panels(size=(5.2, 0.8 + 0.35 * max(len(rows), 3)))
     panel.set_xscale("symlog", linthresh=0.01)  # stretched near 0, where the close ones are
@@ -30,7 +30,7 @@ def differences(board: Board) -> Figure:
 
 
 def spread_over_cycles(board: Board) -> Figure:
-    """Every cycle's ratio as a dot, and a bar at each policy's mean."""
+    """Return every cycle's ratio as a dot, and a bar at each policy's mean."""
     rows = rows_with_ratios(board)
     figure, (panel,) = panels(size=(5.2, 0.8 + 0.35 * max(len(rows), 3)))
     # The axis is stretched near 1, where the good policies crowd.
@@ -49,5 +49,5 @@ def spread_over_cycles(board: Board) -> Figure:
 
 
 def rows_with_ratios(board: Board) -> list[Row]:
-    """The rows that have a mean ratio."""
+    """Return the rows that have a mean ratio."""
     return [row for row in board if row.mean_ratio is not None]

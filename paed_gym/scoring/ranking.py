@@ -84,6 +84,10 @@ def leaderboard(
         warm_up: Play each site's first month without scoring it. By default only `@buildings` does.
 
     A policy that fails or does not apply gets no row, and is listed in `failed` or `skipped`.
+
+    Returns:
+        A `Leaderboard`, which prints as a table. `board[name]` is a policy's row, and `to_frame`,
+        `plot` and `save` give it in other forms.
     """
     suite, skipped = as_suite(cycles), []
     if policies is None:
@@ -134,8 +138,10 @@ def _baseline(baseline: Any, policies: Any, entrants: list[Entrant], suite: Suit
     """The entrant that a baseline stands for. One that does not apply is refused at once."""
     given = policies.values() if isinstance(policies, Mapping) else policies
     given = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    named = (own for own in entrants if isinstance(baseline, str) and own.name == baseline)
-    same = (own for own, policy in zip(entrants, given, strict=True) if policy is baseline)
+    named = (
+        entrant for entrant in entrants if isinstance(baseline, str) and entrant.name == baseline
+    )
+    same = (entrant for entrant, policy in zip(entrants, given, strict=True) if policy is baseline)
     base = next(named, None) or next(same, None) or entrants_of([baseline])[0]
     for cycle in {month.cycle.terms.has: month.cycle for month in suite.months}.values():
         rng = np.random.default_rng(0)
@@ -156,8 +162,8 @@ def rank(
     attack: bool = False,
     baseline: Entrant | None = None,
 ) -> Ranking:
-    """The work of `leaderboard`, once its arguments are settled."""
-    seed, played = whole_number("seed", seed), {own.name: own for own in entrants}
+    """Return the work of `leaderboard`, once its arguments are settled."""
+    seed, played = whole_number("seed", seed), {entrant.name: entrant for entrant in entrants}
     skipped: list[Omission] = []
     failed: list[Omission] = []
     references = [*entrants_of(["grid-only", "bed"]), *([baseline] if baseline else [])]
@@ -209,12 +215,12 @@ def rank(
         timeline=suite.is_joined,
     )
     named = zip((*references, *entrants), results, strict=True) if suite.is_joined else ()
-    runs = {own.name: list(found.runs) for own, found in named if isinstance(found, Scores)}
+    runs = {entrant.name: list(found.runs) for entrant, found in named if isinstance(found, Scores)}
     return Ranking(board, bed.bill if isinstance(bed, Scores) else math.nan, unknowns, runs)
 
 
 def gap_notes(rows: Sequence[Row], is_joined: bool) -> list[str]:
-    """What to say if the least bill of a timeline, or of any of the rows' cycles, is not proven."""
+    """Return what to say if the least bill of a timeline, or of any row's cycle, is not proven."""
     unproven = [cycle for row in rows for cycle in row.cycles if cycle.optimal_gap]
     if not unproven:
         return []

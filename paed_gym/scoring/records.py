@@ -9,7 +9,7 @@ _INTERVALS = ("mean_ratio_interval", "difference_interval", "baseline_interval")
 
 
 def row_records(rows: Iterable[Row]) -> list[list[Any]]:
-    """One line for each policy. An interval has a column for each end."""
+    """Return one line for each policy. An interval has a column for each end."""
     fields = [name for name in Row.model_fields if name not in (*_INTERVALS, "cycles")]
     ends = [f"{name}_{end}" for name in _INTERVALS for end in ("low", "high")]
     lines = [
@@ -23,7 +23,7 @@ def row_records(rows: Iterable[Row]) -> list[list[Any]]:
 
 
 def cycle_records(rows: Iterable[Row]) -> list[list[Any]]:
-    """One line for each policy on each cycle. Each period charge adds two columns."""
+    """Return one line for each policy on each cycle. Each period charge adds two columns."""
     fields = [name for name in CycleResult.model_fields if name != "charges"]
     lines = []
     for row in rows:

@@ -25,7 +25,7 @@ class Reruns:
     forecaster: Any = None
 
     def runs(self, name: str) -> list[Run]:
-        """One row's run on every cycle that it was scored on."""
+        """Return one row's run on every cycle that it was scored on."""
         if name not in self.known:
             seed, timelines = [self.board.seed], self._played.timelines
             runs = {r.month.position: r for t in timelines for r in t.runs(self.policy(name), seed)}
@@ -33,12 +33,12 @@ class Reruns:
         return self.known[name]
 
     def run(self, name: str, index: int) -> Run:
-        """The run behind one of a row's `cycles`, with no more played than leads up to it."""
+        """Return the run behind one of a row's `cycles`, playing only what leads up to it."""
         policy, suite = self.policy(name), self._played
         if suite.is_chained:
             return self.runs(name)[index]
         month = suite.months[suite.scored[index]]
-        timeline = next(own for own in suite.timelines if month in own.months)
+        timeline = next(timeline for timeline in suite.timelines if month in timeline.months)
         end = timeline.months.index(month) + 1
         months = timeline.months[:end] if history_of(policy) or carries(policy) else (month,)
         return replace(timeline, months=months).runs(policy, [self.board.seed])[-1]
@@ -49,7 +49,7 @@ class Reruns:
         return self.suite.as_played(self.board.warm_up, forecasting, self.board.seed)
 
     def policy(self, name: str) -> Policy:
-        """A new policy of a row's name, or else of a reference policy's."""
+        """Return a new policy of a row's name, or else of a reference policy's."""
         return self._entrants[name].make() if name in self._entrants else make_policy(name)
 
     @cached_property

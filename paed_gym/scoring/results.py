@@ -35,26 +35,26 @@ class Scored(NamedTuple):
 
 
 def expected_result(policy: Any, cycle: BillingCycle | Month, seed: Seed = 0) -> CycleResult:
-    """The expectation over a policy's declared mixture on a lone cycle, or else one seeded run."""
+    """Return the expectation over a policy's mixture on a lone cycle, or else one seeded run."""
     policy, month = resolve_policy(policy), cycle if isinstance(cycle, Month) else Month(cycle)
     parts = mixture_of(policy, month.cycle.terms) or [(1.0, policy)]
     return _result([(p, run_alone(_copy_of(part), month, seed)) for p, part in parts])
 
 
 def expected_ratio(policy: Any, cycle: BillingCycle, seed: Seed = 0) -> float:
-    """The ratio of `expected_result`, or NaN where that is undefined."""
+    """Return the ratio of `expected_result`, or NaN where that is undefined."""
     return ratio_of(expected_result(policy, cycle, seed))
 
 
 def ratio_of(result: CycleResult) -> float:
-    """A result's ratio as a number: NaN where it is undefined."""
+    """Return a result's ratio as a number: NaN where it is undefined."""
     return math.nan if result.ratio is None else result.ratio
 
 
 def timeline_results(
     policy: Policy, timeline: Timeline, seed: int, scored: Container[int]
 ) -> list[Scored]:
-    """Play a timeline, and give the results of its months at the `scored` positions."""
+    """Play a timeline, and return the results of its months at the `scored` positions."""
     if type(policy) is Offline:
         best = [run for run in timeline.runs(policy, [seed]) if run.month.position in scored]
         return [_scored([(1.0, run)], 1.0 if _is_least(run) else None, run) for run in best]
@@ -66,7 +66,7 @@ def timeline_results(
     for i, (site_run, run) in enumerate(timeline.turns(policy, [seed])):
         if (position := run.month.position) not in scored:
             continue
-        runs = [(1 / samples, own) for own in (run, *(chain[i] for chain in further))]
+        runs = [(1 / samples, draw) for draw in (run, *(chain[i] for chain in further))]
         with noting_cycle(run.cycle, position):
             terms, highest_kw = site_run.outlook().terms, float(run.cycle.demand_kw.max())
             if is_random and not is_tied:  # the seeded draws only lead up to the month
@@ -83,7 +83,7 @@ def timeline_results(
 
 
 def against(result: CycleResult, optimal_bill: float, gap: float) -> CycleResult:
-    """The same result beside another least bill."""
+    """Return the same result beside another least bill."""
     ratio = competitive_ratio(result.bill, optimal_bill)
     changes = {"optimal_bill": optimal_bill, "optimal_gap": gap}
     return result.model_copy(update=changes | {"ratio": None if math.isnan(ratio) else ratio})
@@ -92,13 +92,20 @@ def against(result: CycleResult, optimal_bill: float, gap: float) -> CycleResult
 def as_one(results: Sequence[CycleResult]) -> CycleResult:
     """Return the results of a site's months as that of one run."""
     first, charges = results[0], dict[str, BilledCharge]()
-    for own in (charge for result in results for charge in result.charges):
-        _, peak_kw, cost = astuple(charges.get(own.name, BilledCharge(own.name, 0.0, 0.0)))
-        charges[own.name] = BilledCharge(own.name, max(peak_kw, own.peak_kw), cost + own.cost)
+    for billed in (charge for result in results for charge in result.charges):
+        _, peak_kw, cost = astuple(charges.get(billed.name, BilledCharge(billed.name, 0.0, 0.0)))
+        charges[billed.name] = BilledCharge(
+            billed.name, max(peak_kw, billed.peak_kw), cost + billed.cost
+        )
     figures = (key for key, value in first if isinstance(value, int | float))
-    totals: Any = {key: math.fsum(getattr(own, key) or 0.0 for own in results) for key in figures}
+    totals: Any = {
+        key: math.fsum(getattr(result, key) or 0.0 for result in results) for key in figures
+    }
     totals |= {key: totals[key] / len(results) for key in MEANS}
-    totals |= {"peak_kw": max(own.peak_kw for own in results), "charges": (*charges.values(),)}
+    totals |= {
+        "peak_kw": max(result.peak_kw for result in results),
+        "charges": (*charges.values(),),
+    }
     totals |= {"cycle": first.site, "initial_peak_kw": first.initial_peak_kw}
     return against(first.model_copy(update=totals), totals["optimal_bill"], totals["optimal_gap"])
 
@@ -122,7 +129,7 @@ def _result(runs: Sequence[tuple[float, Run]]) -> CycleResult:
     def mean(values: Sequence[float]) -> float:
         return values[0] if len(runs) == 1 else math.fsum(np.multiply(values, weights))
 
-    every = [figures_of(own) | _least_beside(own) for _, own in runs]
+    every = [figures_of(run) | _least_beside(run) for _, run in runs]
     charges = [
         BilledCharge(same[0].name, mean([c.peak_kw for c in same]), mean([c.cost for c in same]))
         for same in zip(*(figures.pop("charges") for figures in every), strict=True)

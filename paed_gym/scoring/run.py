@@ -20,12 +20,17 @@ from paed_gym.suites.catalogue import as_suite
 
 
 def run_policy(policy: Any, cycle: BillingCycle, seed: Seed = 0) -> Run:
-    """Run a policy, a policy's name, an `observation -> action` function or a model on a cycle."""
+    """Return the `Run` of a policy, its name, a model or an `observation -> action` function.
+
+    Returns:
+        The `cost` and its itemised `bill`, the `competitive_ratio`, and each slot's `generator_kw`,
+        `battery_kw` and `grid_kw`.
+    """
     return run_alone(resolve_policy(policy), Month(cycle), seed)
 
 
 def run_site(policy: Any, cycles: Iterable[BillingCycle] | PathLike, seed: int = 0) -> list[Run]:
-    """Run a policy on one site's cycles as a leaderboard does, taking them to adjoin.
+    """Return a `Run` for each of one site's adjoining cycles, played as a leaderboard does.
 
     A policy with memory is shown the earlier cycles, and a carried guard keeps what they left. Each
     cycle starts with the battery full and the generator off, where `replay` carries them on. Given
@@ -34,11 +39,11 @@ def run_site(policy: Any, cycles: Iterable[BillingCycle] | PathLike, seed: int =
     """
     suite, policy = as_suite(cycles), afresh(resolve_policy(policy))
     timelines = suite.sites or [Timeline(suite.months, suite.permit)]
-    return [run for own in timelines for run in own.runs(policy, [seed], copied=False)]
+    return [run for timeline in timelines for run in timeline.runs(policy, [seed], copied=False)]
 
 
 def run_alone(policy: Policy, month: Month, seed: Seed = 0) -> Run:
-    """Run a policy on a month that has no past."""
+    """Return the run of a policy on a month that has no past."""
     if type(policy) is Offline:
         best = month.best
         run = Run(month, best.generator_kw, best.battery_kw)

@@ -53,7 +53,10 @@ class Scores(NamedTuple):
 def score_all(
     entrants: list[Entrant], suite: Suite, seed: int, workers: Workers
 ) -> list[Scores | Setback]:
-    """Each entrant's scores on the scored cycles. A policy that is named twice is played once."""
+    """Return each entrant's scores on the scored cycles.
+
+    A policy that is named twice is played once.
+    """
     offline = entrants_of(["offline"]) if suite.is_joined else []
     distinct = {entrant.make: entrant for entrant in (*offline, *entrants)}
     scores = dict(zip(distinct, _score([*distinct.values()], suite, seed, workers), strict=True))
@@ -74,12 +77,12 @@ def _beside(scores: Scores | Setback, least: Scores, suite: Suite) -> Scores | S
     scores = scores._replace(results=results, is_carried=scores.is_carried or suite.is_tied)
     if not suite.sites:
         return scores
-    sites = [[*own] for _, own in groupby(range(len(results)), lambda i: results[i].site)]
-    bounds: Any = [[scores.bounds[i] for i in own] for own in sites]
+    sites = [[*group] for _, group in groupby(range(len(results)), lambda i: results[i].site)]
+    bounds: Any = [[scores.bounds[i] for i in site] for site in sites]
     return scores._replace(
-        positions=[scores.positions[own[0]] for own in sites],
-        results=[as_one([results[i] for i in own]) for own in sites],
-        bounds=[None if None in own else max(own) for own in bounds],
+        positions=[scores.positions[site[0]] for site in sites],
+        results=[as_one([results[i] for i in site]) for site in sites],
+        bounds=[None if None in monthly else max(monthly) for monthly in bounds],
     )
 
 
@@ -96,18 +99,18 @@ def _score(
     if not suite.is_chained:
         tasks = [(entrants, suite.months[i], seed) for i in scored]
         optima, scores = zip(*workers.map(_score_month, tasks), strict=True)
-        parts = [list(own) for own in zip(*scores, strict=True)]
+        parts = [list(column) for column in zip(*scores, strict=True)]
         for position, best in zip(scored, optima, strict=True):
             if best:
                 keep_optimum(suite.months[position].cycle, best)
-    waiting = [i for i, own in enumerate(parts) if None in own]
+    waiting = [i for i, part in enumerate(parts) if None in part]
     if waiting:
         timelines, kept = suite.timelines, set(scored)
         jobs = [(entrants[i], timeline, seed, kept) for i in waiting for timeline in timelines]
         results = iter(workers.map(_score_timeline, jobs))
         for i in waiting:
             parts[i] = [next(results) for _ in timelines]
-    return [_joined(own) for own in parts]
+    return [_joined(part) for part in parts]
 
 
 def _score_month(
@@ -144,8 +147,8 @@ def _watched(entrant: Entrant, score: Callable[[Policy], Any], month: Month) -> 
 
 
 def _scores(policy: Policy, positions: Sequence[int], scored: Sequence[Scored]) -> Scores:
-    columns: Any = [[getattr(own, key) for own in scored] for key in Scored._fields]
-    is_early = any(getattr(own, "stopped_early", False) for own in layers_of(policy))
+    columns: Any = [[getattr(scores, key) for scores in scored] for key in Scored._fields]
+    is_early = any(getattr(layer, "stopped_early", False) for layer in layers_of(policy))
     return Scores(track_of(policy), carries(policy), note_of(policy), is_early, positions, *columns)
 
 

@@ -12,7 +12,7 @@ RESAMPLES = 10_000
 
 
 def site_interval(values: Floats, sites: Sequence[str]) -> tuple[float, float] | None:
-    """A 95 % interval for the mean of `values`, or `None` with fewer than two sites.
+    """Return a 95 % interval for the mean of `values`, or `None` with fewer than two sites.
 
     Whole sites are resampled, because one site's months are not independent. The percentile
     bootstrap is too narrow on few units, so its level is widened by Student's t to make up for

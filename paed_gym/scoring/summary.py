@@ -19,11 +19,11 @@ _APART = "saving", "peak_kw"  # neither sums nor means over the cycles
 
 
 def row_of(name: str, scores: Scores, suite: Suite, grid_only: Scores, bed: Any, base: Any) -> Row:
-    """The row, beside the scores of `grid-only`, and any of BED and of a baseline."""
+    """Return the row, beside the scores of `grid-only`, and any of BED and of a baseline."""
     results, slots = scores.results, [suite.months[i].cycle.slots for i in scores.positions]
     sites, ratios = [result.site for result in results], _ratios(scores)
     columns = {key: [getattr(result, key) for result in results] for key in Figures.model_fields}
-    totals: Any = {key: math.fsum(own) for key, own in columns.items() if key not in _APART}
+    totals: Any = {key: math.fsum(values) for key, values in columns.items() if key not in _APART}
     totals |= {key: float(np.average(columns[key], weights=slots)) for key in MEANS}
     if not totals["generator_hours"]:  # a price means nothing to a policy that never runs
         totals["hour_price"] = 0.0
@@ -71,7 +71,7 @@ def _site_ratios(results: Sequence[CycleResult], sites: list[str]) -> Floats:
 
 
 def saving(bill: float, grid_only_bill: float) -> float | None:
-    """A bill's saving as a fraction of the `grid-only` bill, if that is positive."""
+    """Return a bill's saving as a fraction of the `grid-only` bill, if that is positive."""
     return 1.0 - bill / grid_only_bill if grid_only_bill > 0 else None
 
 

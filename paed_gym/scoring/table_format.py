@@ -28,7 +28,7 @@ class Board(Protocol):
 
 
 def formatted(value: Any, spec: str) -> str:
-    """A number in a format, an interval as its two ends, or a dash for `None`."""
+    """Return a number in a format, an interval as its two ends, or a dash for `None`."""
     if value is None:
         return "-"
     if isinstance(value, tuple):
@@ -44,7 +44,7 @@ class Column(NamedTuple):
     spec: str
 
     def cell(self, row: Any) -> str:
-        """The text of this column in one row."""
+        """Return the text of this column in one row."""
         is_total = self.field == "bound" and row.bound_scope == "site"
         return "site " * is_total + formatted(getattr(row, self.field), self.spec)
 
@@ -68,7 +68,7 @@ _OF_BATTERY = ("share", "battery_cycles", "wear_cost")
 
 
 def columns_in_use(rows: Iterable[Any], columns: Iterable[Column]) -> list[Column]:
-    """A battery's columns only if some row uses one, and then a generator's on the same terms.
+    """Return a battery's columns only if some row uses one, and then a generator's likewise.
 
     The share is also shown for an engine and for export. The rare columns need a figure.
     """
@@ -82,7 +82,7 @@ def columns_in_use(rows: Iterable[Any], columns: Iterable[Column]) -> list[Colum
 
 
 def columns_named(*fields: str) -> tuple[Column, ...]:
-    """Some of the ranking's columns."""
+    """Return some of the ranking's columns."""
     return tuple(column for column in RANKING_COLUMNS if column.field in fields)
 
 
@@ -102,24 +102,24 @@ MONTH_COLUMNS = (
 
 
 def filled_columns(board: Board) -> list[Column]:
-    """The columns in which some row has a figure; failing all, the bill."""
+    """Return the columns in which some row has a figure; failing all, the bill."""
     used = columns_in_use(board, RANKING_COLUMNS)
     if any(row.undefined_ratios for row in board):  # then the share is what compares them
         used = [column for column in RANKING_COLUMNS if column in used or column.field == "share"]
     filled = [column for column in used if any(row[column.field] is not None for row in board)]
     named = {"difference_from_baseline": f"Minus {board.baseline}"}
-    filled = [own._replace(heading=named.get(own.field, own.heading)) for own in filled]
+    filled = [column._replace(heading=named.get(column.field, column.heading)) for column in filled]
     return filled or [_BILL]
 
 
 def by_track(board: Board) -> dict[str, list[Row]]:
-    """The rows of each track that has any, those that see most first."""
+    """Return the rows of each track that has any, those that see most first."""
     groups = {track: [row for row in board if row.track == track] for track in TRACKS}
     return {track: rows for track, rows in groups.items() if rows}
 
 
 def grid(board: Board, name: Callable[[str], str] = str) -> list[list[str]]:
-    """The headings, then each row's track, name and figures."""
+    """Return the headings, then each row's track, name and figures."""
     columns = filled_columns(board)
     lines = [["Track", "Policy", *(name(column.heading) for column in columns)]]
     for track, rows in by_track(board).items():
@@ -128,7 +128,7 @@ def grid(board: Board, name: Callable[[str], str] = str) -> list[list[str]]:
 
 
 def footnotes(board: Board) -> list[str]:
-    """What must be read with the table."""
+    """Return what must be read with the table."""
     notes = list(board.notes)
     if undefined := max((row.undefined_ratios for row in board), default=0):
         notes.append(
@@ -163,18 +163,18 @@ def footnotes(board: Board) -> list[str]:
 
 
 def omission_notes(skipped: Iterable[Omission], failed: Iterable[Omission]) -> list[str]:
-    """A line for each policy that has no row."""
+    """Return a line for each policy that has no row."""
     notes = [f"{omitted.policy} does not apply: {omitted.reason}" for omitted in skipped]
     return notes + [f"{omitted.policy} FAILED: {omitted.reason}" for omitted in failed]
 
 
 def plain_table(board: Board) -> str:
-    """The table and its footnotes as aligned text."""
+    """Return the table and its footnotes as aligned text."""
     return "\n".join([_table(board, "plain"), *footnotes(board)])
 
 
 def html_table(board: Board) -> str:
-    """The same for a notebook. Names stay text."""
+    """Return the same for a notebook. Names stay text."""
     notes = "".join(f"<li>{escape(note)}</li>" for note in footnotes(board))
     table = _table(board, "html")
     # The classes keep MathJax from reading a name with dollar signs as a formula.

@@ -24,7 +24,7 @@ class TaskError(Exception):
     """
 
     def unpacked(self) -> BaseException:
-        """The task's exception, with the worker's traceback as its cause."""
+        """Return the task's exception, with the worker's traceback as its cause."""
         content, text = self.args
         with suppress(Exception):  # its class may exist only on the worker
             error = cloudpickle.loads(content)

@@ -45,7 +45,10 @@ class Workers:
     def map(
         self, function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]]
     ) -> list[Result]:
-        """`function(*task)` for each task, in order. A task's exception is raised as itself."""
+        """Return `function(*task)` for each task, in order.
+
+        A task's exception is raised as itself.
+        """
         results: list[Result] = []
 
         def keep(result: Result) -> None:

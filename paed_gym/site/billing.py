@@ -36,7 +36,7 @@ def billing_months(
     metered_kw: pd.Series | None = None,
     **limits_kw: Any,
 ) -> list[Month]:
-    """The billing cycles of an even series, whose index holds each slot's local start.
+    """Return the billing cycles of an even series, whose index holds each slot's local start.
 
     Where a demand charge or a generator's cost changes within one, it takes the mean over its
     slots. A negative `net_kw` is surplus, `metered_kw` is the same before any planned array, and
@@ -52,13 +52,13 @@ def billing_months(
     months: list[Month] = []
     for period in periods or billing_periods(starts, slot, plan.at(starts[0]).opening):
         (label, at, start, coverage, share, year_share, year_age), days = period, period.days
-        own = starts[at]
-        tariff = plan.at(own[0])
+        in_cycle = starts[at]
+        tariff = plan.at(in_cycle[0])
         fixed_charge = coverage * (tariff.fixed_per_month + days * tariff.fixed_per_day)
         minimum = coverage * (tariff.minimum_per_month + days * tariff.minimum_per_day)
 
         fleet = Fleet.of(units, [*map(slot_mean, costs[:, at])])
-        charges = cycle_charges(plan, own, coverage * days, share, year_share)
+        charges = cycle_charges(plan, in_cycle, coverage * days, share, year_share)
         ladders, period_charges, are_apparent, rules = charges
         unit_kw = tariff.flat_unit_kw(plan.power_factor) if plan.is_settled else 1.0
         cycle = BillingCycle(
@@ -84,20 +84,20 @@ def billing_months(
         # The fixed charges count toward a minimum bill.
         left = minimum - fixed_charge if minimum else -math.inf
         is_net = bool(tariff.export and tariff.export.net_metering)
-        groups = plan.energy_groups(own, coverage * days, share)
+        groups = plan.energy_groups(in_cycle, coverage * days, share)
         tiers = TieredCycle(cycle, tuple(ladders), groups, left, is_net)
-        rollover, apparent = Rollover.of(plan, own, int(label[-2:]), groups), None
+        rollover, apparent = Rollover.of(plan, in_cycle, int(label[-2:]), groups), None
         if any(are_apparent):
             owed_kw = {WHOLE_CYCLE: cycle.initial_peak_kw}
             apparent = Apparent(plan.power_factor, are_apparent, load_kw[at], owed_kw, {})
         year = Ratchet(1.0, tuple(range(1, year_age + 1)) if tariff.yearly else (), tariff.yearly)
         month = Month(
             cycle, len(months), tiers if minimum or tiers.has_steps else None,
-            tariff.ratchet_in(int(label[-2:])), spot[at], year=year, label=label, starts=own,
+            tariff.ratchet_in(int(label[-2:])), spot[at], year=year, label=label, starts=in_cycle,
             min_billed_kw=cycle.initial_peak_kw, coverage=coverage, share=share,
             fixed_charge=fixed_charge, fleet=fleet,
             settlement=Settlement(tiers, rollover, apparent) if rollover or apparent else None,
-            publication=Publication(known_since(plan, own)),
+            publication=Publication(known_since(plan, in_cycle)),
         )  # fmt: skip
         months.append(month)
     return months

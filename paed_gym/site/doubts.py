@@ -18,7 +18,7 @@ _BEST_FOUND = (
 
 
 def doubts(months: Sequence[Month], past: Sequence[Month] = ()) -> list[str]:
-    """A note for each reason why the best runs may miss the least bill by more than their gap."""
+    """Return a note for each reason why the best runs may miss the least bill beyond their gap."""
     labels: dict[str, list[str]] = {}
     for month in months:
         if month.doubt:
@@ -40,7 +40,7 @@ def doubts(months: Sequence[Month], past: Sequence[Month] = ()) -> list[str]:
         tie = "a yearly peak" if any(month.year.ages for month in months) else "a ratchet"
         return [*notes, _BEST_FOUND.format(f"{hard} under {tie}")]
     has_floor = (
-        is_joined and any(own.battery for own in kinds) and not any(map(has_choices, months))
+        is_joined and any(terms.battery for terms in kinds) and not any(map(has_choices, months))
     )
     if not (has_floor or all(map(is_exact, kinds))):
         beside = "a battery" if kinds[0].battery else "the highest days or steps"
@@ -49,12 +49,12 @@ def doubts(months: Sequence[Month], past: Sequence[Month] = ()) -> list[str]:
 
 
 def are_tied(months: Sequence[Month]) -> bool:
-    """Whether the peaks of one of some adjoining months hold up those of a later one."""
+    """Return whether the peaks of one of some adjoining months hold up those of a later one."""
     return any(age <= i for i, m in enumerate(months) for age in (*m.ratchet.ages, *m.year.ages))
 
 
 def beyond_the_programme(months: Sequence[Month]) -> str:
-    """What keeps one programme from giving the least bill of tied months, if anything."""
+    """Return what keeps one programme from giving the least bill of tied months, if anything."""
     if any(month.cycle.terms.engine for month in months):
         return "an engine"
     if any(month.exact and month.exact.has_steps for month in months):
@@ -63,5 +63,5 @@ def beyond_the_programme(months: Sequence[Month]) -> str:
 
 
 def has_choices(month: Month) -> bool:
-    """Whether the equipment can change the tiers that a month ends in."""
+    """Return whether the equipment can change the tiers that a month ends in."""
     return bool(month.exact and not month.exact.has_one_choice)

@@ -73,7 +73,7 @@ class SiteFile(ConnectionKeys, EngineKeys, Limits, Document):
         return self
 
     def equipment(self) -> dict[str, Any]:
-        """The generators and what they share, as arguments of `make_site`."""
+        """Return the generators and what they share, as arguments of `make_site`."""
         if self.generator:
             shared = self.generator.model_dump(include=SHARED)
             return {"generators": [self.generator.model_dump(exclude=SHARED)]} | shared
@@ -82,17 +82,17 @@ class SiteFile(ConnectionKeys, EngineKeys, Limits, Document):
 
     @classmethod
     def migrated(cls, values: dict[str, Any], version: int) -> dict[str, Any]:
-        """In version 1, the cost of a diesel or gas engine was that of each further kWh."""
+        """Return the keys as in version 2. In 1, an engine's cost was that of each further kWh."""
         several = values.get("generators")
         units = [values.get("generator"), *(several if isinstance(several, list) else ())]
-        for unit in (own for own in units if isinstance(own, dict) and version == 1):
+        for unit in (unit for unit in units if isinstance(unit, dict) and version == 1):
             if str(values.get("engine") or unit.get("engine")) in TYPICAL:
                 unit.setdefault("cost_is_marginal", True)
         return values | {"format_version": cls.newest_version}
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
-        """Read the file, with its paths made usable from the working folder."""
+        """Return the file's content, with its paths made usable from the working folder."""
         return super().load(path)._with_paths(lambda file: str(Path(path).parent / file))
 
     def save(self, path: PathLike) -> None:
@@ -100,7 +100,7 @@ class SiteFile(ConnectionKeys, EngineKeys, Limits, Document):
         Document.save(self._with_paths(lambda file: relative_path(file, path)), path)
 
     def site(self) -> Site:
-        """Read the files that this one names."""
+        """Return the site, after reading the files that this one names."""
         apart = {"format_version", "meter", "solar", "generator", "generators", *SHARED}
         return make_site(
             self.meter.file,
@@ -120,12 +120,12 @@ class SiteFile(ConnectionKeys, EngineKeys, Limits, Document):
 
 
 def load_site(path: PathLike) -> Site:
-    """The site in a TOML file."""
+    """Return the site in a TOML file."""
     return SiteFile.load(path).site()
 
 
 def as_site(site: Site | PathLike) -> Site:
-    """A site as it is, or the one in a TOML file."""
+    """Return a site as it is, or the one in a TOML file."""
     if not isinstance(site, Site | str | os.PathLike):
         raise InputError(f"site must be a Site or its TOML file, not {site!r:.60}.")
     return site if isinstance(site, Site) else load_site(site)

@@ -74,7 +74,7 @@ class Unit(EngineKeys, _Rating):
         return self.engine in TYPICAL and len(self._given) < len(ENGINE)
 
     def engine_in_words(self) -> str:
-        """A sentence that states the engine's terms, and which of them were assumed."""
+        """Return a sentence that states the engine's terms, and which of them were assumed."""
         engine = self.engine_terms
         costs = " and ".join(
             f"{getattr(engine, name):,.2f} {term.meaning.lower()}"
@@ -96,11 +96,11 @@ class Unit(EngineKeys, _Rating):
         return words
 
     def changed(self, **values: Any) -> Self:
-        """A copy with other values, which are checked."""
+        """Return a copy with other values, which are checked."""
         return self.parse(self.model_dump() | values, "The generator")
 
     def resized(self, capacity_kw: float) -> Self:
-        """A generator like this one. The terms of its engine grow with its size."""
+        """Return a generator like this one. The terms of its engine grow with its size."""
         unit = self.changed(capacity_kw=capacity_kw)
         if not self.capacity_kw:
             return unit
@@ -161,8 +161,13 @@ class Fleet(NamedTuple):
 
     @classmethod
     def of(cls, units: Sequence[Unit], costs: Sequence[float]) -> "Fleet":
-        """Some generators at these stated costs. Only the first to start has an engine's terms."""
-        stated = cls([own.capacity_kw for own in units], costs, [own.engine_terms for own in units])
+        """Return some generators at these stated costs.
+
+        Only the first to start has an engine's terms.
+        """
+        stated = cls(
+            [unit.capacity_kw for unit in units], costs, [unit.engine_terms for unit in units]
+        )
         costs, engines = list(costs), [Engine()] * len(units)
         if (first := stated.first) is not None:
             costs[first] /= units[first].full_load_factor
@@ -184,7 +189,7 @@ class Fleet(NamedTuple):
         return starts_kw
 
     def arguments(self) -> dict[str, Any]:
-        """The arguments of a `BillingCycle` that describe its generator."""
+        """Return the arguments of a `BillingCycle` that describe its generator."""
         units = zip(self.starts_kw, self.capacities_kw, self.costs, strict=True)
         starts_kw: dict[float, float] = {}
         total_kw = 0.0
@@ -197,6 +202,6 @@ class Fleet(NamedTuple):
         return {"generator_cost": first, "capacity_kw": total_kw, "cost_steps": steps} | engine
 
     def split(self, output_kw: Floats) -> Floats:
-        """Each generator's part of the total output, as a row."""
+        """Return each generator's part of the total output, as a row."""
         starts_kw, capacities_kw = np.array([self.starts_kw, self.capacities_kw])[:, :, None]
         return np.clip(output_kw - starts_kw, 0.0, capacities_kw)

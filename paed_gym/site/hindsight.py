@@ -43,7 +43,7 @@ Aim = tuple[Floats, Floats]
 def hindsight(
     months: Sequence[Month], state: SiteState, permit: Permit | None, first: int = 0
 ) -> list[Run]:
-    """The best runs through some adjoining months, from the position `first` on.
+    """Return the best runs through some adjoining months, from the position `first` on.
 
     Unless there are `doubts`, their gaps add up to the most by which they miss the least bill.
     """
@@ -75,7 +75,9 @@ def _within(permit: Permit, months: Sequence[Month], state: SiteState) -> tuple[
     best = tried[price]
     # The hours fall in jumps. On a timeline those left over go to the plans of lower prices: first
     # to whole months, and then to the first slots of one.
-    lower = [tried[own] for own in sorted(tried, reverse=True) if own < price and months[0].coming]
+    lower = [
+        tried[lower] for lower in sorted(tried, reverse=True) if lower < price and months[0].coming
+    ]
     for in_part, runs, i in product((False, True), lower, range(len(months))):
         if aims := _spliced(best, runs[i], i, permit.hours, in_part):
             best = min(best, _in_turn(months, state, _following(aims)), key=_total)
@@ -109,12 +111,12 @@ def _spliced(runs: list[Run], other: Run, i: int, hours: float, in_part: bool) -
 def _least(months: Sequence[Month], state: SiteState) -> tuple[list[Run], float]:
     """The best runs that are found, and a floor under the least bill."""
     terms = [month.cycle.terms for month in months]
-    is_tied = are_tied(months) and not any(own.engine for own in terms)
-    if months[0].coming and (is_tied or any(own.battery or own.is_slow for own in terms)):
+    is_tied = are_tied(months) and not any(one.engine for one in terms)
+    if months[0].coming and (is_tied or any(one.battery or one.is_slow for one in terms)):
         return _in_one_programme(months, state)
     if months[0].coming and are_tied(months):
         return _planned(months, state), -math.inf
-    if months[0].coming and any(own.start_cost for own in terms) and not _are_hard(months):
+    if months[0].coming and any(one.start_cost for one in terms) and not _are_hard(months):
         runs = _in_turn(months, state, _across_starts(_owing_the_past(months, state)))
         return runs, _total(runs)
     return _apart(months, state)

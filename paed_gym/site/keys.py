@@ -10,7 +10,10 @@ from paed_gym.model.equipment import Term
 
 
 def keys_of(terms: dict[str, Term], optional: bool = False) -> Any:
-    """A `Section` with a key for each term. If `optional`, one that is left out is `None`."""
+    """Return a `Section` with a key for each term.
+
+    If `optional`, one that is left out is `None`.
+    """
     keys: dict[str, Any] = {}
     for name, term in terms.items():
         bounds: dict[str, Any] = {"gt": 0, "le": 1} if term.unit == "share" else {"ge": 0}

@@ -88,7 +88,7 @@ class Month:
     @property
     def doubt(self) -> str:
         """Why `best` may miss the least bill, or nothing if it cannot."""
-        doubts = (own.doubt for own in (self.settlement, self.exact) if own)
+        doubts = (part.doubt for part in (self.settlement, self.exact) if part)
         return next(filter(None, doubts), "")
 
     @property
@@ -97,7 +97,7 @@ class Month:
         return not (self.exact or self.doubt)
 
     def bill(self, generator_kw: Floats, battery_kw: Floats | None = None) -> Bill:
-        """The exact bill of a dispatch."""
+        """Return the exact bill of a dispatch."""
         if self.settlement:
             battery_kw = np.zeros(len(generator_kw)) if battery_kw is None else battery_kw
             return self.settlement.settle(Dispatch(generator_kw, battery_kw), self.ends)[0]
@@ -106,7 +106,7 @@ class Month:
         return itemise(self.cycle, generator_kw, battery_kw, self.ends)
 
     def with_cycle(self, cycle: BillingCycle) -> Self:
-        """The same month with other readings or terms, under the same tiers."""
+        """Return the same month with other readings or terms, under the same tiers."""
         if cycle is self.cycle:
             return self
         tiers = self.tiers and replace(self.tiers, cycle=cycle)
@@ -114,7 +114,7 @@ class Month:
         return replace(self, cycle=cycle, tiers=tiers, settlement=settlement)
 
     def owing(self, peaks_kw: Peaks) -> Self:
-        """The same month with at least these peaks owed from its start."""
+        """Return the same month with at least these peaks owed from its start."""
         month = self.with_cycle(owing(self.cycle, peaks_kw))
         return replace(month, coming=self.coming.owing(peaks_kw)) if self.coming else month
 
@@ -137,7 +137,10 @@ class Month:
         return bool(self.ratchet.ages or self.year.ages)
 
     def rest(self) -> Self:
-        """The slots after `drawn_kw`. Their bill has the whole month's peaks, tiers and minimum."""
+        """Return the slots after `drawn_kw`.
+
+        Their bill has the whole month's peaks, tiers and minimum.
+        """
         if not (first := len(self.drawn_kw)):
             return self
         cycle = rest_of(self.cycle, self.drawn_kw)

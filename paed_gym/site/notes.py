@@ -26,7 +26,7 @@ PERMIT_NOTE = (
 
 
 def site_notes(site: Premises, months: Sequence[Month]) -> list[str]:
-    """Every note on a site and its months, with the warnings together at the end."""
+    """Return every note on a site and its months, with the warnings together at the end."""
     return sorted(_notes(site, months), key=lambda note: "Warning:" in note)
 
 
@@ -71,7 +71,7 @@ def _as_owed(months: Sequence[Month]) -> Iterator[Month]:
 
 def _partial_notes(site: Premises) -> Iterator[str]:
     periods = site.periods
-    for year, share in {own.label[:4]: own.year_share for own in periods}.items():
+    for year, share in {period.label[:4]: period.year_share for period in periods}.items():
         if share < 0.995 and site.tariff.at(site.demand_kw.index[-1]).yearly:
             yield (
                 f"The data has {_percent(share)} of {year}, which pays that share of a yearly "
@@ -91,7 +91,7 @@ def _partial_notes(site: Premises) -> Iterator[str]:
 
 
 def partial_note(period: BillingPeriod, fate: str) -> str:
-    """A note on what becomes of a month that the data cuts short."""
+    """Return a note on what becomes of a month that the data cuts short."""
     return f"{period.label} is a partial month ({_percent(period.coverage)} of it): {fate}."
 
 
@@ -100,7 +100,7 @@ def _percent(share: float) -> str:
 
 
 def outside_range(site: Premises) -> str:
-    """A warning if the site's peak is outside the range that its rate is stated for."""
+    """Return a warning if the site's peak is outside the range that its rate is stated for."""
     tariff, peak_kw = site.tariff.at(site.demand_kw.index[-1]), site.demand_kw.max()
     if (tariff.min_peak_kw or 0.0) <= peak_kw <= (tariff.max_peak_kw or np.inf):
         return ""
@@ -144,7 +144,10 @@ def _spread(values: Iterable[float]) -> str:
 
 
 def assumptions(site: Premises, swept: str = "") -> list[str]:
-    """A line for each piece of equipment, and for the tariff. What is `swept` has no size."""
+    """Return a line for each piece of equipment, and for the tariff.
+
+    What is `swept` has no size.
+    """
     lines, last = [], site.generator
     for unit in site.generators:
         is_swept = swept == "generator" and unit is site.generators[-1]
@@ -200,7 +203,10 @@ def _tariff_in_words(site: Premises) -> str:
     others = {name: rule for name, rule in tariff.charges if not rule.is_plain}
     flat = [cycle.demand_charge / share for cycle, share in shares]
     periods = [
-        c.rate / share for own, share in shares for c in own.period_charges if c.name not in others
+        c.rate / share
+        for cycle, share in shares
+        for c in cycle.period_charges
+        if c.name not in others
     ]
     parts = [
         f"energy at {_spread(np.concatenate([cycle.price for cycle in cycles]))} a kWh",
@@ -210,8 +216,10 @@ def _tariff_in_words(site: Premises) -> str:
     is_apparent = any(month.settlement and month.settlement.apparent for month in site.months)
     parts += [f"{_spread(periods)} a kW on the peaks of some hours"] if periods else []
     parts += ["those are what a kW off a peak in kVA is worth"] * is_apparent
-    parts += ["those are the tiers that the load ends in"] * any(own.has_steps for own in tiered)
-    parts += ["a minimum bill"] * any(own.minimum > -np.inf for own in tiered)
+    parts += ["those are the tiers that the load ends in"] * any(
+        tiers.has_steps for tiers in tiered
+    )
+    parts += ["a minimum bill"] * any(tiers.minimum > -np.inf for tiers in tiered)
     held = dict.fromkeys(n for m in site.months if m.ratchet.ages for n in m.ratchet.charges)
     parts += ["a ratchet" + f" on {', '.join(held)}" * ([*held] != [WHOLE_CYCLE])] * bool(held)
     parts += [f"fixed charges of {site.fixed_charges:,.0f} in all"] * bool(site.fixed_charges)

@@ -43,7 +43,7 @@ class Outlook:
     hour_price: float = 0.0
 
     def series(self, net_kw: Any, price: Any, export_price: Any, at: Any) -> Floats:
-        """The demand, price, surplus and export price that a policy is shown in the slots `at`."""
+        """Return the demand, price, surplus and export price shown in the slots `at`."""
         price = self.share * (price + self.rise[at])
         export_price = self.share * (export_price + self.export_rise[at])
         demand_kw, surplus_kw = np.maximum(net_kw, 0.0), np.maximum(0.0 - net_kw, 0.0)
@@ -56,7 +56,7 @@ class Outlook:
         return known._replace(prices=self.share * (known.prices + rises))
 
     def shown(self, series: Floats) -> BillingCycle:
-        """The cycle of some `series`. Any slots after them have no demand."""
+        """Return the cycle of some `series`. Any slots after them have no demand."""
         padded = np.pad(series, ((0, 0), (0, self.cycle.slots - series.shape[1])))
         padded[1, series.shape[1] :] = series[1, -1]
         demand_kw, price, surplus_kw, export_price = padded
@@ -65,7 +65,7 @@ class Outlook:
         return with_net(self.cycle, demand_kw - surplus_kw, **prices)
 
     def remembered(self, cycles: Sequence[BillingCycle], days: float) -> Sequence[BillingCycle]:
-        """Enough earlier cycles for so many days, at prices that compare with this month's."""
+        """Return earlier cycles for so many days, at prices that compare with this month's."""
         if self.share == 1 and not self.rise.any():
             return cycles
         rise, export_rise = self.rise.mean(), self.export_rise.mean()
@@ -78,13 +78,13 @@ class Outlook:
         ]
 
     def is_like(self, other: "Outlook") -> bool:
-        """Whether a policy is told the same by both."""
+        """Return whether a policy is told the same by both."""
         ours, theirs = ((o.terms, o.share, o.hour_price, o.rise.tobytes()) for o in (self, other))
         return ours == theirs
 
 
 def revisions(month: Month, state: SiteState, permit: Permit | None) -> list[int]:
-    """The slots before which an outlook is made again: after a site's first slot, day and week."""
+    """Return the slots before which an outlook is made again: after a first slot, day and week."""
     coming, known = month.coming or month, sum(len(past.net_kw) for past in state.readings)
     if not (coming.tiers or permit):
         return []
@@ -96,7 +96,7 @@ def revisions(month: Month, state: SiteState, permit: Permit | None) -> list[int
 def outlook_of(
     month: Month, state: SiteState, permit: Permit | None = None, so_far: Readings = NO_READINGS
 ) -> Outlook:
-    """The outlook on a month, from the state before it and any of its own slots `so_far`."""
+    """Return the outlook on a month, from the state before it and any of its own slots `so_far`."""
     coming = month.coming or month
     cycle, rise, share, is_linear = coming.cycle, np.zeros(coming.cycle.slots), 1.0, True
     floor = coming.min_price if month.coming else cycle.min_price

@@ -42,11 +42,13 @@ class BillingPeriod(NamedTuple):
 def billing_periods(
     starts: pd.DatetimeIndex, slot: pd.Timedelta, late: pd.Timedelta, partial: Partial = "billed"
 ) -> list[BillingPeriod]:
-    """The cycles of an even series, which each open so `late` in the month that names them."""
+    """Return the cycles of an even series, each opening so `late` in the month that names it."""
     periods = _cut(starts, slot, late)
     if partial == "billed":
         return periods
-    months = min(math.fsum(own.coverage for own in periods), 1.0) if partial == "prorated" else 1.0
+    months = (
+        min(math.fsum(period.coverage for period in periods), 1.0) if partial == "prorated" else 1.0
+    )
     return in_their_years([period._replace(share=period.coverage / months) for period in periods])
 
 
@@ -54,11 +56,13 @@ def in_their_years(periods: list[BillingPeriod]) -> list[BillingPeriod]:
     """Return the cycles with each calendar year made of them alone, and paying only their share."""
     placed = []
     for year, group in groupby(periods, lambda period: period.label[:4]):
-        own = [*group]
-        share = math.fsum(period.coverage * period.days for period in own) / (
+        in_year = [*group]
+        share = math.fsum(period.coverage * period.days for period in in_year) / (
             365 + isleap(int(year))
         )
-        placed += [period._replace(year_share=share, year_age=i) for i, period in enumerate(own)]
+        placed += [
+            period._replace(year_share=share, year_age=i) for i, period in enumerate(in_year)
+        ]
     return placed
 
 

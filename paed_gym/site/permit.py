@@ -39,7 +39,7 @@ class Permit:
     lengths: tuple[float, ...] = ()
 
     def shared_by(self, months: Sequence[Month]) -> "Permit":
-        """The permit of a report on these months."""
+        """Return the permit of a report on these months."""
         lengths = tuple(month.cycle.slots * month.cycle.slot_hours for month in months)
         return Permit(self.yearly_hours, self.tariff, lengths if sum(lengths) < _YEAR_HOURS else ())
 
@@ -49,7 +49,7 @@ class Permit:
         return self.yearly_hours * (sum(self.lengths) / _YEAR_HOURS if self.lengths else 1.0)
 
     def running(self, month: Month, state: SiteState) -> list[np.ndarray]:
-        """For each earlier cycle that counts against the limit, whether it ran in each slot."""
+        """Return whether it ran in each slot, for each earlier cycle that the limit counts."""
         cycles = month.position if self.lengths else 13
         kept = state.readings[max(len(state.readings) - cycles, 0) :]
         return [readings.generator_kw > month.cycle.terms.idle_kw for readings in kept]
@@ -57,7 +57,7 @@ class Permit:
     def hour_price(
         self, month: Month, state: SiteState, usual: BillingCycle, is_blind: bool
     ) -> float:
-        """About the least price at which the best plan for a `usual` month keeps to its allowance.
+        """Return about the least price at which a `usual` month's best plan keeps its allowance.
 
         A site that `is_blind`, with under a day of readings, goes by its equipment and rates alone.
         """
@@ -92,7 +92,7 @@ class Permit:
 
 
 def most_hours_in_a_year(terms: Terms, outputs_kw: Sequence[Floats]) -> float:
-    """The most that the generator runs in any twelve months of some adjoining cycles."""
+    """Return the most that the generator runs in any twelve months of some adjoining cycles."""
     ran = np.flatnonzero(np.concatenate(outputs_kw) > terms.idle_kw)
     year_later = ran.searchsorted(ran + terms.slots_in(WINDOW_HOURS))
     return terms.slot_hours * int((year_later - np.arange(len(ran))).max(initial=0))
@@ -101,7 +101,7 @@ def most_hours_in_a_year(terms: Terms, outputs_kw: Sequence[Floats]) -> float:
 def least_price(
     hours_at: Callable[[float], float], hours: float, cycles: Sequence[BillingCycle], close: float
 ) -> float:
-    """The least price on a running hour that keeps within some hours, to a factor of `close`."""
+    """Return the least price on a running hour that keeps to some hours, to a factor `close`."""
     if hours_at(0.0) <= hours:
         return 0.0
     # No hour can save more than every demand charge and the dearest energy, at full output.

@@ -111,7 +111,7 @@ class Premises:
         return billing_periods(starts, self.slot, late, partial)
 
     def kwh_of(self, power_kw: Any) -> float:
-        """The energy of a power in each of its slots."""
+        """Return the energy of a power in each of its slots."""
         return float(np.sum(power_kw)) * (self.slot / pd.Timedelta(hours=1))
 
     def check_is_real(self) -> None:
@@ -170,7 +170,7 @@ class Premises:
         periods: Sequence[BillingPeriod] = (),
         metered_kw: pd.Series | None = None,
     ) -> list[Month]:
-        """The cycles of any load and tariff, with this site's equipment."""
+        """Return the cycles of any load and tariff, with this site's equipment."""
         *others, last = list[Any](self.generators)
         return billing_months(
             net_kw, self.slot, plan, last, self.name, others, self.battery, periods, metered_kw,
@@ -180,7 +180,7 @@ class Premises:
     def calendar(
         self, starts: pd.DatetimeIndex, periods: Sequence[BillingPeriod] = ()
     ) -> list[Month]:
-        """The cycles of some slots as they are known in advance, with no reading or spot price."""
+        """Return the cycles of some slots as known in advance, with no reading or spot price."""
         months = []
         for month in self.months_of(pd.Series(0.0, starts), self.tariff.without_spot(), periods):
             floor = self.tariff.at(month.starts[0]).min_price
@@ -200,7 +200,7 @@ class Premises:
         longer = pd.date_range(starts[0], periods=len(starts) + further, freq=self.slot)
         whole = self._periods(longer, "billed")
         if is_shared:
-            whole = in_their_years([own._replace(share=own.coverage) for own in whole])
+            whole = in_their_years([period._replace(share=period.coverage) for period in whole])
         del whole[len(periods) :]
         known = longer[: whole[-1].positions.stop]
         months = self.months_of(self.net_kw, self.tariff, periods, self.metered_kw)

@@ -47,13 +47,13 @@ class Replay:
         return math.fsum(run.cost for run in self.runs)
 
     def months(self) -> pd.DataFrame:
-        """A row for each cycle: its `cost`, and the items and the peak of its `Bill`."""
+        """Return a row for each cycle: its `cost`, and the items and the peak of its `Bill`."""
         rows = [{"cost": run.cost} | vars(run.bill) for run in self.runs]
         labels = pd.Index([run.month.label for run in self.runs], name="month")
         return pd.DataFrame(rows, labels).drop(columns="charges")
 
     def schedule(self) -> pd.DataFrame:
-        """A row for each slot, by its local start.
+        """Return a row for each slot, by its local start.
 
         `grid_kw` is the draw and `export_kw` the export, so neither is negative. `battery_kw` is
         positive to discharge, and `stored_kwh` is what it holds after the slot. `limit_kw` is NaN
@@ -95,7 +95,10 @@ def replay(
 
 
 def first_slot(site: Site, start: date | str, name: str = "start") -> int:
-    """The position of the first slot that begins at or after a time. An error calls that `name`."""
+    """Return the position of the first slot that begins at or after a time.
+
+    An error calls that `name`.
+    """
     starts = site.demand_kw.index
     try:
         moment = pd.Timestamp(_as_time(start))

@@ -55,7 +55,10 @@ class SiteRun:
         self.revisions = revisions(month, state, permit)
 
     def outlook(self, so_far: Readings = NO_READINGS) -> Outlook:
-        """What a policy is told after some slots. It rests on those before the latest revision."""
+        """Return what a policy is told after some slots.
+
+        It rests on those before the latest revision.
+        """
         known = max((index for index in self.revisions if index <= len(so_far.net_kw)), default=0)
         if not known:
             return self._first_outlook
@@ -84,7 +87,7 @@ class SiteRun:
     def open(
         self, policy: Policy, outlook: Outlook, series: Floats, known: KnownPrices, seed: Seed
     ) -> Loop:
-        """Start a policy on the month, with its past, any credit and what is left of a permit."""
+        """Return a policy's loop on the month, with its past, credit and a permit's hours left."""
         state, inner = self.state, without_live(policy)
         if carries(inner):
             inner = copy.copy(inner)
@@ -101,7 +104,7 @@ class SiteRun:
         return Loop(policy, outlook.terms, series, seed, earlier, ends, outlook.known(known))
 
     def play(self, policy: Policy, seed: Seed = 0) -> Run:
-        """Play the month's own readings, with equipment that does as it is told."""
+        """Return the run on the month's readings, with equipment that does as it is told."""
         month, outlook, slots = self.month, self._first_outlook, self.month.cycle.slots
         first, is_linear = len(month.drawn_kw), outlook.is_linear
         if is_plain_bed(policy, outlook.terms) and not (self.permit or self.revisions or first):
@@ -115,7 +118,10 @@ class SiteRun:
         return Play(self, policy, seed).finish()
 
     def after(self, run: Run | None = None) -> SiteState:
-        """The state once the month has been played so. With no run, all of it was the past."""
+        """Return the state once the month has been played so.
+
+        With no run, all of it was the past.
+        """
         month, state, idle_kw = self.month, self.state, np.zeros(len(self.month.drawn_kw))
         grid_kw, generator_kw, battery_kw, ends = month.drawn_kw, idle_kw, idle_kw, Ends(0.0, 0.0)
         if run:
@@ -148,7 +154,7 @@ class SiteRun:
         ]
 
     def readings(self, generator_kw: Floats, battery_kw: Floats) -> Readings:
-        """The month's first slots, in which the equipment gave so much."""
+        """Return the month's first slots, in which the equipment gave so much."""
         month, count = self.month, len(generator_kw)
         spot = np.broadcast_to(month.spot, month.cycle.slots)[:count]
         return Readings(month.cycle.net_kw[:count], spot, generator_kw, battery_kw)
@@ -159,7 +165,7 @@ class SiteRun:
         return outlook.series(cycle.net_kw, cycle.price, cycle.export_price, slice(cycle.slots))
 
     def is_bounded(self, was_linear: bool) -> bool:
-        """A bound needs a linear bill, prices above their floor, and a free hand throughout."""
+        """Return whether a bound holds: a linear bill, prices above the floor, a free hand."""
         month, floor = self.month, self._first_outlook.terms.min_price
         if self.permit or len(month.drawn_kw) or not (was_linear and month.is_linear):
             return False
@@ -223,7 +229,7 @@ class Play:
 
 
 def credit_of(loop: Loop, outlook: Outlook) -> float:
-    """What a carried guard takes into the next cycle from the slots of a loop; otherwise 0."""
+    """Return what a carried guard takes into the next cycle from a loop's slots; otherwise 0."""
     if not carries(loop.policy):
         return 0.0
     cycle, floor = outlook.shown(loop.series), outlook.terms.min_price

@@ -65,7 +65,7 @@ class Site(Premises):
         return suite
 
     def as_suite(self, months: list[Month], **options: Any) -> Suite:
-        """Its `months` or its `joined_months`, with all that is to be said of them."""
+        """Return its `months` or its `joined_months`, with all that is to be said of them."""
         return Suite(
             self.name, months, permit=self.permit and self.permit.shared_by(months),
             notes=site_notes(self, months), files=self.files, assumptions=assumptions(self),
@@ -73,7 +73,7 @@ class Site(Premises):
         )  # fmt: skip
 
     def of_slots(self, positions: Any, start: pd.Timestamp) -> "Site":
-        """The site with the load, sun and spot prices of some slots, in a row from `start` on."""
+        """Return the site with the load, sun and spot prices of some slots, from `start` on."""
         known, chosen = self.demand_kw.index, np.arange(len(self.demand_kw))[positions]
         starts = pd.date_range(start, periods=len(chosen), freq=self.slot, name=known.name)
 
@@ -81,7 +81,7 @@ class Site(Premises):
             return pd.Series(series.to_numpy()[positions], starts)
 
         def spot(prices: pd.Series | None) -> pd.Series | None:
-            """Those after the last slot come too, since they may be published before it."""
+            """Return those after the last slot come too, since they may be published before it."""
             longer = and_a_week(starts, self.slot)
             at = np.r_[chosen, chosen[-1] + 1 + np.arange(len(longer) - len(chosen))]
             means = spot_means(prices, and_a_week(known, self.slot), self.slot)[at]
@@ -96,32 +96,32 @@ class Site(Premises):
         return replace(self, tariff=plan, solar=solar, readings=None, **_parted(moved(self.net_kw)))
 
     def with_solar(self, kw: float) -> "Site":
-        """The same site with its planned array of another size."""
+        """Return the same site with its planned array of another size."""
         if self.solar is None:
             raise InputError("The site has no planned array. Give its output as `solar`.")
         solar = replace(self.solar, kw=number("solar_kw", kw))
         return replace(self, solar=solar, **_parted(solar.metered_kw - solar.kw * solar.per_kw))
 
     def as_metered(self) -> "Site":
-        """The same site in the meter's own slots, whatever the tariff's demand window."""
+        """Return the same site in the meter's own slots, whatever the tariff's demand window."""
         if (meter := self.readings) is None:
             return self
         site = replace(self, slot=meter.slot, readings=None, solar=None, **_parted(meter.net_kw))
         return _with_array(site, self.solar.file, self.solar.kw) if self.solar else site
 
     def with_capacity(self, capacity_kw: float) -> "Site":
-        """The same site with its last generator of another size, and any engine's terms scaled."""
+        """Return the site with its last generator of another size, and engine terms scaled."""
         return replace(self, generator=self.generator.resized(capacity_kw))
 
     def with_engine(self, **keys: Any) -> "Site":
-        """The same site with `engine`, or any of an engine's terms, on its cheapest generator."""
+        """Return the site with `engine`, or any of an engine's terms, on its cheapest generator."""
         units = list[Any]((*self.other_generators, self.generator))
         first = min(range(len(units)), key=lambda i: sum(units[i].generator_cost))
         units[first] = units[first].changed(**keys)
         return replace(self, generator=units[-1], other_generators=tuple(units[:-1]))
 
     def with_battery(self, power_kw: float, energy_kwh: float) -> "Site":
-        """The same site with a battery of this size, as efficient and durable as any it has."""
+        """Return the site with a battery of this size, as efficient and durable as any it has."""
         like = Battery(0.0, 0.0) if self.battery is None else self.battery
         return replace(self, battery=replace(like, power_kw=power_kw, energy_kwh=energy_kwh))
 
@@ -145,7 +145,7 @@ def make_site(
     net_metering: bool = False,
     **options: Any,
 ) -> Site:
-    """A site from a meter file or a pandas Series of kW.
+    """Return a site from a meter file or a pandas Series of kW.
 
     Args:
         generator_cost: Per kWh at full load: one number, or twelve from January on. Beside a

@@ -20,7 +20,7 @@ class Readings(NamedTuple):
     battery_kw: Floats
 
     def part(self, slots: slice) -> "Readings":
-        """The same for some of the slots."""
+        """Return the same for some of the slots."""
         return Readings(*(series[slots] for series in self))
 
 
@@ -52,5 +52,5 @@ class SiteState:
     stand_ins: int = 0
 
     def latest(self, slots: int, so_far: Readings = NO_READINGS) -> Readings:
-        """The last so many slots, or all there are, up to and with those of the month `so_far`."""
+        """Return up to so many of the last slots, ending with those of the month `so_far`."""
         return Readings(*np.hstack([*self.readings[-2:], so_far])).part(slice(-slots, None))

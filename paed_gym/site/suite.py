@@ -76,7 +76,7 @@ class Suite(Sequence[BillingCycle]):
 
     @classmethod
     def of(cls, name: str, cycles: Iterable[BillingCycle], **options: Any) -> "Suite":
-        """The suite of some plain cycles."""
+        """Return the suite of some plain cycles."""
         return cls(name, [Month(c, i) for i, c in enumerate(checked_cycles(cycles))], **options)
 
     @classmethod
@@ -84,11 +84,14 @@ class Suite(Sequence[BillingCycle]):
         """Return the suite of some sites' timelines, each of which is scored as one run."""
         positions = count()
         sites = [
-            replace(own, months=tuple(replace(m, position=next(positions)) for m in own.months))
-            for own in timelines
+            replace(
+                timeline,
+                months=tuple(replace(m, position=next(positions)) for m in timeline.months),
+            )
+            for timeline in timelines
         ]
-        digest = fingerprint(cycle for own in sites for cycle in own.state.cycles)
-        months = [month for own in sites for month in own.months]
+        digest = fingerprint(cycle for site in sites for cycle in site.state.cycles)
+        months = [month for site in sites for month in site.months]
         return cls(name, months, sites=sites, past_digest=digest, **options)
 
     @property
@@ -100,7 +103,7 @@ class Suite(Sequence[BillingCycle]):
     def doubts(self) -> list[str]:
         """A note for each reason why `offline` is not known to be the least bill."""
         if self.sites:
-            return [*dict.fromkeys(note for own in self.sites for note in doubts(own.months))]
+            return [*dict.fromkeys(note for site in self.sites for note in doubts(site.months))]
         return doubts(self.months, self.past)
 
     @property
@@ -119,7 +122,9 @@ class Suite(Sequence[BillingCycle]):
         """The months in runs of one site without a gap. If chained, they are all one."""
         if self.sites:
             shown = iter(self.months)
-            return [replace(own, months=(*islice(shown, len(own.months)),)) for own in self.sites]
+            return [
+                replace(site, months=(*islice(shown, len(site.months)),)) for site in self.sites
+            ]
         if self.is_chained:
             return [Timeline(self.months, self.permit, self.state, self.past)]
         runs = adjoining([month.cycle for month in self.months])
@@ -130,7 +135,7 @@ class Suite(Sequence[BillingCycle]):
         """A digest of all that decides the bills. Equal digests make results comparable."""
         months, extra = self.months, list[str]()
         if self.is_tied:
-            months = months if self.is_joined else tuple(own.month for own in self.in_hindsight())
+            months = months if self.is_joined else tuple(run.month for run in self.in_hindsight())
             extra += map(_ratchet_digest, self.months)
         extra += [str(month.exact) for month in self.months if month.exact]
         extra += [f"{self.permit.yearly_hours} hours"] if self.permit else []
@@ -138,10 +143,10 @@ class Suite(Sequence[BillingCycle]):
         return fingerprint((month.cycle for month in months), "".join(extra) + self.past_digest)
 
     def as_played(self, warm_up: bool, forecasting: Forecasting, seed: int) -> "Suite":
-        """The suite under a leaderboard's options. The seed draws the forecasts' errors."""
+        """Return the suite under a leaderboard's options. The seed draws the forecasts' errors."""
         played, months = copy.copy(self), list(self.months)
         if any(forecasting):
-            past = [cycle for own in self.timelines for cycle in own.state.cycles]
+            past = [cycle for timeline in self.timelines for cycle in timeline.state.cycles]
             pasts = earlier_cycles([*past, *(month.cycle for month in months)])[len(past) :]
             for position, (month, earlier) in enumerate(zip(self.months, pasts, strict=True)):
                 stream = np.random.SeedSequence([seed, position], spawn_key=[0])  # not a policy's
@@ -160,7 +165,7 @@ class Suite(Sequence[BillingCycle]):
         return sorted(set(range(len(self))) - set(firsts.values() if self.warm_up else ()))
 
     def in_hindsight(self) -> Iterator[SiteRun]:
-        """The site before each month, were every earlier one played by its own best plan."""
+        """Yield the site before each month, were every earlier one played by its own best plan."""
         state = SiteState()
         for month in self.months:
             yield (site_run := SiteRun(replace(month, coming=None), state))
@@ -170,7 +175,7 @@ class Suite(Sequence[BillingCycle]):
     def _beyond_single_months(self) -> str:
         if any(month.year.charges for month in self.months):
             return "a yearly peak"
-        traits = {own for m in self.months if m.cycle.peak_rules for own in m.cycle.terms.has}
+        traits = {trait for m in self.months if m.cycle.peak_rules for trait in m.cycle.terms.has}
         whole_runs = "a ratchet that is scored over whole runs" * bool(self.sites)
         return in_words(traits & {Trait.TOP_DAYS, Trait.FEE_STEPS}) or whole_runs
 

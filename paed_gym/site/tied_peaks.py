@@ -46,11 +46,11 @@ def _peaks_kw(
         for i, k in at.items()
     ]
     ties = [m.year if name in m.year.charges else m.ratchet for m in (months[i] for i in at)]
-    top_kw = max(own.highest_kw for own in holdings) or 1.0
+    top_kw = max(holding.highest_kw for holding in holdings) or 1.0
     share = min((tie.share for tie in ties if tie.ages), default=1.0)
     shift = round(math.log(share) / math.log(1 - _FINE))
     ratio = share ** (1 / shift) if shift else 1 - _FINE
-    bottom_kw = max(share * min(own.least_kw for own in holdings), _LOWEST * top_kw)
+    bottom_kw = max(share * min(holding.least_kw for holding in holdings), _LOWEST * top_kw)
     edges_kw = top_kw * ratio ** np.arange(
         math.ceil(math.log(bottom_kw / top_kw, ratio)) + 1, -1, -1
     )
@@ -66,9 +66,9 @@ def _peaks_kw(
             needs.append((drawn[row, shift:], billed[rows[i], : max(billed.shape[1] - shift, 0)]))
             rates[row] *= tie is not months[i].year  # the year's last month bears all of its rate
     owed_kw = np.array([[trees[i].initial_peaks_kw[k]] for i, k in at.items()])
-    costs = [np.diff([own.costs(edges_kw) for own in holdings])]
+    costs = [np.diff([holding.costs(edges_kw) for holding in holdings])]
     costs.append(rates[:, None] * np.diff(np.maximum(edges_kw, owed_kw)))
-    is_forced = edges_kw[:-1] < np.array([[own.least_kw] for own in holdings])
+    is_forced = edges_kw[:-1] < np.array([[holding.least_kw] for holding in holdings])
     chosen = cheapest_set(
         np.ravel(costs), np.r_[is_forced.ravel(), np.zeros(billed.size, bool)], needs
     )

@@ -64,8 +64,8 @@ def _yearly(tie: Tie, month: int, age: int) -> Tie:
     ages = {m: range(1, 12) for m in tie.rates if (month + m) % 12 == 0 and m < -age}
     ages[12 - month] = range(1, 12 - month + age + 1)
     rates = dict.fromkeys(tie.rates, 0.0)
-    for m, own in ages.items():
-        known = (tie.rates.get(j, 0.0) for j in range(min(m, 0), m - len(own) - 1, -1))
+    for m, reach in ages.items():
+        known = (tie.rates.get(j, 0.0) for j in range(min(m, 0), m - len(reach) - 1, -1))
         rates[m] = next(filter(None, known), 0.0)
     every = {m: tuple(ages.get(m, ())) for m in rates}
     return tie._replace(rates=rates, ages=every, is_yearly=True)
@@ -73,15 +73,17 @@ def _yearly(tie: Tie, month: int, age: int) -> Tie:
 
 def _rate(cycle: BillingCycle, name: str) -> float:
     tree = cycle.terms.charges
-    return sum(rate for own, rate in zip(tree.names, tree.rates, strict=True) if own == name)
+    return sum(rate for charge, rate in zip(tree.names, tree.rates, strict=True) if charge == name)
 
 
 @lru_cache(256)
 def _ladders(plan: RatePlan, label: pd.Period, slot: pd.Timedelta) -> dict[str, Ladder]:
     """Return the charges of a later cycle. A tariff need not hold in seasons that are not run."""
-    first, end = (own.start_time + plan.at(own.start_time).opening for own in (label, label + 1))
+    first, end = (
+        month.start_time + plan.at(month.start_time).opening for month in (label, label + 1)
+    )
     with suppress(InputError):
         starts = pd.date_range(first, end, freq=slot, inclusive="left")
         ladders, periods, *_ = cycle_charges(plan, starts, label.days_in_month)
-        return dict(zip([WHOLE_CYCLE, *(own.name for own in periods)], ladders, strict=True))
+        return dict(zip([WHOLE_CYCLE, *(charge.name for charge in periods)], ladders, strict=True))
     return {}

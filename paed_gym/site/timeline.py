@@ -31,7 +31,10 @@ class Timeline:
     past: tuple[Month, ...] = ()
 
     def runs(self, policy: Policy, seed: list[int], copied: bool = True) -> list[Run]:
-        """A policy's run through each month. If `copied`, a shallow copy of it plays each."""
+        """Return a policy's run through each month.
+
+        If `copied`, a shallow copy of it plays each.
+        """
         if type(policy) is not Offline:
             return [run for _, run in self.turns(policy, seed, copied)]
         if self.permit:  # its hours are then all for these months, as no policy's can be more
@@ -41,7 +44,7 @@ class Timeline:
     def turns(
         self, policy: Policy, seed: list[int], copied: bool = True
     ) -> Iterator[tuple[SiteRun, Run]]:
-        """The same for a policy other than `offline`, each with the site as it stood before it."""
+        """Yield the same for a policy other than `offline`, each with the state before it."""
         state = self._state_after_past(policy, seed, copied)
         for month in self.months:
             with noting_cycle(month.cycle, month.position):
@@ -64,7 +67,7 @@ class Timeline:
 
 
 def metered(months: Sequence[Month], metered_kw: Any) -> Timeline:
-    """The timeline that is left once the first slots have passed, with the equipment off.
+    """Return the timeline that is left once the first slots have passed, with the equipment off.
 
     Args:
         metered_kw: A pandas Series of their draws.

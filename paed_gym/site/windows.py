@@ -13,7 +13,7 @@ _LONGEST_USUAL = pd.Timedelta(minutes=30)
 def in_demand_windows(
     meter: Meter, plan: RatePlan, notes: list[str]
 ) -> tuple[pd.Series, pd.Timedelta]:
-    """The demand less the surplus in each slot that is billed, and the length of those."""
+    """Return the demand less the surplus in each slot that is billed, and the length of those."""
     net_kw, slot = meter.net_kw, meter.slot
     tariffs = [version.tariff for version, _ in plan.in_force(net_kw.index)]
     windows = {tariff.demand_window_minutes for tariff in tariffs} - {None}
@@ -36,8 +36,8 @@ def in_demand_windows(
         raise InputError(f"The readings do not fill one demand window of {minutes} minutes.")
     totals = (np.r_[0.0, (sign * net_kw).clip(lower=0.0).cumsum()] for sign in (1.0, -1.0))
     demand_kw, surplus_kw = (
-        np.maximum(np.diff(np.interp(edges, np.arange(len(own)), own)), 0.0) * (slot / window)
-        for own in totals
+        np.maximum(np.diff(np.interp(edges, np.arange(len(total)), total)), 0.0) * (slot / window)
+        for total in totals
     )
     starts = pd.date_range(first + (lead * slot).round("s"), periods=len(edges) - 1, freq=window)
     notes.append(f"Readings are averaged over the tariff's demand window of {minutes} minutes.")
@@ -52,8 +52,8 @@ def in_demand_windows(
 
 
 def _too_coarse(slot: pd.Timedelta, minutes: int | None) -> str:
-    own = slot / pd.Timedelta(minutes=1)
-    readings = "hourly readings" if own == 60 else f"readings of {own:g} minutes"
+    slot_minutes = slot / pd.Timedelta(minutes=1)
+    readings = "hourly readings" if slot_minutes == 60 else f"readings of {slot_minutes:g} minutes"
     window = f"the tariff's demand window of {minutes}"
     if minutes is None:
         window = "the usual demand window of 15 or 30"

@@ -59,7 +59,7 @@ class Change(NamedTuple):
     def by_year(self) -> dict[str, float]:
         """The saving in each whole twelve months, by their first."""
         years = whole_years([run.month for run in self.before])
-        return {self.before[own.start].month.label: self.within(own).saving for own in years}
+        return {self.before[year.start].month.label: self.within(year).saving for year in years}
 
     def within(self, months: slice) -> "Change":
         """Return the same for some of the months."""

@@ -34,11 +34,11 @@ class Purchase(Section):
         return (1.0 + self.discount_rate) ** -np.arange(1.0, self.life_years + 1.0)
 
     def price(self, kw: float, kwh: float) -> float:
-        """What a size costs to buy."""
+        """Return what a size costs to buy."""
         return self.cost_per_kw * kw + self.cost_per_kwh * kwh
 
     def cash_flows(self, yearly_saving: float, first_year_saving: float, kw: float) -> Floats:
-        """Each year's saving less upkeep."""
+        """Return each year's saving less upkeep."""
         later = yearly_saving * (1.0 - self.fade) ** np.arange(1, self.life_years)
         return np.r_[first_year_saving, later] - self.upkeep_per_kw_year * kw
 
@@ -92,7 +92,7 @@ def rates_in_words(per_kw: float | None, per_kwh: float | None, currency: str | 
 
 
 def payback_years(price: float, cash_flows: Floats) -> float | None:
-    """When flows that are even within each year, and not discounted, first cover a price."""
+    """Return when flows that are even within each year, and not discounted, first cover a price."""
     left = price - np.r_[0.0, cash_flows.cumsum()]
     years = np.flatnonzero((left[1:] <= 0.0) & (cash_flows > 0.0))
     return float(years[0] + max(left[years[0]], 0.0) / cash_flows[years[0]]) if len(years) else None

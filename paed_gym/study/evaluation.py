@@ -124,7 +124,7 @@ class Evaluation:
         before, idle = (total(run.cost for run in runs) for runs in self.by_solar)
         costs = [PolicyCost(idle, before, _IDLE, "online")]
         for row in self.board:
-            bill = total(own.bill for own in row.cycles)
+            bill = total(cycle.bill for cycle in row.cycles)
             costs.append(PolicyCost(bill, before, row.policy, row.track))
         return tariff_cost(self.site, costs, total(month.fixed_charge for month in months))
 
@@ -151,7 +151,7 @@ class Evaluation:
         return self.board.to_dict() | about | {"months": months}
 
     def schedule(self) -> pd.DataFrame:
-        """Each slot's demand and price, and every policy's output and grid draw in it.
+        """Return each slot's demand and price, and every policy's output and grid draw in it.
 
         With several generators, each has a column of its own as well. A battery has its power,
         which is positive to discharge, and the energy that is stored after the slot. A site with a
@@ -201,6 +201,10 @@ def evaluate(
         past_peaks: The peaks of the last bills, such as `{"2025-07": 480}`, in the demand charge's
             unit. A ratchet goes by them in the first year.
         options: Those of `leaderboard`.
+
+    Returns:
+        An `Evaluation`. Its `answer` has the savings, its `board` each policy's months, and its
+        `schedule()` every slot.
     """
     if options.get("warm_up"):
         raise InputError("evaluate reports every month. For `warm_up`, use a leaderboard.")

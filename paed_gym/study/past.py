@@ -45,7 +45,7 @@ def in_whole_months(site: Site, may_complete: bool) -> Site:
     periods, starts, lead = site.periods, site.demand_kw.index, np.arange(0)
     if len(starts) * site.slot < pd.Timedelta(days=1):
         return site
-    kept, notes = [own for own in periods if own.coverage >= NEARLY_WHOLE] or periods, []
+    kept, notes = [period for period in periods if period.coverage >= NEARLY_WHOLE] or periods, []
     first, last = periods[0], periods[-1]
     is_split = first.label[-2:] == last.label[-2:] and max(first.coverage, last.coverage) < 1
     if may_complete and is_split and stand_in_weeks(site) == MOST_WEEKS:
@@ -54,7 +54,7 @@ def in_whole_months(site: Site, may_complete: bool) -> Site:
         notes.append(f"The partial months {first.label} and {last.label} are joined into one.")
     else:
         fate = "it is left out, so that sizes and yearly figures rest on whole months"
-        notes += [partial_note(own, fate) for own in periods if own not in kept]
+        notes += [partial_note(period, fate) for period in periods if period not in kept]
     begin, end = kept[0].positions.start, kept[-1].positions.stop
     whole = site.of_slots(np.r_[lead, begin:end], starts[begin] - len(lead) * site.slot)
     return replace(whole, partial="scaled", notes=(*site.notes, *notes))

@@ -187,5 +187,7 @@ class Scope:
 
 def _last_slot(run: Run) -> tuple[float, ...]:
     """Return how the equipment ends a month, and any peaks that the rest of its year owes."""
-    yearly_kw = (own.peak_kw for own in run.bill.charges if own.name in run.month.year.charges)
+    yearly_kw = (
+        charge.peak_kw for charge in run.bill.charges if charge.name in run.month.year.charges
+    )
     return run.generator_kw.item(-1), run.stored_kwh.item(-1), *yearly_kw

@@ -32,6 +32,9 @@ def size_generator(
         purchase: A `Purchase`, or a dict of its arguments. It adds payback and net present value.
         score_from, past_peaks: As for `evaluate`. Under a ratchet, payback counts the first year.
         seed, jobs, scheduler, progress: As for `leaderboard`.
+
+    Returns:
+        A `Sizing`. Its `rows` have each policy's saving at each size.
     """
     generator = Equipment(
         name="generator",

@@ -129,7 +129,7 @@ def _worst_year(sizing: Sizing, lines: list[Line], months: Sequence[Month]) -> s
         policy, at = bought.policy, None if bought.best is None else grid[bought.best]
     if at not in grid:
         return ""
-    line = next(own for own in lines if own.policy == policy)
+    line = next(line for line in lines if line.policy == policy)
     pairs = zip(line.without.cycles, line.rows[grid.index(at)].cycles, strict=True)
     savings = [before.bill - after.bill for before, after in pairs]
     return worst_year_note(months, savings, lambda x: f"{x:z,.0f} before the equipment's cost")

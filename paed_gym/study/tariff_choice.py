@@ -38,7 +38,7 @@ class PolicyCost(NamedTuple):
 
 
 def tariff_cost(site: Site, costs: Sequence[PolicyCost], fixed: float) -> TariffCost | None:
-    """The cheapest of the policies' costs, with the `fixed` charges of the same span."""
+    """Return the cheapest of the policies' costs, with the `fixed` charges of the same span."""
     if not (costs := contenders(costs) or costs):
         return None
     cost, without, policy, _ = min(costs)

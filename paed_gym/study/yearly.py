@@ -47,7 +47,7 @@ class Year(NamedTuple):
         return self.total(month.bill for month in row.cycles)
 
     def cost(self, runs: Sequence[Run]) -> float:
-        """The same for some runs. A fortnight counts half of a month's demand charges."""
+        """Return the same for some runs. A fortnight counts half of a month's demand charges."""
         excess = (_monthly_cost(run) * (1 - run.month.coverage / run.month.share) for run in runs)
         return self.total(run.cost for run in runs) - self.total(excess)
 
@@ -65,7 +65,9 @@ class Year(NamedTuple):
 
 
 def _monthly_cost(run: Run) -> float:
-    return sum(own.cost for own in run.bill.charges if own.name not in run.month.year.charges)
+    return sum(
+        charge.cost for charge in run.bill.charges if charge.name not in run.month.year.charges
+    )
 
 
 def whole_years(months: Sequence[Month]) -> list[slice]:
@@ -80,7 +82,7 @@ def worst_year_note(
     """Return what to say of the worst year under a yearly charge, given each month's saving."""
     if not any(month.year.charges for month in months):
         return ""
-    years = {months[own.start].label[:4]: sum(savings[own]) for own in whole_years(months)}
+    years = {months[year.start].label[:4]: sum(savings[year]) for year in whole_years(months)}
     risk = "Under a yearly peak, one missed slot can cost a whole year's saving."
     if len(years) < 2:
         seen = "only one year" if years else "no whole year"

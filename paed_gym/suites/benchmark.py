@@ -47,7 +47,7 @@ class BatteryDefinition(Section):
     wear_cost: float
 
     def sized(self, highest_kw: float) -> Battery:
-        """The battery of a site with this highest demand."""
+        """Return the battery of a site with this highest demand."""
         power_kw = self.power_share * highest_kw
         return Battery(power_kw, self.hours * power_kw, self.efficiency, self.wear_cost)
 
@@ -80,7 +80,7 @@ class SuiteDefinition(Document):
     sites: Annotated[tuple[SiteDefinition, ...], BeforeValidator(_sites_of)]
 
     def parts(self, site: SiteDefinition) -> Parts:
-        """A site's load, and its wind and solar together, in kW, as means over each slot."""
+        """Return a site's load, and its wind and solar together, in kW, as means over each slot."""
         load, wind = simbench.profile(site.load), np.maximum(simbench.profile(site.wind), 0.0)
         # fsum is exact, so the cycles are the same to the last bit on every machine.
         load_kw = self.load_gwh * 1e6 / (0.25 * math.fsum(load)) if self.load_gwh else self.load_kw
@@ -115,13 +115,13 @@ class YearsDefinition(Document):
 
 
 def suite_definition(name: str) -> SuiteDefinition:
-    """The definition of a suite in `configs/suites/`."""
+    """Return the definition of a suite in `configs/suites/`."""
     return SuiteDefinition.load(bundled_configs("suites")[name])
 
 
 @cache
 def benchmark_suite(name: str) -> Suite:
-    """A suite in `configs/suites/`. Each is built once in a process."""
+    """Return a suite in `configs/suites/`. Each is built once in a process."""
     definition = suite_definition(name)
     starts = simbench.clock()[:: definition.slot_minutes // 15]
     parts = {site.name or site.load: definition.parts(site) for site in definition.sites}
@@ -134,13 +134,16 @@ def benchmark_suite(name: str) -> Suite:
 
 
 def buildings_suite(name: str) -> Suite:
-    """A suite's terms on the measured buildings of its split. January is played but not scored."""
+    """Return a suite's terms on the measured buildings of its split.
+
+    January is played but not scored.
+    """
     return _buildings_suite(name, buildings.cache_folder())
 
 
 @cache
 def _buildings_suite(name: str, folder: Path) -> Suite:
-    split = next((own for own in ("train", "validation") if name.endswith(own)), "test")
+    split = next((split for split in ("train", "validation") if name.endswith(split)), "test")
     months = _months(suite_definition(name), buildings.loads(split))
     return Suite(f"{name}@buildings", months, warm_up=True)
 

@@ -19,7 +19,7 @@ _OWN_SITES_ONLY = ("campus", "solar")
 
 
 def suite_names() -> list[str]:
-    """The benchmark suites: those of the paper's problem, then each other one with its twins."""
+    """Return the benchmark suites' names: the paper's problem, then each other with its twins."""
     names = bundled_configs("suites")
     return sorted(names, key=lambda name: (f"{name.split('-')[0]}-train" in names, name))
 
@@ -31,9 +31,11 @@ def years_names() -> list[str]:
 
 
 def is_benchmark(name: PathLike) -> bool:
-    """Whether a name is that of a benchmark suite, on its own sites or on the buildings."""
-    own = str(name).removesuffix(BUILDINGS)
-    return own in suite_names() and (own == str(name) or own.split("-")[0] not in _OWN_SITES_ONLY)
+    """Return whether a name is that of a benchmark suite, on its own sites or on the buildings."""
+    base = str(name).removesuffix(BUILDINGS)
+    return base in suite_names() and (
+        base == str(name) or base.split("-")[0] not in _OWN_SITES_ONLY
+    )
 
 
 def is_released(name: PathLike) -> bool:
@@ -42,12 +44,12 @@ def is_released(name: PathLike) -> bool:
 
 
 def load_suite(name: PathLike) -> Suite:
-    """The cycles of a benchmark suite, of a site's TOML file, or of a JSON file of saved cycles."""
+    """Return the cycles of a benchmark suite, a site's TOML file, or a JSON file of cycles."""
     if is_benchmark(name):
         from paed_gym.suites.benchmark import benchmark_suite, buildings_suite
 
-        own = str(name).removesuffix(BUILDINGS)
-        return benchmark_suite(own) if own == name else buildings_suite(own)
+        base = str(name).removesuffix(BUILDINGS)
+        return benchmark_suite(base) if base == name else buildings_suite(base)
     if name in years_names():
         from paed_gym.suites.benchmark import years_suite
 
@@ -66,7 +68,7 @@ def load_suite(name: PathLike) -> Suite:
 
 
 def as_suite(cycles: Iterable[BillingCycle] | PathLike) -> Suite:
-    """A suite as it is, one found by `load_suite`, a site's, or one made of loose cycles."""
+    """Return a suite as it is, one found by `load_suite`, a site's, or one made of loose cycles."""
     if isinstance(cycles, str | os.PathLike):
         return load_suite(cycles)
     cycles = getattr(cycles, "suite", cycles)

@@ -54,7 +54,7 @@ def save_cycles(path: PathLike, cycles: Iterable[BillingCycle]) -> None:
 
 
 def load_cycles(path: PathLike) -> list[BillingCycle]:
-    """The cycles in a file that `save_cycles` wrote."""
+    """Return the cycles in a file that `save_cycles` wrote."""
     stored = _CycleFile.load(path).cycles
     try:
         return [BillingCycle(**cycle.model_dump()) for cycle in stored]

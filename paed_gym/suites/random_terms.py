@@ -16,7 +16,7 @@ def _clock(slots: int, hours: float, start: datetime | None) -> Floats:
 def relative_prices(
     rng: np.random.Generator, slots: int, hours: float, start: datetime | None
 ) -> Floats:
-    """Flat, time-of-use or spot prices, over the generator's cost."""
+    """Return flat, time-of-use or spot prices, over the generator's cost."""
     clock = _clock(slots, hours, start)
     prices = np.full(slots, rng.uniform(0.2, 0.85))
     kind = rng.random()
@@ -41,7 +41,7 @@ def relative_prices(
 def period_charges(
     rng: np.random.Generator, slots: int, hours: float, start: datetime | None
 ) -> list[PeriodCharge]:
-    """A charge on the peak hours, and perhaps one beside it, around it, or on all other hours."""
+    """Return a charge on the peak hours, and perhaps one beside it, around it, or on all others."""
     day, hour = np.divmod(_clock(slots, hours, start), 24)
     working = day % 7 < rng.choice([5, 7])
     begin, length, margin = rng.integers(8, 18), rng.integers(3, 9), rng.integers(1, 5)
@@ -56,7 +56,7 @@ def period_charges(
 def cost_steps(
     rng: np.random.Generator, cost: float, capacity_kw: float
 ) -> list[tuple[float, float]]:
-    """One or two dearer generators, within the same total capacity."""
+    """Return one or two dearer generators, within the same total capacity."""
     count = rng.choice([1, 1, 2])
     starts_kw = capacity_kw * np.sort(rng.uniform(0.15, 0.85, count))
     return list(zip(starts_kw, cost * rng.uniform(1.1, 2.5, count).cumprod(), strict=True))

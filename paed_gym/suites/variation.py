@@ -141,10 +141,10 @@ class VariedCycles(Sequence[BillingCycle]):
         per_day, available = max(round(24 / hours), 1), len(site.price)
         slots = min(int(rng.integers(28, 32)) * per_day, available)
         first = int(rng.integers((available - slots) // per_day + 1)) * per_day
-        own = site.cycles[position := int(np.searchsorted(site.ends, first + slots // 2))]
+        middle = site.cycles[position := int(np.searchsorted(site.ends, first + slots // 2))]
         if any(cycle.period_charges for cycle in site.cycles):  # their slots are a whole cycle's
-            slots, first = own.slots, int(site.ends[position]) - own.slots
-        masks, share = own.terms.charges.masks[1:], 1.0
+            slots, first = middle.slots, int(site.ends[position]) - middle.slots
+        masks, share = middle.terms.charges.masks[1:], 1.0
         if days := self._variation.days:
             whole, slots = slots, min(int(rng.integers(days[0], days[1] + 1)) * per_day, slots)
             skipped = int(rng.integers((whole - slots) // per_day + 1)) * per_day
@@ -168,7 +168,7 @@ class VariedCycles(Sequence[BillingCycle]):
         if (
             rng.random() < vary.hourly
             and 1 < merged <= slots
-            and (not own.terms.is_slow or (vary.ramp and not own_terms))
+            and (not middle.terms.is_slow or (vary.ramp and not own_terms))
         ):
             skip, lead = lead % merged, lead // merged
             slots, hours = slots // merged, hours * merged
@@ -177,8 +177,12 @@ class VariedCycles(Sequence[BillingCycle]):
             net_kw, masks = np.mean(parts, axis=0), masks[:, ::merged][:, :slots]
         demand_kw = np.maximum(net_kw, 0.0)
 
-        cost, charge, capacity_kw = own.generator_cost, own.demand_charge, own.capacity_kw * scale
-        owed_kw, battery = 0.0, own.battery
+        cost, charge, capacity_kw = (
+            middle.generator_cost,
+            middle.demand_charge,
+            middle.capacity_kw * scale,
+        )
+        owed_kw, battery = 0.0, middle.battery
         if battery:
             battery = Battery(**scaled(BATTERY, battery, scale))
         if not own_terms:
@@ -196,19 +200,19 @@ class VariedCycles(Sequence[BillingCycle]):
                 earns = np.minimum(earns, price)
             if rng.random() < vary.initial_peak:
                 owed_kw = rng.uniform(0.0, 0.8) * demand_kw.max()
-        capacity_kw = capacity_kw or own.capacity_kw
+        capacity_kw = capacity_kw or middle.capacity_kw
         if battery and not own_terms and rng.random() < vary.no_generator:
             capacity_kw = 0.0
         # Period charges move with the flat one, and cost steps with the generator.
-        dearer = charge / own.demand_charge if own.demand_charge else 1.0
+        dearer = charge / middle.demand_charge if middle.demand_charge else 1.0
         periods = [
             PeriodCharge(period.rate * dearer, mask, name=period.name)
-            for period, mask in zip(own.period_charges, masks, strict=True)
+            for period, mask in zip(middle.period_charges, masks, strict=True)
         ]
-        costlier = cost / own.generator_cost if own.generator_cost else 1.0
+        costlier = cost / middle.generator_cost if middle.generator_cost else 1.0
         steps = [
-            (kw / own.capacity_kw * capacity_kw, max(step * costlier, cost))
-            for kw, step in own.cost_steps
+            (kw / middle.capacity_kw * capacity_kw, max(step * costlier, cost))
+            for kw, step in middle.cost_steps
             if capacity_kw
         ]
         if not own_terms and vary.period_charges and rng.random() < vary.period_charges:
@@ -221,9 +225,9 @@ class VariedCycles(Sequence[BillingCycle]):
                 charge * share,
                 [PeriodCharge(p.rate * share, p.slots, name=p.name) for p in periods],
             )
-        larger = capacity_kw / own.capacity_kw if own.capacity_kw else 0.0
-        equipment = scaled(RAMPS | CONNECTION, own, scale)
-        equipment |= scaled(ENGINE, own, larger, dearer=costlier)
+        larger = capacity_kw / middle.capacity_kw if middle.capacity_kw else 0.0
+        equipment = scaled(RAMPS | CONNECTION, middle, scale)
+        equipment |= scaled(ENGINE, middle, larger, dearer=costlier)
         first_kw = steps[0][0] if steps else capacity_kw
         equipment["min_output_kw"] = min(equipment["min_output_kw"], first_kw)
         if not own_terms and vary.ramp:
@@ -235,7 +239,7 @@ class VariedCycles(Sequence[BillingCycle]):
             cost_steps=steps,
             initial_peak_kw=owed_kw,
             start=None if rng.random() < vary.undated else start,
-            site=own.site,
+            site=middle.site,
             battery=battery,
             surplus_kw=(demand_kw - net_kw)[lead:],
             export_price=earns[lead:],

@@ -59,15 +59,17 @@ def train_agent(
             with writing_to(folder := run / place):
                 folder.mkdir(parents=True, exist_ok=True)  # so that a resumed run knows its seeds
             logs = Path(tensorboard, f"seed-{seed}").resolve() if tensorboard else None
-            own = recipe.changed(seed=seed).anchored()
-            tasks.append((own, folder.resolve(), resume, logs, report))
+            seeded = recipe.changed(seed=seed).anchored()
+            tasks.append((seeded, folder.resolve(), resume, logs, report))
         # The files come back with the results, because a remote worker writes to its own disk.
         results = workers.map(_run, tasks)
 
     records = [record for record, _ in results]
     best, best_files = min(results, key=lambda result: chosen_by(result[0]["scores"]))
     agents = dict(zip(places, (files for _, files in results), strict=True)) | {Path(): best_files}
-    files = {place / name: own[name] for place, own in agents.items() for name in own}
+    files = {
+        place / name: contents[name] for place, contents in agents.items() for name in contents
+    }
     files[Path(CARD)] = card_text(out.resolve().name, recipe, records, best).encode()
     finish_run(out, run, files)
     return best | {"seeds": [{"seed": record["seed"], **record["scores"]} for record in records]}

@@ -13,7 +13,7 @@ _SCORES = {"mean_ratio": "Mean", "worst_ratio": "Worst", "varied_mean_ratio": "M
 def card_text(
     name: str, recipe: Recipe, records: list[dict[str, Any]], best: dict[str, Any]
 ) -> str:
-    """The card of the best of some runs of one recipe."""
+    """Return the card of the best of some runs of one recipe."""
     seeds = f" --seed {records[0]['seed']} --seeds {len(records)}" if len(records) > 1 else ""
     versions = ", ".join(f"{library} {number}" for library, number in best["versions"].items())
     rows = {

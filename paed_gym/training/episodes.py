@@ -27,7 +27,7 @@ _VALIDATION_SEED = 2**31
 
 
 def split_suites(recipe: Recipe) -> tuple[Suite, Suite]:
-    """The suites to train and to validate on."""
+    """Return the suites to train and to validate on."""
     training, validation = _split(recipe)
     more = [load_suite(name) for name in recipe.more_suites]
     twins = [] if recipe.validation_suite else [load_suite(twin_of(suite.name)) for suite in more]
@@ -70,7 +70,7 @@ def months_to_train(name: str, count: int) -> int:
 
 
 def traits_of(recipe: Recipe, suites: Sequence[Suite]) -> set[frozenset[Trait]]:
-    """What each kind of episode has, with all that the recipe's variation may add."""
+    """Return what each kind of episode has, with all that the recipe's variation may add."""
     chances = {
         Trait.PERIOD_CHARGES: recipe.variation.period_charges,
         Trait.COST_STEPS: recipe.variation.cost_steps,
@@ -81,22 +81,25 @@ def traits_of(recipe: Recipe, suites: Sequence[Suite]) -> set[frozenset[Trait]]:
 
 
 def supported(action: str) -> Support:
-    """What an action can be trained on. It must use any battery, and not just leave it idle."""
+    """Return what an action can be trained on.
+
+    It must use any battery, and not just leave it idle.
+    """
     if action not in ACTIONS:
         return PAPER if action == "raw" else Support()
-    own = ACTIONS[action].supports
-    return own if Trait.BATTERY in own.needs else own.without(Trait.BATTERY)
+    support = ACTIONS[action].supports
+    return support if Trait.BATTERY in support.needs else support.without(Trait.BATTERY)
 
 
 def fitting_recipes(kinds: set[frozenset[Trait]]) -> list[str]:
-    """The shipped recipes that can train on these kinds of episode, the best suited first."""
-    fitting = [own for own in ACTIONS.values() if all(map(supported(own.name).covers, kinds))]
-    fitting.sort(key=lambda own: -len(own.supports.needs))
-    return [*(own.recipe for own in fitting), "ppo-site"]
+    """Return the shipped recipes that can train on these kinds of episode, the best first."""
+    fitting = [entry for entry in ACTIONS.values() if all(map(supported(entry.name).covers, kinds))]
+    fitting.sort(key=lambda entry: -len(entry.supports.needs))
+    return [*(entry.recipe for entry in fitting), "ppo-site"]
 
 
 def fitted(recipe: Recipe) -> Recipe:
-    """The recipe, with a bare action on `PAEDSite-v0` or shown an engine, if its suites need it."""
+    """Return the recipe, with a bare action on `PAEDSite-v0` or an engine if its suites need it."""
     if not recipe.interface.is_bare:
         return recipe
     kinds, changes = traits_of(recipe, split_suites(recipe)), dict[str, Any]()
@@ -121,7 +124,7 @@ def check_trainable(recipe: Recipe) -> None:
 
 
 def varied_episodes(recipe: Recipe, suite: Suite, seed: int, count: int = 2**31) -> Sequence[Any]:
-    """A suite varied as the recipe says: cycles, each with its past if the agent has memory."""
+    """Return a suite varied as the recipe says, each cycle with its past if it needs one."""
     days = HISTORY_DAYS if recipe.interface.has_memory else 0
     return VariedCycles(suite, recipe.variation, seed, count, days)
 
@@ -133,7 +136,7 @@ def batched_env(
     once: bool = False,
     for_critic: bool = False,
 ) -> BatchedEnv:
-    """The vector environment for this interface. With `once`, only first episodes matter."""
+    """Return the vector environment for this interface. With `once`, only first episodes matter."""
     if interface.is_bare:
         bare = PAEDVectorEnv if interface.action == "raw" else PAEDSiteVectorEnv
         return bare(copies, cycles=cycles, lookahead=interface.lookahead)
@@ -173,11 +176,14 @@ class Validation:
         self.controls, self.space = self._envs.controls, self._envs.single_observation_space
 
     def score(self, network: Callable[[Any], Any]) -> dict[str, float]:
-        """An agent's scores."""
+        """Return an agent's scores."""
         return self._summary(ratios_of(self._envs, network))
 
     def references(self) -> dict[str, dict[str, float]]:
-        """The same scores for the rules to beat. RED is slow, so it skips the varied episodes."""
+        """Return the same scores for the rules to beat.
+
+        RED is slow, so it skips the varied episodes.
+        """
         suites = {"bed": self._cycles, "red": list(self._suite), "pace": self._cycles}
         if any(cycle.battery for cycle in self._cycles):  # which those rules cannot use
             suites = {"grid-only": self._cycles}

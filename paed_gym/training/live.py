@@ -37,12 +37,12 @@ def split_courses(recipe: Recipe) -> tuple[Courses, Courses]:
     else:
         first = _split(recipe.suite)
     more = [*map(_of, recipe.more_suites)]
-    twins = [] if recipe.validation_suite else [_of(twin_of(own.name)) for own in more]
+    twins = [] if recipe.validation_suite else [_of(twin_of(other.name)) for other in more]
     return _joined([first[0], *more]), _joined([first[1], *twins])
 
 
 def _of(name: str) -> Courses:
-    is_tied = any(month.is_tied for own in timelines_of(name) for month in own.months)
+    is_tied = any(month.is_tied for timeline in timelines_of(name) for month in timeline.months)
     label = name if is_released(name) else Path(name).stem
     return Courses(label, courses_of(name, "site" if is_tied else "month"))
 
@@ -64,7 +64,7 @@ def _split(name: str) -> tuple[Courses, Courses]:
 
 def _joined(parts: Any) -> Courses:
     names, courses = zip(*parts, strict=True)
-    return Courses(" + ".join(names), [course for own in courses for course in own])
+    return Courses(" + ".join(names), [course for group in courses for course in group])
 
 
 def live_env(recipe: Recipe, copies: int, courses: Sequence[Any], once: bool = False) -> Any:

@@ -90,7 +90,7 @@ def _adapter(recipe: Recipe, suite: Suite | Courses) -> VecEnvAdapter:
 
 
 def make_model(recipe: Recipe, suite: Suite | Courses) -> PPO:
-    """An untrained PPO on the recipe's episodes."""
+    """Return an untrained PPO on the recipe's episodes."""
     adapter = _adapter(recipe, suite)
     ppo = recipe.ppo
     model = PPO(

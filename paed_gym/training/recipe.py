@@ -63,9 +63,9 @@ class Recipe(Document):
     @model_validator(mode="after")
     def _is_fair(self) -> Self:
         for name in filter(is_released, (self.suite, self.validation_suite or "")):
-            own, at, where = name.partition("@")
-            if not own.endswith(("train", "validation")):
-                twin = f"{own}-train" if is_released(f"{own}-train{at}{where}") else "train"
+            base, at, where = name.partition("@")
+            if not base.endswith(("train", "validation")):
+                twin = f"{base}-train" if is_released(f"{base}-train{at}{where}") else "train"
                 raise ValueError(
                     f"the {name} suite is only for reporting; train on {twin}{at}{where}"
                 )
@@ -79,7 +79,7 @@ class Recipe(Document):
             raise ValueError(f"more_suites may name only {twins}; the first also with {BUILDINGS}")
         action = self.interface.residual
         if (self.imitation or self.ppo.hindsight_critic) and not (action and action.teacher):
-            taught = " or ".join(name for name, own in ACTIONS.items() if own.teacher)
+            taught = " or ".join(name for name, action in ACTIONS.items() if action.teacher)
             raise ValueError(f"imitation and hindsight_critic need the action {taught}")
         if self.interface.guarded and not action:
             raise ValueError("training under the guard needs a residual action")
@@ -88,18 +88,18 @@ class Recipe(Document):
         return self
 
     def changed(self, **changes: object) -> Self:
-        """A copy with some keys changed. A value of `None` leaves its key alone."""
+        """Return a copy with some keys changed. A value of `None` leaves its key alone."""
         return self.parse(self.model_dump() | given(**changes), "The recipe")
 
     def anchored(self, folder: Path = Path()) -> Self:
-        """A copy whose sites' files, named from `folder`, can be found from anywhere."""
+        """Return a copy whose sites' files, named from `folder`, can be found from anywhere."""
         suites = {"suite": self.suite, "validation_suite": self.validation_suite or ""}
         files = {key: name for key, name in suites.items() if Path(name).suffix}
         return self.changed(**{key: str((folder / name).resolve()) for key, name in files.items()})
 
 
 def load_recipe(name: PathLike) -> Recipe:
-    """A recipe in `configs/recipes/` by its name, or one from a file."""
+    """Return a recipe in `configs/recipes/` by its name, or one from a file."""
     known = bundled_configs("recipes")
     if name in known:
         return Recipe.load(known[str(name)])

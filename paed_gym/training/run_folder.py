@@ -19,14 +19,17 @@ _FILES = (MANIFEST, WEIGHTS, RECIPE, CARD, CHECKPOINT)
 
 
 def latest_run(out: Path) -> Path:
-    """The folder of the run that was started last: an unfinished replacement, or else `out`."""
+    """Return the folder of the run started last: an unfinished replacement, or else `out`."""
     return out / REPLACEMENT if (out / REPLACEMENT / RECIPE).exists() else out
 
 
 def count_seeds(out: Path) -> int:
-    """How many seeds the latest run has. An older run's folder may stay on for a user's files."""
+    """Return how many seeds the latest run has.
+
+    An older run's folder may stay on for a user's files.
+    """
     folders = _seed_folders(latest_run(out))
-    return max(sum(bool(_files_in(own)) or not any(own.iterdir()) for own in folders), 1)
+    return max(sum(bool(_files_in(place)) or not any(place.iterdir()) for place in folders), 1)
 
 
 @contextmanager

@@ -62,7 +62,7 @@ def load_checkpoint(model: PPO, path: Path) -> None:
 
 
 def network_of(model: Any) -> Network:
-    """The layers of an actor-critic's actor, unchecked."""
+    """Return the layers of an actor-critic's actor, unchecked."""
     modules = [*model.policy.mlp_extractor.policy_net, model.policy.action_net]
     if not all(isinstance(module, torch.nn.Linear | torch.nn.Tanh) for module in modules):
         raise _refusal("it is not a perceptron with tanh activations")
@@ -77,7 +77,7 @@ def network_of(model: Any) -> Network:
 
 
 def actor_of(model: Any) -> Network:
-    """The deterministic actor of a PPO or A2C model with the default tanh `MlpPolicy`.
+    """Return the deterministic actor of a PPO or A2C model with the default tanh `MlpPolicy`.
 
     It is checked against `predict`. If the model still has its environment, `save_agent` also
     checks that the interface plays as that does.
@@ -90,7 +90,7 @@ def actor_of(model: Any) -> Network:
     if policy.squash_output:
         raise _refusal("squash_output puts a tanh on its action")
     filters, _ = filters_of(envs)
-    found = [own.changes_observations for own in filters if isinstance(own, Normaliser)]
+    found = [layer.changes_observations for layer in filters if isinstance(layer, Normaliser)]
     if any(found) if found else shows_normalising(model):
         raise _refusal("VecNormalize scales its observations")
     network, space = network_of(model), model.observation_space

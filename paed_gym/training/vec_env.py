@@ -39,11 +39,11 @@ class VecEnvAdapter(VecEnv):
 
     def reset(self) -> np.ndarray:
         seeds, options = self._seeds, self._options
-        is_shared = all(str(own) == str(options[0]) for own in options)
+        is_shared = all(str(option) == str(options[0]) for option in options)
         observations = self._reset(range(self.num_envs), seeds, options[0] if is_shared else {})
-        for i, own in enumerate(options):
-            if own and not is_shared:
-                observations = self._reset([i], seeds, own)
+        for i, option in enumerate(options):
+            if option and not is_shared:
+                observations = self._reset([i], seeds, option)
         self._reset_seeds()
         self._reset_options()
         return observations

@@ -36,7 +36,7 @@ _BY_SETTING = {
 
 
 def load_zip(path: Path) -> Policy:
-    """The policy of a saved model or of an RL Zoo run's folder, named after it."""
+    """Return the policy of a saved model or of an RL Zoo run's folder, named after it."""
     require_train_extra("Loading a .zip model")
     if path.is_dir():
         return _load_run(path)

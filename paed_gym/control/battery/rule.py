@@ -93,7 +93,7 @@ def _market(
         prices,
         export_prices,
         innermost,
-        caps_of(terms, state.own.week_kw, slot.owed_kw),
+        caps_of(terms, state.extra.week_kw, slot.owed_kw),
         np.zeros(len(terms.rates)),
     )
 
@@ -101,7 +101,7 @@ def _market(
 @allocating
 def _plan_week(terms: TermArrays, slot: SlotView, state: ControllerState) -> None:
     """Set the levels that the rest of the cycle is likely to need in any case."""
-    (demand_kw, price), week_kw = readings(terms, slot, state), state.own.week_kw
+    (demand_kw, price), week_kw = readings(terms, slot, state), state.extra.week_kw
     past = week_ahead(terms, demand_kw, price, slot.index)
     market = _market(terms, slot, state, len(past.price), False)
     ahead = Scenarios(past.demand_kw, past.weights, market.price, past.innermost)
@@ -113,7 +113,7 @@ def _plan_week(terms: TermArrays, slot: SlotView, state: ControllerState) -> Non
         before_kw = week_kw[k]
         if terms.rates[k] > 0.0:
             _raise_for_trades(terms, market, ahead.demand_kw[0], stakes, week_kw, k)
-        state.own.trade_kw[k] = week_kw[k] * (week_kw[k] > before_kw)
+        state.extra.trade_kw[k] = week_kw[k] * (week_kw[k] > before_kw)
 
 
 @allocating
@@ -146,15 +146,15 @@ def _raise_for_trades(
 @allocating
 def _forecasts(terms: TermArrays, slot: SlotView, state: ControllerState) -> tuple[Floats, Floats]:
     """Return those of the next day, after the daily plan and fit if they are due."""
-    own, demand_kw = state.own, readings(terms, slot, state)[0]
+    plans, demand_kw = state.extra, readings(terms, slot, state)[0]
     unread = int(state.marks[UNREAD]) if len(demand_kw) > 1 else 0
     demand_kw = demand_kw[: len(demand_kw) - unread]
     day = slot.index // slots_in(terms, 24.0)
-    if own.planned[0] != day:
-        own.planned[0] = day
-        fit(terms, demand_kw, slot.index + 1 - unread, own.persistence)
+    if plans.planned[0] != day:
+        plans.planned[0] = day
+        fit(terms, demand_kw, slot.index + 1 - unread, plans.persistence)
         _plan_week(terms, slot, state)
-    return day_ahead(terms, demand_kw, slot.index, unread, own.persistence, state.tuning.margin)
+    return day_ahead(terms, demand_kw, slot.index, unread, plans.persistence, state.tuning.margin)
 
 
 @allocating
@@ -166,38 +166,38 @@ def _with_risk(weights: Floats, risk: float, row: int) -> Floats:
 
 
 @allocating
-def _set_recharge(terms: TermArrays, ahead: Scenarios, stakes: Stakes, own: BatteryState) -> None:
+def _set_recharge(terms: TermArrays, ahead: Scenarios, stakes: Stakes, plans: BatteryState) -> None:
     """Let charging raise a peak only as far as both the daily plan and the next hours call for."""
     is_unpaid = False
-    for k in range(len(own.week_kw)):
-        is_unpaid |= terms.rates[k] > 0.0 and own.week_kw[k] > stakes.owed_kw[k]
+    for k in range(len(plans.week_kw)):
+        is_unpaid |= terms.rates[k] > 0.0 and plans.week_kw[k] > stakes.owed_kw[k]
     if is_unpaid:
-        best_levels(terms, ahead, stakes, own.trade_kw, own.recharge_kw)
-    for k in range(len(own.week_kw)):
-        own.recharge_kw[k] = min(own.recharge_kw[k], own.week_kw[k]) * is_unpaid
+        best_levels(terms, ahead, stakes, plans.trade_kw, plans.recharge_kw)
+    for k in range(len(plans.week_kw)):
+        plans.recharge_kw[k] = min(plans.recharge_kw[k], plans.week_kw[k]) * is_unpaid
 
 
 @allocating
 def propose(terms: TermArrays, slot: SlotView, state: ControllerState, features: Any) -> None:
     """Go above the daily plan's levels as far as the next hours need, and value the energy."""
-    own, tuning, (rows, weights) = state.own, state.tuning, _forecasts(terms, slot, state)
+    plans, tuning, (rows, weights) = state.extra, state.tuning, _forecasts(terms, slot, state)
     market = _market(terms, slot, state, slots_in(terms, _TRADE_HOURS), True)
     near = min(slots_in(terms, _LEVEL_HOURS), terms.slots - slot.index)
     chances = _with_risk(weights, tuning.level_risk, SURGE)
     ahead = Scenarios(rows, chances, market.price[:near], market.innermost[:near])
     stakes = Stakes(slot.owed_kw, slot.stored_kwh, tuning.hours_quantile, 1.0, tuning.lag_hours)
-    best_levels(terms, ahead, stakes, own.week_kw, state.levels_kw)
-    _set_recharge(terms, ahead, stakes, own)
+    best_levels(terms, ahead, stakes, plans.week_kw, state.levels_kw)
+    _set_recharge(terms, ahead, stakes, plans)
     for k in range(len(market.fines)):
         market.fines[k] = rate_on(terms, k) / _PEAK_HOURS
-    mean_values(terms, market, rows, _with_risk(weights, tuning.trade_risk, SPIKE), own.worth)
+    mean_values(terms, market, rows, _with_risk(weights, tuning.trade_risk, SPIKE), plans.worth)
 
 
 @allocating
 def plan(terms: TermArrays, slot: SlotView, state: ControllerState) -> Order:
-    """The limit, and the energies at which each use of the battery stops paying."""
-    own, root, wear = state.own, terms.store.root, terms.wear_cost
-    cells = own.worth[min(slot.index - int(state.marks[DECIDED]), len(own.worth) - 1)]
+    """Return the limit, and the energies at which each use of the battery stops paying."""
+    plans, root, wear = state.extra, terms.store.root, terms.wear_cost
+    cells = plans.worth[min(slot.index - int(state.marks[DECIDED]), len(plans.worth) - 1)]
     low_kwh = worth_at_least(terms, cells, slot.price / root)
     high_kwh = worth_at_least(terms, cells, (slot.price - wear) * root)
     earns = max(state.export_price[state.lead + slot.index], 0.0)
@@ -210,13 +210,20 @@ def plan(terms: TermArrays, slot: SlotView, state: ControllerState) -> Order:
         limit_of(terms, state.levels_kw, slot.owed_kw, slot.charge), 0.0, low_kwh,
         max(high_kwh, low_kwh), kept_kwh, worth_at_least(terms, cells, earns / root),
         is_worth_a_start(terms, slot, price, known), True,
-        limit_of(terms, own.recharge_kw, slot.owed_kw, slot.charge),
+        limit_of(terms, plans.recharge_kw, slot.owed_kw, slot.charge),
     )  # fmt: skip
 
 
 def with_battery(tuning: BatteryTuning, decision_hours: float) -> Rule:
     """Return the rule with these constants."""
-    own = partial(_opening, hours=decision_hours)
+    opening = partial(_opening, hours=decision_hours)
     return Rule(
-        is_stale, propose, plan, tuning, own, is_compiled=True, sees_surplus=True, sees_prices=True
+        is_stale,
+        propose,
+        plan,
+        tuning,
+        opening,
+        is_compiled=True,
+        sees_surplus=True,
+        sees_prices=True,
     )

@@ -32,7 +32,7 @@ class Scenarios(NamedTuple):
 
 @allocating
 def week_ahead(terms: TermArrays, demand_kw: Floats, price: Floats, index: int) -> Scenarios:
-    """The next week as each past week, or with under a week of readings as their days in turn."""
+    """Return the next week as each past week went, or with less past as its days went in turn."""
     readings, day, week = len(demand_kw), slots_in(terms, 24.0), slots_in(terms, 168.0)
     period = min(week, readings // day * day if readings >= day else readings)
     count, slots = min(readings // period, WEEKS), min(week, terms.slots - index)
@@ -48,7 +48,7 @@ def week_ahead(terms: TermArrays, demand_kw: Floats, price: Floats, index: int) 
 def like_days(
     terms: TermArrays, demand_kw: Floats, index: int, strictness: float
 ) -> tuple[Any, Floats]:
-    """How many days back each of those most like today is, and its weight.
+    """Return how many days back each of those most like today is, and its weight.
 
     A day counts more if it is recent, of the same kind, and like today in its last hours. With
     under a day of readings there is none, but there is still one weight.
@@ -77,7 +77,7 @@ def like_days(
 def scenarios_of(
     terms: TermArrays, rows: Floats, weights: Floats, price: Floats, index: int
 ) -> Scenarios:
-    """Forecasts of demand, with their weights brought to a sum of 1, and the prices to expect."""
+    """Return forecasts of demand, with weights that sum to 1, and the prices to expect."""
     total, slots = weights.sum(), rows.shape[1]
     for row in range(len(weights)):
         weights[row] /= total
@@ -87,7 +87,7 @@ def scenarios_of(
 
 @allocating
 def same_kind(terms: TermArrays, index: int, days_back: int) -> float:
-    """How far an earlier day is of today's kind: the same weekday, or also at work or at rest."""
+    """Return how far an earlier day is like today: the same weekday, or also at work or at rest."""
     if days_back % 7 == 0:
         return 1.0
     if terms.week_start < 0.0:

@@ -90,7 +90,10 @@ def costs_of(
     low_kw: float,
     step_kw: float,
 ) -> Floats:
-    """What each of some even steps of one charge's level would cost. Those around it rise too."""
+    """Return what each of some even steps of one charge's level would cost.
+
+    Those around it rise too.
+    """
     charges = len(levels_kw)
     caps_kw, billed_kw = np.zeros((charges, LANES)), np.zeros((charges, LANES))
     costs, around = np.zeros(LANES), charge
@@ -100,9 +103,9 @@ def costs_of(
         around = terms.parents[around]
     for k in terms.inside_out[::-1]:
         owed_kw = 0.0 if k == charge else stakes.owed_kw[k]
-        own_kw = 0.0 if k == charge else max(levels_kw[k], owed_kw) if terms.rates[k] else _NO_CAP
+        level_kw = 0.0 if k == charge else max(levels_kw[k], owed_kw) if terms.rates[k] else _NO_CAP
         for i in range(LANES):
-            caps_kw[k, i] = max(caps_kw[k, i], own_kw)
+            caps_kw[k, i] = max(caps_kw[k, i], level_kw)
             caps_kw[k, i] = min(caps_kw[k, i], caps_kw[max(terms.parents[k], 0), i])
             billed_kw[k, i] = max(caps_kw[k, i], owed_kw)
             costs[i] += terms.rates[k] * billed_kw[k, i]
@@ -123,7 +126,7 @@ def costs_of(
 
 @allocating
 def caps_of(terms: TermArrays, levels_kw: Floats, owed_kw: Floats) -> Floats:
-    """The cap on the slots that have each charge as their innermost."""
+    """Return the cap on the slots that have each charge as their innermost."""
     caps_kw = np.empty(len(levels_kw))
     for k in range(len(caps_kw)):
         caps_kw[k] = min(limit_of(terms, levels_kw, owed_kw, k), _NO_CAP)
@@ -134,7 +137,7 @@ def caps_of(terms: TermArrays, levels_kw: Floats, owed_kw: Floats) -> Floats:
 def holdable(
     terms: TermArrays, ahead: Scenarios, stored_kwh: float, caps_kw: Floats, span_kw: float
 ) -> Floats:
-    """For each forecast and charge, the lowest cap that holds when all the caps move together.
+    """Return, by forecast and charge, the lowest cap that holds if all caps move together.
 
     They are tried over a span around where they are, and the result lies near that span.
     """

@@ -26,7 +26,7 @@ class BatteryTuning(NamedTuple):
     trade_risk: float = 0.003
 
     def checked(self) -> "BatteryTuning":
-        """The same as floats, each within its range."""
+        """Return the same as floats, each within its range."""
         tuning = BatteryTuning(*(number(*item) for item in self._asdict().items()))
         for name, value in tuning._asdict().items():
             if value >= 1 and name.endswith(("quantile", "risk")):

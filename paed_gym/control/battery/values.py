@@ -152,12 +152,12 @@ def mean_values(
         count = step_back(terms, market, t, net_kw, beyond, count)[0]
     values, worth[:] = np.empty(beyond.shape), 0.0
     for row in range(len(weights)):
-        for i in range(own := count):
+        for i in range(pieces := count):
             values[_VALUE, i], values[_KWH, i] = beyond[_VALUE, i], beyond[_KWH, i]
         for t in range(near - 1, -1, -1):
             if t < len(worth):
-                _add_cells(terms, values, own, weights[row], worth[t])
-            own = step_back(terms, market, t, rows[row, t], values, own)[0] if t else own
+                _add_cells(terms, values, pieces, weights[row], worth[t])
+            pieces = step_back(terms, market, t, rows[row, t], values, pieces)[0] if t else pieces
 
 
 @compiled

@@ -54,7 +54,7 @@ class PlanningController(RuleController):
         self._slot = self._slot._replace(owed_kw=[*map(max, owed_kw, self._reached_kw)])
 
     def limits_kw(self) -> tuple[float, float]:
-        """A year's peak is paid for. A ratchet's floor is not, since a draw prolongs it."""
+        """Return a year's peak is paid for. A ratchet's floor is not, since a draw prolongs it."""
         charges = zip(self._ties, self._terms.charges.initial_peaks_kw, self._owed_kw, strict=True)
         paid_kw = [
             max(kw, floor_kw) if tie and tie.is_yearly else kw for tie, floor_kw, kw in charges
@@ -79,8 +79,8 @@ class PlanningController(RuleController):
             if rates != self._lists.rates:
                 self._lists = self._lists._replace(rates=rates)
                 self._arrays = self._arrays._replace(rates=np.array(rates))
-                own = self._rule.own and self._rule.own(self._arrays)
-                self._state = state = state._replace(own=own)
+                extra = self._rule.extra and self._rule.extra(self._arrays)
+                self._state = state = state._replace(extra=extra)
             super()._decide()
             passed = [k for k, kw in enumerate(highs_kw) if state.levels_kw[k] > kw]
             if not passed:

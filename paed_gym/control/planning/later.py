@@ -39,9 +39,9 @@ def later_price(terms: Terms, reach: Reach, tie: Tie, tuning: PlanTuning) -> Pri
     if (coming := _coming(terms, reach, tie, months, tuning)) is None:
         return None
     rates, floors_kw = np.transpose([(tie.rates[m], tie.floor_kw(m)) for m in months])
-    holdings = [own.holding for own in coming.values()]
-    bottom_kw = 0.6 * min((own.least_kw for own in holdings), default=0.0)
-    top_kw = 1.4 * max((own.highest_kw for own in holdings), default=0.0)
+    holdings = [month.holding for month in coming.values()]
+    bottom_kw = 0.6 * min((holding.least_kw for holding in holdings), default=0.0)
+    top_kw = 1.4 * max((holding.highest_kw for holding in holdings), default=0.0)
     edges_kw = np.r_[
         0.0, np.linspace(bottom_kw, top_kw, _LAYERS), floors_kw / tie.share, floors_kw[0]
     ]
@@ -61,7 +61,7 @@ def later_price(terms: Terms, reach: Reach, tie: Tie, tuning: PlanTuning) -> Pri
         lower_rents, lower_rooms = rents_and_rooms(tie.share * edges_kw)
         price, rents = price + rooms[0], np.maximum(rents - rooms, 0.0)
         rooms = tie.share * np.maximum(lower_rooms - lower_rents, 0.0)
-        bills = {j: own[1:] for j, own in bills.items()}
+        bills = {j: billed[1:] for j, billed in bills.items()}
     left = rooms.copy()
     left[bills[0]] = 0.0
     price += (rooms - left).sum(axis=0) + _flow(rents, left, bills) - _flow(rents, rooms, bills)
@@ -116,8 +116,8 @@ def _rents(holding: Holding, edges_kw: Floats, length: float, most: float) -> Fl
 def _flow(rents: Floats, rooms: Floats, bills: dict[int, list[int]]) -> Floats:
     """Return the most rent that fits. Whichever month's bills end first takes the earliest room."""
     rooms, total = rooms.copy(), np.zeros(rents.shape[1:])
-    for j, own in sorted(bills.items(), key=lambda item: item[1][-1:]):
-        filled = np.minimum(rooms[own].cumsum(axis=0), rents[j])
-        rooms[own] -= np.diff(filled, axis=0, prepend=0.0)
-        total += filled[-1] if own else 0.0
+    for j, billed in sorted(bills.items(), key=lambda item: item[1][-1:]):
+        filled = np.minimum(rooms[billed].cumsum(axis=0), rents[j])
+        rooms[billed] -= np.diff(filled, axis=0, prepend=0.0)
+        total += filled[-1] if billed else 0.0
     return total

@@ -66,4 +66,4 @@ def _trading_costs(
     arrays, fines = terms.arrays, np.array([0.0, np.abs(price).max()])
     market = Market(price, np.zeros(len(price)), slots.astype(np.int32), np.zeros(2), fines)
     markets = (market._replace(caps_kw=np.array([math.inf, kw])) for kw in caps_kw)
-    return np.array([kernel(least_cost)(arrays, own, net_kw) for own in markets])
+    return np.array([kernel(least_cost)(arrays, market, net_kw) for market in markets])

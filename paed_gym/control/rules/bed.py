@@ -44,7 +44,7 @@ class Bed:
         return 2.0 - terms.beta if self.s == 1 and is_bounded else None
 
     def order(self, slot: Slot) -> Order:
-        """With one cost, following this limit gives just what `act` does."""
+        """Return the import limit. With one cost, following it gives just what `act` does."""
         self._note(slot)
         peaks_kw = slot.peaks_under(self._terms)
         return generator_order(self._buckets.cap_before(slot.index, slot.price, peaks_kw))
@@ -60,6 +60,6 @@ class Bed:
         return self.bound(terms, highest_demand_kw) if BOUNDED_LIVE.covers(terms.has) else None
 
     def outputs(self, cycle: BillingCycle) -> Floats:
-        """What `act` gives over a whole cycle without ramp limits, several times faster."""
+        """Return what `act` gives over a whole cycle without ramp limits, several times faster."""
         GENERATOR.check(cycle.terms.has, self.name)
         return follow_all(cycle, rising_caps(cycle, self.s))

@@ -51,8 +51,8 @@ def _best_levels(terms: Terms, last: BillingCycle | None) -> list[float]:
     ties = (terms.reach and terms.reach.tie_of(name) for name in terms.charges.names)
     shares = [share / (tie.months_left if tie else 1) for tie in ties]
     periods = tuple(
-        PeriodCharge(shares[k + 1] * own.rate, _slots_in(last, terms, k), own.initial_peak_kw)
-        for k, own in enumerate(terms.period_charges)
+        PeriodCharge(shares[k + 1] * charge.rate, _slots_in(last, terms, k), charge.initial_peak_kw)
+        for k, charge in enumerate(terms.period_charges)
     )
     rules = terms.peak_rules and replace(
         terms.peak_rules.at_shares(shares),
@@ -64,18 +64,21 @@ def _best_levels(terms: Terms, last: BillingCycle | None) -> list[float]:
     )  # fmt: skip
     series = {"surplus_kw": last.surplus_kw, "export_price": last.export_price}
     billed = optimum(BillingCycle.on(then, last.demand_kw, last.price, **series)).bill.charges
-    is_seen = [True, *(own.slots.any() for own in periods)]
+    is_seen = [True, *(charge.slots.any() for charge in periods)]
     charges = zip(billed, terms.charges.rates, terms.rules.charges, strict=True)
     # Under fees alone, the rest of the step is free.
     levels_kw = [
-        own.peak_kw if rate else rule.step_end_kw(own.peak_kw) for own, rate, rule in charges
+        charge.peak_kw if rate else rule.step_end_kw(charge.peak_kw)
+        for charge, rate, rule in charges
     ]
     return [kw if seen else math.inf for kw, seen in zip(levels_kw, is_seen, strict=True)]
 
 
 def _slots_in(last: BillingCycle, terms: Terms, period: int) -> Mask:
     """A period charge's slots in the last cycle: by the time of week, if the charges are new."""
-    if [own.name for own in last.period_charges] == [own.name for own in terms.period_charges]:
+    if [charge.name for charge in last.period_charges] == [
+        charge.name for charge in terms.period_charges
+    ]:
         return last.period_charges[period].slots
     spans = (terms.slots_in(hours) for hours in (168.0, 24.0))
     repeat = next((span for span in spans if 0 < span <= terms.slots), terms.slots)

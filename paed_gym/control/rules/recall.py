@@ -46,7 +46,7 @@ DECISION_HOURS = 1.0
 
 @compiled
 def is_due(terms: TermArrays, slot: SlotView, state: ControllerState) -> bool:
-    """Whether a limit could change a slot's output, and no decision is recent."""
+    """Return whether a limit could change a slot's output, and no decision is recent."""
     free_kw = free_draw(terms, slot.owed_kw, slot.charge) * ROUNDING
     if slot.demand_kw <= free_kw or not is_stale(terms, slot, state):
         return False
@@ -70,7 +70,7 @@ def propose(terms: TermArrays, slot: SlotView, state: ControllerState, features:
 
 @compiled
 def plan(terms: TermArrays, slot: SlotView, state: ControllerState) -> Order:
-    """The limit that the levels set."""
+    """Return the limit that the levels set."""
     return generator_order(limit_of(terms, state.levels_kw, slot.owed_kw, slot.charge))
 
 

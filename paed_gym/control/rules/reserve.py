@@ -50,7 +50,7 @@ TUNING = ReserveTuning()
 
 @compiled
 def slots_ahead(terms: TermArrays, index: int) -> int:
-    """How many later slots can need more than the generator could reach from rest."""
+    """Return how many later slots can need more than the generator could reach from rest."""
     ramping = min(terms.capacity_kw / max(terms.ramp_up_kw, 1e-9) - 1e-9, terms.slots)
     return min(math.ceil(ramping) - 1, slots_in(terms, _AHEAD_HOURS), terms.slots - 1 - index)
 
@@ -59,14 +59,14 @@ def slots_ahead(terms: TermArrays, index: int) -> int:
 def reserve_for(
     terms: TermArrays, slot: SlotView, state: ControllerState, ahead: int, demand_kw: float
 ) -> float:
-    """The output from which the generator can hold this demand to its limit, some slots on."""
+    """Return the output from which the generator can hold this demand to its limit in time."""
     limit_kw = limit_of(terms, state.levels_kw, slot.owed_kw, terms.innermost[slot.index + ahead])
     return min(demand_kw - limit_kw, terms.capacity_kw) - ahead * terms.ramp_up_kw
 
 
 @compiled
 def highest_ahead(demand_kw: Floats, day: int, ahead: int, window: int, carried: float) -> float:
-    """The most that demand could be some slots on, were it to go as near this time on any day.
+    """Return the most that demand could be some slots on, by any past day near this time.
 
     A share `carried` of the gap between the demands now and then is taken to last, so at 1 this is
     the present demand plus the largest rise.
@@ -82,30 +82,34 @@ def highest_ahead(demand_kw: Floats, day: int, ahead: int, window: int, carried:
 @allocating
 def propose(terms: TermArrays, slot: SlotView, state: ControllerState, features: Any) -> None:
     """Set the reserve, and about once an hour `recall`'s levels, if a peak could be near."""
-    demand_kw, tuning, own = readings(terms, slot, state)[0], state.tuning, state.own
-    is_near = own[RESERVE_KW] > 0.0 or slot.demand_kw > free_draw(terms, slot.owed_kw, slot.charge)
-    hours = (slot.index - own[LEVELS_AT]) * terms.slot_hours
+    demand_kw, tuning, reserve = readings(terms, slot, state)[0], state.tuning, state.extra
+    is_near = reserve[RESERVE_KW] > 0.0 or slot.demand_kw > free_draw(
+        terms, slot.owed_kw, slot.charge
+    )
+    hours = (slot.index - reserve[LEVELS_AT]) * terms.slot_hours
     if hours >= (recall.DECISION_HOURS if is_near else 24.0):
         recall.propose(terms, slot, state, features)
-        own[LEVELS_AT], state.marks[UNIT_KW] = slot.index, demand_kw.max() or terms.capacity_kw
+        reserve[LEVELS_AT], state.marks[UNIT_KW] = slot.index, demand_kw.max() or terms.capacity_kw
     day, window = slots_in(terms, 24.0), int(tuning.window_hours / terms.slot_hours)
-    own[RESERVE_KW], margin_kw = -state.marks[UNIT_KW], tuning.margin * state.marks[UNIT_KW]
+    reserve[RESERVE_KW], margin_kw = -state.marks[UNIT_KW], tuning.margin * state.marks[UNIT_KW]
     for ahead in range(1, slots_ahead(terms, slot.index) + 1):
         highest_kw = highest_ahead(demand_kw, day, ahead, window, 1.0) + margin_kw
-        own[RESERVE_KW] = max(own[RESERVE_KW], reserve_for(terms, slot, state, ahead, highest_kw))
+        reserve[RESERVE_KW] = max(
+            reserve[RESERVE_KW], reserve_for(terms, slot, state, ahead, highest_kw)
+        )
 
 
 @compiled
 def plan(terms: TermArrays, slot: SlotView, state: ControllerState) -> Order:
-    """`recall`'s limit, with the reserve as the least output.
+    """Return `recall`'s limit, with the reserve as the least output.
 
     The reserve rises kW for kW with the slot's demand. Before that is known, it is a lower limit.
     """
     limit_kw, least_kw = limit_of(terms, state.levels_kw, slot.owed_kw, slot.charge), 0.0
     if not state.marks[UNREAD]:
-        least_kw = max(state.own[RESERVE_KW], 0.0)
-    elif state.own[RESERVE_KW] > -state.marks[UNIT_KW] * _NO_NEED:
-        limit_kw = min(limit_kw, max(slot.demand_kw - state.own[RESERVE_KW], 0.0))
+        least_kw = max(state.extra[RESERVE_KW], 0.0)
+    elif state.extra[RESERVE_KW] > -state.marks[UNIT_KW] * _NO_NEED:
+        limit_kw = min(limit_kw, max(slot.demand_kw - state.extra[RESERVE_KW], 0.0))
     return Order(limit_kw, least_kw, math.nan, math.nan, 0.0, 0.0, True, True, math.inf)
 
 

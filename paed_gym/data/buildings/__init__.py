@@ -47,11 +47,11 @@ def building_years() -> list[BuildingYear]:
 
 def _listed(path: Path, split: str | None = None) -> list[BuildingYear]:
     files = (BuildingYear(**row) for row in csv.DictReader(path.read_text().splitlines()))
-    return [own for own in files if split in (None, own.split)]
+    return [file for file in files if split in (None, file.split)]
 
 
 def cache_folder() -> Path:
-    """Where the files are kept: under `PAED_DATA`, or in the user's cache."""
+    """Return where the files are kept: under `PAED_DATA`, or in the user's cache."""
     if named := os.environ.get(CACHE_VARIABLE):
         return Path(named).expanduser() / "buildings"
     import pooch
@@ -60,30 +60,33 @@ def cache_folder() -> Path:
 
 
 def loads(split: str) -> dict[str, pd.Series]:
-    """The load of each site of a split, in kW, on its file's own clock. Nothing is downloaded."""
+    """Return the load of each site of a split, in kW, on its file's own clock.
+
+    Nothing is downloaded.
+    """
     files, folder = _listed(LIST, split), cache_folder()
-    years = Counter(own.building for own in files)
+    years = Counter(file.building for file in files)
     return {
-        f"b{own.building}" + f"-{own.year}" * (years[own.building] > 1): _load(own, folder)
-        for own in files
+        f"b{file.building}" + f"-{file.year}" * (years[file.building] > 1): _load(file, folder)
+        for file in files
     }
 
 
 def loads_in_a_row(split: str) -> dict[str, pd.Series]:
     """Return the same for the buildings that have three years in a row, as one load each."""
     years = defaultdict[str, list[pd.Series]](list)
-    for own in _listed(IN_A_ROW, split):
-        years[f"b{own.building}"].append(_load(own, cache_folder()))
+    for file in _listed(IN_A_ROW, split):
+        years[f"b{file.building}"].append(_load(file, cache_folder()))
     return {name: pd.concat(parts) for name, parts in years.items()}
 
 
-def _load(own: BuildingYear, folder: Path) -> pd.Series:
-    if not (path := folder / own.path).is_file():
+def _load(file: BuildingYear, folder: Path) -> pd.Series:
+    if not (path := folder / file.path).is_file():
         raise InputError(
             f"The measured buildings are not all in {folder}. Fetch them with: paed data buildings"
         )
     content = read_bytes(path, LIMIT_MB)
-    if hashlib.sha256(content).hexdigest() != own.sha256:
+    if hashlib.sha256(content).hexdigest() != file.sha256:
         raise InputError(f"{path} is damaged. Fetch it again with: paed data buildings")
     load_kw = pd.read_csv(io.BytesIO(content), index_col=0, parse_dates=True).iloc[:, 0]
     known = np.flatnonzero(load_kw > 0)  # a zero is a gap

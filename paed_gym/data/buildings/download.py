@@ -36,8 +36,8 @@ def fetch_buildings(
     level = logger.level
     logger.setLevel(logging.WARNING)
     try:
-        for done, own in enumerate(files, 1):
-            _fetch(own, source, folder)
+        for done, file in enumerate(files, 1):
+            _fetch(file, source, folder)
             if progress:
                 progress(done, len(files))
     finally:
@@ -45,16 +45,19 @@ def fetch_buildings(
     return folder
 
 
-def _fetch(own: BuildingYear, source: PathLike | None, folder: Path) -> None:
-    origin, target = f"{ARCHIVE if source is None else source}/{own.path}", folder / own.path
+def _fetch(year_file: BuildingYear, source: PathLike | None, folder: Path) -> None:
+    origin, target = (
+        f"{ARCHIVE if source is None else source}/{year_file.path}",
+        folder / year_file.path,
+    )
     downloader = pooch.HTTPDownloader(timeout=TIMEOUT_SECONDS) if source is None else _copy
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
-        if target.is_file() and pooch.file_hash(target) == own.sha256:
+        if target.is_file() and pooch.file_hash(target) == year_file.sha256:
             return
         with TemporaryDirectory() as scratch:  # Pooch's own file is for its owner alone
             retries = RETRIES if source is None else 0
-            file = {"registry": {"file": own.sha256}, "urls": {"file": origin}}
+            file = {"registry": {"file": year_file.sha256}, "urls": {"file": origin}}
             checked = pooch.create(scratch, "", retry_if_failed=retries, **file).fetch(
                 "file", downloader=downloader
             )

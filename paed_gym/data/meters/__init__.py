@@ -30,10 +30,14 @@ __all__ = ["Meter", "MeterOptions", "read_meter"]
 
 
 def read_meter(source: PathLike | pd.Series, **options: Any) -> Meter:
-    """Net demand from a meter file, or from a pandas Series indexed by time.
+    """Return the net demand in a meter file, or in a pandas Series indexed by time.
 
     The options are the flags of `paed inspect`: `timezone="Europe/Vienna"`, `unit="kWh"` and so
     on. A Series is in kW and stamped at each slot's start, unless they say otherwise.
+
+    Returns:
+        A `Meter`. Its `demand_kw` is a Series by each slot's start, and its `notes` say what was
+        assumed or repaired.
     """
     settings = MeterOptions.parse(options, "Meter options")
     if isinstance(source, pd.Series):

@@ -12,7 +12,7 @@ from paed_gym.data.meters.words import says
 
 
 def upright(table: Table, as_rows: bool) -> Table:
-    """The table with a column for each sensor or, for `where` to pick from, with rows for each."""
+    """Return the table with a column for each sensor, or with rows that `where` can pick from."""
     for at, row in enumerate(table.rows[:SAMPLE_ROWS]):
         timed = [i for i, cell in enumerate(row) if parse_stamp(cell)]
         if len(timed) < FEWEST_SLOTS or timed[-1] - timed[0] >= 1.1 * len(timed):
@@ -37,9 +37,9 @@ def _turned(table: Table, at: int, below: int, timed: list[int], as_rows: bool) 
         raise too_many("readings")
     columns = list(zip_longest(*table.rows[at:], fillvalue=""))
     count, labels = below - at, [row[: timed[0]] for row in table.rows[at:]]
-    names = [" ".join(filter(None, own)) for own in labels]
+    names = [" ".join(filter(None, cells)) for cells in labels]
     # The cells left of the times head the labels below them, and the last may head the times.
-    corners = ["".join([*filter(None, own)][-1:]) for own in labels[:count]]
+    corners = ["".join([*filter(None, cells)][-1:]) for cells in labels[:count]]
     times = [c if says(c, "counter", "start", "end") or "UTC" in c else "time" for c in corners]
     rows = [(*times, *names[count:]), *(columns[i] for i in timed)]
     lines = [table.lines[at]] * len(rows)

@@ -46,21 +46,21 @@ class Timeline(NamedTuple):
     is_history: bool = False
 
     def take(self, which: NDArray) -> Self:
-        """Some of the readings."""
+        """Return some of the readings."""
         return type(self)(*taken(self, which))
 
     def local_times(self, seconds: Integers) -> pd.DatetimeIndex:
-        """Seconds on this timeline, as local times."""
+        """Return seconds on this timeline, as local times."""
         moments = pd.DatetimeIndex(seconds.astype("datetime64[s]"))
         return moments if self.zone is None else moments.tz_localize("UTC").tz_convert(self.zone)
 
     def local_text(self, seconds: int) -> str:
-        """One such time, as messages show it."""
+        """Return one such time, as messages show it."""
         return f"{self.local_times(np.array([seconds]))[0]:%Y-%m-%d %H:%M}"
 
 
 def timeline(times: Times, values: Floats, options: ClockOptions, notes: list[str]) -> Timeline:
-    """Put readings in order, on a clock that never jumps."""
+    """Return readings in order, on a clock that never jumps."""
     moves = np.diff(times.wall)
     if (moves < 0).sum() > (moves > 0).sum():
         times, values = times.take(slice(None, None, -1)), values[::-1]
@@ -73,11 +73,15 @@ def timeline(times: Times, values: Floats, options: ClockOptions, notes: list[st
     times = _with_closing_midnights(times, step, notes)
     edge = options.stamp or times.edge or _edge_of_run(times.wall, values, step, notes)
     back = step if edge == "end" else 0
-    if (own := _own_step(times.wall[known := ~np.isnan(values)], step)) != step:
-        notes.append(f"The column has a reading every {own / MINUTE:g} minutes, not in every row.")
+    if (column_step := _own_step(times.wall[known := ~np.isnan(values)], step)) != step:
+        notes.append(
+            f"The column has a reading every {column_step / MINUTE:g} minutes, not in every row."
+        )
         times, values = times.take(known), values[known]
-        times = times._replace(wall=(times.wall - back) // own * own, lengths=None, durations=None)
-        step, back = own, 0
+        times = times._replace(
+            wall=(times.wall - back) // column_step * column_step, lengths=None, durations=None
+        )
+        step, back = column_step, 0
     if options.slot_minutes and round(options.slot_minutes * MINUTE) != step:
         raise InputError(
             f"its times are {step / MINUTE:g} minutes apart, so leave out `slot_minutes`."
@@ -107,13 +111,16 @@ def _in_zone(
 
 
 def commonest(numbers: NDArray) -> int:
-    """The least of the numbers that occur most often."""
+    """Return the least of the numbers that occur most often."""
     distinct, counts = np.unique(numbers, return_counts=True)
     return int(distinct[counts.argmax()])
 
 
 def slack(step: int) -> float:
-    """How far a slot's stated end may be out. Some files end it on its last minute or second."""
+    """Return how far a slot's stated end may be out.
+
+    Some files end it on its last minute or second.
+    """
     return min(MINUTE, step / 2)
 
 
@@ -164,10 +171,10 @@ def _own_step(wall: Integers, step: int) -> int:
     if len(gaps) < 2:
         return step
     _check_finer_than_days(int(gaps.min()) + HOUR)
-    own = int(gaps.min())
-    is_regular = (gaps == own).mean() > 0.8 and not own % step and not DAY % own
+    shortest = int(gaps.min())
+    is_regular = (gaps == shortest).mean() > 0.8 and not shortest % step and not DAY % shortest
     # A few readings that are hours apart may as well have gaps between them.
-    return own if is_regular and (own <= HOUR or len(gaps) > 10) else step
+    return shortest if is_regular and (shortest <= HOUR or len(gaps) > 10) else step
 
 
 def _without_totals(
@@ -177,8 +184,10 @@ def _without_totals(
     wall, (lengths, durations) = (
         times.wall,
         (
-            own if own is not None and (np.abs(own - step) <= slack(step)).mean() >= 0.5 else None
-            for own in (times.lengths, times.durations)
+            spans
+            if spans is not None and (np.abs(spans - step) <= slack(step)).mean() >= 0.5
+            else None
+            for spans in (times.lengths, times.durations)
         ),
     )
     times = times._replace(lengths=lengths, durations=durations)

@@ -46,7 +46,7 @@ class Column(NamedTuple):
 
 
 def column_at(sheet: Sheet, index: int) -> Column:
-    """One column of any kind."""
+    """Return one column of any kind."""
     heading, units = sheet.headings[index], units_in(sheet.headings[index])
     role = next((role for role, meanings in _ROLES.items() if says(heading, *meanings)), "load")
     unit = units[0] if len(units) == 1 else None
@@ -65,13 +65,13 @@ def column_at(sheet: Sheet, index: int) -> Column:
 
 
 def number_columns(sheet: Sheet, time_columns: set[int]) -> list[Column]:
-    """The columns that mostly hold numbers."""
+    """Return the columns that mostly hold numbers."""
     samples = {i: sheet.sample(i) for i in range(len(sheet.headings)) if i not in time_columns}
     return [column_at(sheet, i) for i, c in samples.items() if sum(map(is_number, c)) > len(c) / 2]
 
 
 def named_column(columns: Sequence[Column], name: str, argument: str) -> Column:
-    """The column with this heading, or with this in its heading, or at this position from 1."""
+    """Return the column with this heading, with this in its heading, or at this place from 1."""
     wanted = plain_words(name)
     for matches in (
         [column for column in columns if column.heading == name.strip()],
@@ -87,12 +87,12 @@ def named_column(columns: Sequence[Column], name: str, argument: str) -> Column:
 
 
 def listed(columns: Iterable[Column]) -> str:
-    """Columns as a message lists them."""
+    """Return columns as a message lists them."""
     return ", ".join(column.shown for column in columns) or "none holds numbers"
 
 
 def column_values(sheet: Sheet, column: Column, options: ClockOptions, whole: bool) -> Floats:
-    """A column's numbers. `whole` says that they are unlikely to have three decimals."""
+    """Return a column's numbers. `whole` says that they are unlikely to have three decimals."""
     elsewhere = evident_decimal([cell for row in sheet.rows[:200] for cell in row])
     continental = sheet.separator == ";" or "." in sheet.stamps[0].date
     likely: dict[str, Decimal | None]
@@ -130,7 +130,7 @@ def _only(units: set[Unit]) -> Unit | None:
 
 
 def stated_unit(sheet: Sheet, column: Column) -> Unit | None:
-    """The unit that the heading gives, or else the rows or the title."""
+    """Return the unit that the heading gives, or else the rows or the title."""
     anywhere = (_units_of_rows(sheet, i) for i in range(len(sheet.headings)))
     in_rows = _only(_own_units(sheet, column) or set().union(*anywhere))
     stated = column.unit or in_rows or unit_of_title(sheet.title)
@@ -144,7 +144,7 @@ def column_unit(
     given: str | None,
     notes: list[str],
 ) -> Unit:
-    """The unit of a part of the load, or of export among its rows.
+    """Return the unit of a part of the load, or of export among its rows.
 
     `loads` are the stated units of the load's parts. The user's `given` unit is for those that
     have none or, if all have one, it corrects them.
@@ -164,14 +164,14 @@ def column_unit(
 def offset_unit(
     sheet: Sheet, column: Column, load: Column, of_load: Unit, notes: list[str]
 ) -> Unit:
-    """The unit of a column to subtract: its own, or else that of the load."""
+    """Return the unit of a column to subtract: its own, or else that of the load."""
     if column.unit:
         return column.unit
-    if (own := _only(_own_units(sheet, column))) and own != stated_unit(sheet, load):
-        return own
+    if (found := _only(_own_units(sheet, column))) and found != stated_unit(sheet, load):
+        return found
     same, other = ("energy", "power") if of_load.is_energy else ("power", "energy")
     if (
-        own
+        found
         or says(load.heading, other)
         or says(column.heading, same)
         or not says(column.heading, other)

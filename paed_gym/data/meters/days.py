@@ -22,14 +22,14 @@ _SLOT_HEADING = re.compile(
 
 
 def turned(table: Table) -> Table:
-    """A table with one day in each column, as one with a day in each row."""
+    """Return a table with one day in each column, as one with a day in each row."""
     for at, row in enumerate(table.rows[:SAMPLE_ROWS]):
         below = table.rows[at + 1 : at + 1 + FEWEST_SLOTS]
         days = {stamp.date for cell in row[1:] if (stamp := parse_stamp(cell))}
         if len(days) > max(1, len(row) / 2) and len(below) == FEWEST_SLOTS:
-            if any(parse_stamp(cell) for own in below for cell in own):
+            if any(parse_stamp(cell) for cells in below for cell in cells):
                 break
-            if sum(bool(_SLOT_HEADING.fullmatch(own[0])) for own in below) > FEWEST_SLOTS - 2:
+            if sum(bool(_SLOT_HEADING.fullmatch(cells[0])) for cells in below) > FEWEST_SLOTS - 2:
                 columns = list(zip_longest(*table.rows[at:], fillvalue=""))
                 return table._replace(
                     rows=table.rows[:at] + columns,
@@ -40,7 +40,7 @@ def turned(table: Table) -> Table:
 
 
 def unfolded(sheet: Sheet, column_lines: tuple[int, ...]) -> Sheet:
-    """A table with one day in each row, as one with a row for each slot."""
+    """Return a table with one day in each row, as one with a row for each slot."""
     slots = {
         i: match["slot"].strip()
         for i, heading in enumerate(sheet.headings)

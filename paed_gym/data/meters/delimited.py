@@ -19,7 +19,7 @@ _HAS_DATE = re.compile(r"\n\W*\d+[-./]\d+[-./]\d+")
 
 
 def read_delimited(text: str, encoding: str, notes: list[str]) -> Table:
-    """The rows of a text file."""
+    """Return the rows of a text file."""
     text = unicodedata.normalize("NFKC", text)  # full-width digits, and spaces that do not break
     # Files that were joined end to end keep their byte-order marks.
     lines = re.split(r"\r*\n|\r", text.replace("\ufeff", ""))
@@ -62,9 +62,9 @@ def _separator(lines: list[str]) -> str:
     if _is_one_column(lines[:_SAMPLE_LINES]):
         return "\t"
     rows = {mark: [_cells(line, mark) for line in sample] for mark in _SEPARATORS}
-    scores = {mark: sum(map(_is_timed, own)) for mark, own in rows.items()}
+    scores = {mark: sum(map(_is_timed, split)) for mark, split in rows.items()}
     if not any(scores.values()):
-        scores = {mark: sum(map(_splits_off_a_number, own)) for mark, own in rows.items()}
+        scores = {mark: sum(map(_splits_off_a_number, split)) for mark, split in rows.items()}
     return next(mark for mark, score in scores.items() if score >= 0.6 * max(scores.values()))
 
 

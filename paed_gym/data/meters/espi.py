@@ -58,7 +58,7 @@ class _Entry:
 
 
 def read_feed(content: bytes) -> tuple[list[Channel], Fields]:
-    """A feed's channels, in the order of their first readings, and its LocalTimeParameters."""
+    """Return a feed's channels, ordered by their first readings, and its LocalTimeParameters."""
     entries = _entries(content)
     clock = next((e.leaves for e in entries if "LocalTimeParameters" in e.kinds), {})
     return _channels(entries), clock
@@ -156,7 +156,7 @@ def _point_named(entry: _Entry) -> str:
 
 
 def utc_offsets(starts: Integers, clock: Fields) -> Integers:
-    """The seconds that local time is ahead of UTC, by a feed's LocalTimeParameters."""
+    """Return the seconds that local time is ahead of UTC, by a feed's LocalTimeParameters."""
     standard, extra = int(clock.get("tzOffset") or 0), int(clock.get("dstOffset") or 0)
     if abs(standard) + abs(extra) >= DAY:
         raise ValueError("the offset is a day or more")

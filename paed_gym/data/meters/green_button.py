@@ -54,7 +54,7 @@ class _Option(NamedTuple):
 def read_green_button(
     content: bytes, options: MeterOptions, notes: list[str]
 ) -> tuple[list[Readings], list[Readings]]:
-    """The electricity delivered to the site, and that received from it, if any."""
+    """Return the electricity delivered to the site, and that received from it, if any."""
     if options.where or options.start:
         raise InputError("Green Button XML takes no `where` or `start`. Pick channels by `column`.")
     channels, clock = read_feed(content)

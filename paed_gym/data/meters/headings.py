@@ -11,7 +11,7 @@ FEWEST_SLOTS = 12
 
 
 def read_headings(above: list[Row], width: int, separator: str) -> tuple[list[str], list[str]]:
-    """The headings, which may have their units on a second row, and the title lines."""
+    """Return the headings, which may have their units on a second row, and the title lines."""
     # A line of dashes, a caption or a garbled reading may stand under the headings.
     filled = [0 if is_garbled(row) else sum(map(_has_word, row)) for row in above]
     wide = [i for i in range(len(above))[-3:] if filled[i] > 1]
@@ -39,12 +39,12 @@ def read_headings(above: list[Row], width: int, separator: str) -> tuple[list[st
 
 
 def is_garbled(row: Row) -> bool:
-    """Whether a row without a time has numbers, but too few to be the headings of a day's slots."""
+    """Return whether a row with no time has numbers, but too few to head a day's slots."""
     return 0 < sum(map(is_number, row)) < FEWEST_SLOTS
 
 
 def is_identifier(heading: str, cells: list[str]) -> bool:
-    """Whether a column's numbers are those of meters or accounts."""
+    """Return whether a column's numbers are those of meters or accounts."""
     distinct = set(cells)
     if units_in(heading) or not all(map(str.isdigit, distinct)):
         return False
@@ -62,7 +62,7 @@ def _is_unit_cell(cell: str) -> bool:
 
 
 def title_lines(rows: list[Row]) -> list[str]:
-    """Rows as lines of text, and a line for each unit that stands beside or under its label."""
+    """Return rows as lines of text, and a line for each unit beside or under its label."""
     lines = [" ".join(row) for row in rows]
     for row, under in zip(rows, [*rows[1:], ()], strict=False):
         for i, cell in enumerate(row):

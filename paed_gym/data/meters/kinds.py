@@ -20,7 +20,7 @@ _MOST_LISTED = 6
 
 
 def rows_where(sheet: Sheet, conditions: Sequence[str], exports: Sequence[str] = ()) -> Sheet:
-    """The rows that have, under each heading named, one of the values given for it.
+    """Return the rows that have, under each heading named, one of the values given for it.
 
     The values that `exports` gives for such a heading are kept too.
     """
@@ -84,7 +84,7 @@ def _kind_columns(sheet: Sheet) -> Iterator[tuple[int, set[str]]]:
 
 
 def electricity_rows(sheet: Sheet, notes: list[str]) -> Sheet:
-    """Without the rows of gas, reactive power and the like, nor a net beside its two flows."""
+    """Return the rows that are not gas, reactive power or the like, nor a net of two others."""
     keep = np.ones(len(sheet.rows), bool)
     for i, cells in _kind_columns(sheet):
         other, net = set(filter(_is_other, cells)), {cell for cell in cells if says(cell, "net")}
@@ -103,7 +103,7 @@ def electricity_rows(sheet: Sheet, notes: list[str]) -> Sheet:
 
 
 def export_rows(sheet: Sheet, conditions: Sequence[str] = ()) -> Flags:
-    """Which rows are of export, by their own words or because they meet one of these conditions."""
+    """Return which rows are of export, by their words or by one of these conditions."""
     exported = np.zeros(len(sheet.rows), bool)
     for i, cells in _kind_columns(sheet):
         exported |= sheet.having(i, set(filter(_is_export, cells)) | coded_exports(cells))
@@ -121,7 +121,7 @@ def note_lone_export_codes(sheet: Sheet, headings: Sequence[str], notes: list[st
             notes.append(f"Read {_some(set(names))} as load, but the name may mean export.")
 
 
-def check_export_is_own(
+def check_same_connection(
     sheet: Sheet, exported: Flags, conditions: Sequence[str], notes: list[str]
 ) -> None:
     """Refuse export at a connection that has none of the load, unless a condition names it.
@@ -131,17 +131,17 @@ def check_export_is_own(
     asked, doubts = _wanted(sheet, conditions), list[str]()
     for i in _headed(sheet, "connection", "identifier"):
         cells = np.array(sheet.column(i), object)
-        own, others = set(cells[~exported]), set(cells[exported]) - set(cells[~exported]) - {""}
-        if i in asked or not others or len(own) > _MOST_KINDS or _is_export(min(others)):
+        kinds, others = set(cells[~exported]), set(cells[exported]) - set(cells[~exported]) - {""}
+        if i in asked or not others or len(kinds) > _MOST_KINDS or _is_export(min(others)):
             continue
         told = column_at(sheet, i)
-        whose = f"{told.shown} is {_some(own)} for the load, but {_some(others)} for the export"
+        whose = f"{told.shown} is {_some(kinds)} for the load, but {_some(others)} for the export"
         if says(told.heading, "connection"):
             raise InputError(
-                f"its {whose}. Pick the load alone with `where={_condition(told, min(own))}`, or "
+                f"its {whose}. Pick the load alone with `where={_condition(told, min(kinds))}`, or "
                 "give both to subtract the export."
             )
-        if not coded_exports(own | others):
+        if not coded_exports(kinds | others):
             doubts.append(f"Its {whose}. If they are not one site, pass --where.")
     if not _headed(sheet, "connection"):
         notes += doubts[:1]
@@ -172,7 +172,7 @@ def _condition(column: Column, value: str) -> str:
 def series_in(
     sheet: Sheet, times: Times, column: int, conditions: Sequence[str], may_add: bool = True
 ) -> dict[str, Flags]:
-    """The rows of each series that a column holds, by name, if they are clearly to be added up.
+    """Return the rows of each series in a column, by name, if they are clearly to be added.
 
     Rows are one series unless many a time has two values, or rows of two meters.
     """
@@ -210,9 +210,11 @@ def series_in(
     series = {}
     for name in names:
         rows = sheet.having(index, {name})
-        for inner, own in series_in(sheet.take(rows), times.take(rows), column, conditions).items():
+        for inner, inner_values in series_in(
+            sheet.take(rows), times.take(rows), column, conditions
+        ).items():
             series[label := f"{name} {inner}".strip()] = rows.copy()
-            series[label][rows] = own
+            series[label][rows] = inner_values
     return series
 
 

@@ -24,7 +24,7 @@ _UNIT_NOTE = re.compile(rf"\W*(all\w* )?{pattern('readings').pattern}", re.IGNOR
 
 
 def find_sheet(tables: list[Table], options: ClockOptions, notes: list[str]) -> Sheet:
-    """The timed rows of a file. Worksheets with the same headings are joined."""
+    """Return the timed rows of a file. Worksheets with the same headings are joined."""
     if options.sheet is not None and options.sheet not in (names := [t.name for t in tables]):
         raise unknown("worksheet", options.sheet, filter(None, names))
     found: dict[str, Sheet] = {}
@@ -190,9 +190,9 @@ def _block_names(tops: list[list[Row]]) -> list[str]:
     depth = min(map(len, tops))
     words = [dict.fromkeys(" ".join(map(" ".join, t[len(t) - depth :])).split()) for t in tops]
     common = set(words[0]).intersection(*words)
-    if any(2 * len(common) < len(own) for own in words):
+    if any(2 * len(common) < len(split) for split in words):
         words = [{} for _ in tops]  # they are not one form, filled in differently
     return [
-        " ".join([f"#{number}", *(word for word in own if word not in common)])
-        for number, own in enumerate(words, 1)
+        " ".join([f"#{number}", *(word for word in split if word not in common)])
+        for number, split in enumerate(words, 1)
     ]

@@ -20,7 +20,7 @@ _FEWEST, _FEWEST_AMONG_BLANKS = 3, 8
 
 
 def evened(line: Timeline, measure: Measure, notes: list[str]) -> Timeline:
-    """The timeline with each reading of another length spread over its slots, or merged in one."""
+    """Return the timeline with each reading of another length spread or merged into slots."""
     if line.is_history:
         return _sampled(line, measure, notes)
     line, step = without_repeats(line, notes), line.step
@@ -138,12 +138,12 @@ def _inferred(
         is_longer = not has_blanks
         if measure == "amount":
             # Longer readings hold more energy than those around them. Survivors of a gap do not.
-            own, edges = rates[begin:end], np.r_[rates[begin : begin + 2], rates[end - 2 : end]]
+            stretch, edges = rates[begin:end], np.r_[rates[begin : begin + 2], rates[end - 2 : end]]
             around = np.r_[rates[max(begin - 2, 0) : begin], rates[end:-1][:2]]
             share = np.sqrt(step / gap)
-            is_longer = (is_longer or len(own) >= _FEWEST_AMONG_BLANKS) and (
+            is_longer = (is_longer or len(stretch) >= _FEWEST_AMONG_BLANKS) and (
                 (len(around) > 0 and edges.mean() >= share * around.mean())
-                or (len(own) * gap >= DAY and own.mean() >= share * usual)
+                or (len(stretch) * gap >= DAY and stretch.mean() >= share * usual)
             )
         if not is_longer:
             lengths[begin:end] = step

@@ -19,7 +19,7 @@ from paed_gym.data.meters.columns import (
 )
 from paed_gym.data.meters.headings import is_identifier
 from paed_gym.data.meters.kinds import (
-    check_export_is_own,
+    check_same_connection,
     electricity_rows,
     export_rows,
     note_lone_export_codes,
@@ -59,7 +59,7 @@ class _Series(NamedTuple):
 def load_readings(
     sheet: Sheet, options: MeterOptions, notes: list[str]
 ) -> tuple[list[Readings], list[Readings]]:
-    """The parts of the site's load, and those of the export or renewable output to subtract."""
+    """Return the parts of the site's load, and those of the export or renewables to subtract."""
     names, headings = each(options.renewable), "\n".join(sheet.headings).lower()
     exports = [name for name in names if "=" in name and name.lower() not in headings]
     options = options.model_copy(update={"renewable": [n for n in names if n not in exports]})
@@ -72,16 +72,16 @@ def load_readings(
         raise InputError("`column` and `renewable` name the same column.")
 
     def series(column: Column, of_export: bool) -> list[_Series]:
-        own, times = timed(timings.of(column.index))
-        exported = export_rows(own, exports)
+        table, times = timed(timings.of(column.index))
+        exported = export_rows(table, exports)
         if of_export and not exported.any():
             return []
         if of_export:
-            check_export_is_own(own, exported, [*(options.where or ()), *exports], notes)
-        own, times = own.take(exported == of_export), times.take(exported == of_export)
+            check_same_connection(table, exported, [*(options.where or ()), *exports], notes)
+        table, times = table.take(exported == of_export), times.take(exported == of_export)
         return [
-            _Series(own.take(rows), times.take(rows), column, f"{column.label} {name}".strip())
-            for name, rows in series_in(own, times, column.index, options.where or ()).items()
+            _Series(table.take(rows), times.take(rows), column, f"{column.label} {name}".strip())
+            for name, rows in series_in(table, times, column.index, options.where or ()).items()
         ]
 
     used, sent = ([one for c in load for one in series(c, flow)] for flow in (False, True))
@@ -89,9 +89,11 @@ def load_readings(
     stated = [stated_unit(one.sheet, one.column) for one in parts]
     readings = [
         one.read(
-            column_unit(one.column, own, stated[: len(used)], options.unit, notes), options, notes
+            column_unit(one.column, its_sheet, stated[: len(used)], options.unit, notes),
+            options,
+            notes,
         )
-        for one, own in zip(parts, stated, strict=True)
+        for one, its_sheet in zip(parts, stated, strict=True)
     ]
     loads, offsets = readings[: len(used)], readings[len(used) :]
     offsets += [

@@ -40,7 +40,7 @@ class Meter:
         return self.demand_kw if self.surplus_kw is None else self.demand_kw - self.surplus_kw
 
     def summary(self) -> dict[str, Any]:
-        """What `paed inspect --json` prints."""
+        """Return what `paed inspect --json` prints."""
         demand, hours = self.demand_kw, self.slot.total_seconds() / HOUR
         local = demand.index.tz_localize(None)
         minutes = self.slot.total_seconds() / 60
@@ -74,7 +74,7 @@ def net_demand(
     options: MeterOptions,
     notes: list[str],
 ) -> Meter:
-    """The load less the export or renewable output in `offsets`, as demand and surplus."""
+    """Return the load less the export or renewable output in `offsets`, as demand and surplus."""
     grid = net_kw(loads, offsets, options, notes)
     demand_kw, hours = grid.values, grid.line.step / HOUR
     exported_kwh = float(np.maximum(-demand_kw, 0.0).sum() * hours)

@@ -66,12 +66,12 @@ class _Reading:
 
 
 def is_edifact(text: str) -> bool:
-    """Whether a text opens as an EDIFACT interchange or message does."""
+    """Return whether a text opens as an EDIFACT interchange or message does."""
     return bool(_START.match(text[:200]))
 
 
 def read_mscons(text: str, notes: list[str]) -> Table:
-    """The readings of every location and channel."""
+    """Return the readings of every location and channel."""
     readings, cancelled = _readings(text[text.index("UN") :])
     if not readings:
         raise InputError("it is EDIFACT, but has no MSCONS readings.")

@@ -49,7 +49,10 @@ class _Day:
 
 
 def is_nem(table: Table) -> bool:
-    """Whether a table starts as NEM12 or NEM13 does. Some retailers leave out the 100 record."""
+    """Return whether a table starts as NEM12 or NEM13 does.
+
+    Some retailers leave out the 100 record.
+    """
     top = table.rows[:8]
     if any(row[0] == "100" and "".join(row[1:2]).upper().startswith("NEM1") for row in top):
         return True
@@ -58,7 +61,7 @@ def is_nem(table: Table) -> bool:
 
 
 def read_nem12(table: Table, options: ClockOptions, notes: list[str]) -> Table:
-    """The channels of real energy. Those of a connection all get its longest interval."""
+    """Return the channels of real energy. Those of a connection all get its longest interval."""
     days = _days(table)
     used = _latest(_best_channels(days))
     if not any(day.flow == "import" for day in used):
@@ -134,17 +137,22 @@ def _latest(days: list[_Day]) -> list[_Day]:
     for day in days:
         versions[day.nmi, day.suffix, day.date].append(day)
     kept = []
-    for own in versions.values():
-        last = {day.serial: day.updated for day in sorted(own, key=lambda day: day.updated)}
-        own = [day for day in own if day.updated == last[day.serial]]
-        if len(last) == len(own) > 1 and len({(d.unit.lower(), len(d.values)) for d in own}) == 1:
-            values = pd.DataFrame([day.values for day in own])
+    for copies in versions.values():
+        last = {day.serial: day.updated for day in sorted(copies, key=lambda day: day.updated)}
+        copies = [day for day in copies if day.updated == last[day.serial]]
+        if (
+            len(last) == len(copies) > 1
+            and len({(d.unit.lower(), len(d.values)) for d in copies}) == 1
+        ):
+            values = pd.DataFrame([day.values for day in copies])
             if ((values.fillna(0) != 0).sum() > 1).sum() <= 1:
-                qualities = [*map(max, zip(*(day.qualities for day in own), strict=True))]
-                own = [
-                    replace(own[-1], values=values.sum(min_count=1).to_numpy(), qualities=qualities)
+                qualities = [*map(max, zip(*(day.qualities for day in copies), strict=True))]
+                copies = [
+                    replace(
+                        copies[-1], values=values.sum(min_count=1).to_numpy(), qualities=qualities
+                    )
                 ]
-        kept += own
+        kept += copies
     return kept
 
 

@@ -32,31 +32,31 @@ _TO_PLAIN = {"point": str.maketrans("", "", ","), "comma": str.maketrans(",", ".
 
 
 def is_number(cell: str) -> bool:
-    """Whether a cell is a number under either decimal mark."""
+    """Return whether a cell is a number under either decimal mark."""
     match = _NUMBER.fullmatch(cell)
     return bool(match and any(form.fullmatch(_digits(match)) for form in _FORMS.values()))
 
 
 def is_blank(cell: str) -> bool:
-    """Whether a cell is empty, or one of the usual marks for a missing reading."""
+    """Return whether a cell is empty, or one of the usual marks for a missing reading."""
     return bool(_BLANK.fullmatch(cell))
 
 
 def number_text(value: float) -> str:
-    """A number as a cell that can be read only one way."""
+    """Return a number as a cell that can be read only one way."""
     text = repr(value).removesuffix(".0")
     # A fourth decimal tells 1.234 from a number with a thousands separator.
     return text + "0" if text[-4:-3] == "." and "e" not in text else text
 
 
 def unit_suffixes(cells: Sequence[str]) -> set[str]:
-    """The units written after the numbers of a column, in lower case."""
+    """Return the units written after the numbers of a column, in lower case."""
     matches = (_NUMBER.fullmatch(cell) for cell in set(cells) if cell[-1:] in "WwHh")
     return {match["unit"].lower() for match in matches if match and match["unit"]}
 
 
 def evident_decimal(cells: Sequence[str]) -> Decimal | None:
-    """The decimal mark that most cells can only be read with, if any settles it."""
+    """Return the decimal mark that most cells can only be read with, if any settles it."""
     votes = {"point": 0, "comma": 0}
     for cell in cells:
         if (match := _NUMBER.fullmatch(cell)) and not (digits := _digits(match)).isdigit():
@@ -75,7 +75,7 @@ def evident_decimal(cells: Sequence[str]) -> Decimal | None:
 def parse_numbers(
     cells: Sequence[str], lines: Integers, stated: Decimal | None, likely: dict[str, Decimal | None]
 ) -> Floats:
-    """The values of a column, NaN where blank.
+    """Return the values of a column, NaN where blank.
 
     A column whose every mark is followed by three digits could be read either way. `likely` says
     how to take it, by the mark, if its own whole numbers do not show that.

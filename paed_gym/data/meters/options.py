@@ -17,7 +17,7 @@ MAX_FILE_MB = 1000
 
 
 def too_many(what: str) -> InputError:
-    """The error for a file past the limit on slots."""
+    """Return the error for a file past the limit on slots."""
     return InputError(f"it has more than the limit of {MAX_SLOTS:,} {what}. Split it by year.")
 
 
@@ -34,7 +34,7 @@ def _lower(value: Any) -> Any:
 
 
 def each(value: Any) -> tuple[Any, ...]:
-    """An option that may be given once or several times, as a tuple."""
+    """Return an option that may be given once or several times, as a tuple."""
     return () if value is None else tuple(value) if isinstance(value, list | tuple) else (value,)
 
 
@@ -45,7 +45,7 @@ def _names(value: Any) -> Any:
 
 def _conditions(value: Any) -> tuple[str, ...] | None:
     if isinstance(value, Mapping):
-        value = [f"{heading}={one}" for heading, own in value.items() for one in each(own)]
+        value = [f"{heading}={one}" for heading, wanted in value.items() for one in each(wanted)]
     for condition in each(value):
         if "=" not in str(condition)[1:]:
             raise ValueError(f"{condition!r} is not of the form HEADING=VALUE")

@@ -20,7 +20,7 @@ class Part(NamedTuple):
 
 
 def part_of(name: str) -> Part | None:
-    """The part that a name stands for, if any."""
+    """Return the part that a name stands for, if any."""
     words = plain_words(name)
     for kind in _KINDS:
         if which := pattern(kind).findall(words):
@@ -31,7 +31,7 @@ def part_of(name: str) -> Part | None:
 
 
 def are_parts(names: Collection[str], *kinds: str) -> bool:
-    """Whether each name is another part of the same whole, and of these kinds if given."""
+    """Return whether each name is another part of the same whole, and of these kinds if given."""
     parts = {part_of(name) for name in names}
     wholes = {part and part.kind in (kinds or _KINDS) and part[:2] for part in parts}
     return len(wholes) == 1 and all(wholes) and len(parts) == len(set(names))

@@ -21,7 +21,7 @@ _SELDOM = 0.25
 def net_kw(
     loads: Sequence[Readings], offsets: Sequence[Readings], options: MeterOptions, notes: list[str]
 ) -> Grid:
-    """The sum of the loads, less that of the offsets."""
+    """Return the sum of the loads, less that of the offsets."""
     if options.zeros_missing:
         loads = [load._replace(values=np.where(load.values, load.values, np.nan)) for load in loads]
     loads, offsets = _with_readings(loads) or loads[:1], _with_readings(offsets)
@@ -30,7 +30,7 @@ def net_kw(
     alike = options.model_copy(update={"stamp": lines[0].edge})
     lines += [timeline(part.times, part.values, alike, []) for part in parts[1:]]
     # Beside a register, a column that never falls is one too, however seldom it rises.
-    beside = any(_is_register(*own, options) for own in zip(loads, lines, strict=False))
+    beside = any(_is_register(*load, options) for load in zip(loads, lines, strict=False))
     grids = list[Grid]()
     for i, (part, line) in enumerate(zip(parts, lines, strict=True)):
         called = part._replace(called_register=part.called_register or beside)

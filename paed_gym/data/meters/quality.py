@@ -17,9 +17,9 @@ def invalid_rows(sheet: Sheet, column: int, notes: list[str]) -> Flags:
     """Return the rows in which a column is marked invalid: by the next qualities, or else any."""
     qualities = [i for i in _qualities(sheet) if i != column]
     following = next((i for i in qualities if i > column), None)
-    own = [*takewhile(qualities.__contains__, count(following))] if following else qualities
+    flagged = [*takewhile(qualities.__contains__, count(following))] if following else qualities
     invalid = np.zeros(len(sheet.rows), bool)
-    for i in own:
+    for i in flagged:
         asks = means(sheet.headings[i], "valid")
         marks = {m for m in set(sheet.column(i)) if _says_invalid(m) or (asks and means(m, "no"))}
         invalid |= sheet.having(i, marks) if marks else False
@@ -40,7 +40,7 @@ def _says_invalid(mark: str) -> bool:
 
 
 def unmeasured_rows(sheet: Sheet) -> Counter[str]:
-    """How many rows bear each such mark, in a column of qualities."""
+    """Return how many rows bear each such mark, in a column of qualities."""
     marks = Counter(cell for i in _qualities(sheet) for cell in sheet.column(i))
     return Counter({mark: count for mark, count in marks.items() if says(mark, "unmeasured")})
 

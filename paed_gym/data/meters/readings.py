@@ -51,7 +51,7 @@ class Times(NamedTuple):
     durations: Integers | None = None
 
     def take(self, which: NDArray | slice) -> Self:
-        """Some of the stamps."""
+        """Return some of the stamps."""
         return type(self)(*taken(self, which))
 
 
@@ -76,15 +76,15 @@ class Readings(NamedTuple):
 
 
 def taken(fields: tuple, which: NDArray | slice) -> list[Any]:
-    """A tuple's fields, with some of the items of each array among them."""
-    return [own[which] if isinstance(own, np.ndarray) else own for own in fields]
+    """Return a tuple's fields, with some of the items of each array among them."""
+    return [field[which] if isinstance(field, np.ndarray) else field for field in fields]
 
 
 def clock_text(wall: int | np.integer) -> str:
-    """A time as messages show it."""
+    """Return a time as messages show it."""
     return str(np.datetime64(int(wall), "s"))[:16].replace("T", " ")
 
 
 def counted(count: int, noun: str) -> str:
-    """`1 row`, `2 rows`."""
+    """Return `1 row`, `2 rows`."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -14,7 +14,7 @@ _SLIVER = 100
 
 
 def counts_up(readings: Readings, line: Timeline) -> bool:
-    """Whether energy readings are those of a register, rather than of each slot.
+    """Return whether energy readings are those of a register, rather than of each slot.
 
     Some utilities declare the wrong one, so the file's word stands only if the values can bear it.
     """
@@ -92,7 +92,10 @@ def _spans_midnight(line: Timeline) -> NDArray[np.bool_]:
 
 
 def from_register(grid: Grid, is_net: bool) -> Grid:
-    """The energy of each slot between a register's readings. Only a net register may go down."""
+    """Return the energy of each slot between a register's readings.
+
+    Only a net register may go down.
+    """
     if len(grid.values) < 2:
         raise InputError("a register needs at least two readings.")
     steps = np.diff(grid.values)

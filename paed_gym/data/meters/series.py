@@ -24,12 +24,12 @@ class Grid(NamedTuple):
         return self.first + self.line.step * np.arange(len(self.values))
 
     def when(self, slot: int | np.integer) -> str:
-        """A slot's local start, as messages show it."""
+        """Return a slot's local start, as messages show it."""
         return self.line.local_text(self.first + self.line.step * int(slot))
 
 
 def without_repeats(line: Timeline, notes: list[str]) -> Timeline:
-    """The timeline with one reading for each time. Repeats must agree."""
+    """Return the timeline with one reading for each time. Repeats must agree."""
     known = np.flatnonzero(~np.isnan(line.values))
     again = np.flatnonzero(np.diff(line.starts[known]) == 0)
     if not len(again):
@@ -52,7 +52,7 @@ def _stamp_text(line: Timeline, at: int) -> str:
 
 
 def on_grid(line: Timeline, notes: list[str]) -> Grid:
-    """Give each slot its one reading. Repeats must agree, and all must be a slot apart."""
+    """Return each slot's one reading. Repeats must agree, and all must be a slot apart."""
     known = without_repeats(line.take(~np.isnan(line.values)), notes)
     starts, values, lines = known.starts, known.values, known.lines
     if not len(starts):
@@ -100,7 +100,7 @@ def runs_of(flags: np.ndarray) -> Integers:
 
 
 def filled(grid: Grid, how: str | None, notes: list[str]) -> Grid:
-    """Interpolate gaps of up to an hour. Fill longer ones as `how` says, or refuse them."""
+    """Return the readings with gaps up to an hour interpolated, and longer ones as `how` says."""
     missing, step = np.isnan(grid.values), grid.line.step
     if not missing.any():
         return grid

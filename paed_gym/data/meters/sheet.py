@@ -33,24 +33,24 @@ class Sheet(NamedTuple):
     blocks: NDArray[np.object_]
 
     def column(self, index: int) -> list[str]:
-        """Every cell of one column."""
+        """Return every cell of one column."""
         return [row[index] for row in self.rows]
 
     def sample(self, index: int) -> list[str]:
-        """Cells from all over one column, without the blank ones."""
+        """Return cells from all over one column, without the blank ones."""
         cells = (row[index] for row in spread(self.rows))
         return [cell for cell in cells if not is_blank(cell)]
 
     def having(self, index: int, cells: set[str]) -> Flags:
-        """Which rows have one of these cells in a column."""
+        """Return which rows have one of these cells in a column."""
         return np.array([row[index] in cells for row in self.rows], bool)
 
     def filled(self, index: int) -> Flags:
-        """Which rows are not blank in a column."""
+        """Return which rows are not blank in a column."""
         return ~self.having(index, set(filter(is_blank, set(self.column(index)))))
 
     def take(self, which: Flags) -> Self:
-        """Some of the rows."""
+        """Return some of the rows."""
         if which.all():
             return self
         kept = np.flatnonzero(which).tolist()
@@ -63,7 +63,7 @@ class Sheet(NamedTuple):
 
 
 def spread(rows: list[Row]) -> list[Row]:
-    """Some hundreds of rows from all over a table."""
+    """Return some hundreds of rows from all over a table."""
     # A prime stride does not fall in step with the hours of a day.
     stride = next(n for n in (1, 7, 53, 499, 4999, 49_999) if len(rows) <= n * SAMPLE_ROWS * 4)
     return rows[::stride]

@@ -17,18 +17,21 @@ from paed_gym.data.meters.workbook import read_workbook
 
 
 def open_source(path: PathLike) -> bytes:
-    """Read a file that is within the limit on size."""
+    """Return the content of a file that is within the limit on size."""
     return read_bytes(path, MAX_FILE_MB)
 
 
 def is_xml(content: bytes) -> bool:
-    """Whether a file starts with a tag. Its bytes tell its kind better than its name does."""
+    """Return whether a file starts with a tag.
+
+    Its bytes tell its kind better than its name does.
+    """
     head = content[:4096].replace(b"\x00", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
     return bool(re.match(rb"<[?!\w]", head))
 
 
 def read_sheet(content: bytes, options: ClockOptions, notes: list[str]) -> Sheet:
-    """The timed rows of a workbook or a text file."""
+    """Return the timed rows of a workbook or a text file."""
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("it is an old or a locked workbook. Save it as xlsx or CSV.")
     if content.startswith(b"PK\x03\x04"):

@@ -18,7 +18,7 @@ _FRACTION = re.compile(r"[01]|0[.,]\d+")
 
 
 def respelled(table: Table, options: ClockOptions) -> Table:
-    """The table with its dates and times as text that can be read cell by cell."""
+    """Return the table with its dates and times as text that can be read cell by cell."""
     table = _with_calendar_joined(table)
     table = with_start(table, options) if options.start else _with_counts_as_dates(table)
     rows, sample = table.rows, spread(table.rows)
@@ -59,7 +59,7 @@ def _from_fraction(cell: str) -> str:
 
 
 def date_column(rows: list[Row]) -> int | None:
-    """The first column that holds many different dates or, failing that, many dates."""
+    """Return the first column that holds many different dates or, failing that, many dates."""
     cells = Counter(
         (i, cell) for row in spread(rows) for i, cell in enumerate(row) if parse_stamp(cell)
     )
@@ -106,8 +106,8 @@ def _with_counts_as_dates(table: Table) -> Table:
     # An account number may look like epoch seconds, but it never changes.
     for i in sorted(range(4), key=lambda i: len(set(counts[i])) < 2):
         if len(counts[i]) > len(sample) / 2 and (len(set(counts[i])) > 1 or len(sample) < 300):
-            for own in (j for j in range(4) if j == i or _are_near(counts[i], counts[j])):
-                rows = _mapped(rows, own, lambda cell: _from_count(cell) or cell)
+            for index in (j for j in range(4) if j == i or _are_near(counts[i], counts[j])):
+                rows = _mapped(rows, index, lambda cell: _from_count(cell) or cell)
             return table._replace(rows=rows)
     return table
 
@@ -116,7 +116,7 @@ def _are_near(times: list[str], others: list[str]) -> bool:
     """Whether two columns hold the two ends of the same periods."""
     if len(times) != len(others):
         return False
-    pairs = zip(*(map(datetime.fromisoformat, own) for own in (times, others)), strict=True)
+    pairs = zip(*(map(datetime.fromisoformat, texts) for texts in (times, others)), strict=True)
     return all(a.tzinfo == b.tzinfo and abs(a - b) <= timedelta(1) for a, b in pairs)
 
 

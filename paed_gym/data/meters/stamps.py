@@ -69,7 +69,7 @@ class Stamp(NamedTuple):
 
 
 def parse_stamp(cell: str) -> Stamp | None:
-    """A date with or without a time. Of a period "A to B", it is A."""
+    """Return a date with or without a time. Of a period "A to B", it is A."""
     if not 5 < len(cell) < 120:
         return None
     if stamp := _stamp(cell):
@@ -96,7 +96,7 @@ def _stamp(cell: str) -> Stamp | None:
 
 @lru_cache(maxsize=8192)
 def parse_clock(cell: str, after_date: bool = False) -> Clock | None:
-    """A time of day, or the start of a period within a day.
+    """Return a time of day, or the start of a period within a day.
 
     On its own a time needs a colon, an `h`, or AM or PM, to tell it from a number.
     """
@@ -136,7 +136,10 @@ def _clock(cell: str, lenient: bool) -> Clock | None:
 
 
 def parse_duration(cell: str, bare: int) -> int:
-    """The seconds of PT1H, 30 min or 00:15, or else 0. A bare number counts `bare` seconds each."""
+    """Return the seconds of PT1H, 30 min or 00:15, or else 0.
+
+    A bare number counts `bare` seconds each.
+    """
     match = _DURATION.fullmatch(cell)
     sizes = {"bare": bare, "h": HOUR, "m": MINUTE, "s": 1}
     return sum(int(match[part] or 0) * size for part, size in sizes.items()) if match else 0
@@ -144,7 +147,7 @@ def parse_duration(cell: str, bare: int) -> int:
 
 @lru_cache(maxsize=8192)
 def possible_days(text: str) -> dict[str, int]:
-    """The days from 1970 that a date can mean, by its order: `dmy`, `mdy` or `ymd`."""
+    """Return the days from 1970 that a date can mean, by its order: `dmy`, `mdy` or `ymd`."""
     if text.isdigit():
         text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
     parts = re.findall(r"\d+|[^\W\d_]{3,}", text)

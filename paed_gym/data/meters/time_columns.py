@@ -35,12 +35,12 @@ class Timing(NamedTuple):
 
 
 def edge_of(heading: str) -> Edge | None:
-    """The end of a slot that a heading names."""
+    """Return the end of a slot that a heading names."""
     return "start" if says(heading, "start") else "end" if says(heading, "end") else None
 
 
 def whole(cell: str) -> int | None:
-    """The number of an hour or an interval."""
+    """Return the number of an hour or an interval."""
     match = re.fullmatch(r"(?:he? ?)?(\d{1,4})(?:[.,]0+)?[*xab]?", cell, re.IGNORECASE)
     return int(match[1]) if match else None
 
@@ -67,7 +67,7 @@ class TimeColumns:
         self.positions = times | used
 
     def of(self, column: int) -> Timing:
-        """The timing of the table that a column is in."""
+        """Return the timing of the table that a column is in."""
         return next(timing for span, timing in self._tables.items() if column in span)
 
     def _counts(self, i: int) -> bool:
@@ -113,9 +113,9 @@ class TimeColumns:
         )
         date = self._sheet.date_column if self._sheet.date_column in dated else dated[0]
         # When a row was recorded or revised is not when its power was used.
-        own = [i for i in dated if not says(names[i], "bookkeeping")]
-        if own and (timed or counters or set(own) & set(full)):
-            full, date = [i for i in full if i in own], date if date in own else own[0]
+        read_at = [i for i in dated if not says(names[i], "bookkeeping")]
+        if read_at and (timed or counters or set(read_at) & set(full)):
+            full, date = [i for i in full if i in read_at], date if date in read_at else read_at[0]
         if not (full or timed):
             return self._numbered(date, counters, span)
         # A start is better than an end, and a local time better than UTC.
@@ -125,7 +125,7 @@ class TimeColumns:
         ends = [i for i in others if edge_of(names[i]) == "end"] or [i for i in others if i > clock]
         end = ends[0] if ends and edge_of(names[clock]) != "end" else None
         if not full and (edge := edge_of(names[clock])) != edge_of(names[date]):
-            date = next((i for i in own if edge_of(names[i]) == edge), date)
+            date = next((i for i in read_at if edge_of(names[i]) == edge), date)
         return Timing(clock if full else date, clock, end)
 
     def _numbered(self, date: int, counters: list[int], span: range) -> Timing:

@@ -31,7 +31,7 @@ _SLOTS_A_DAY = (24, 48, 96, 144, 288)
 def read_times(
     sheet: Sheet, timing: Timing, options: ClockOptions, notes: list[str]
 ) -> tuple[Sheet, Times]:
-    """The rows of the table that has this timing, and their times."""
+    """Return the rows of the table that has this timing, and their times."""
     stamps = sheet.stamps
     if timing.date != sheet.date_column:
         sheet = sheet.take(sheet.filled(timing.date))  # it may be shorter than the one beside it

@@ -28,7 +28,7 @@ _MINUTES_BY_COUNT = {
 
 
 def with_start(table: Table, options: ClockOptions) -> Table:
-    """The table with whole dates, from `options.start` on."""
+    """Return the table with whole dates, from `options.start` on."""
     sample, start = spread(table.rows), datetime.fromisoformat(str(options.start))
     for i in range(max(map(len, sample), default=0)):
         cells = [row[i] for row in sample if len(row) > i]
@@ -47,7 +47,7 @@ def _with_years(table: Table, i: int, start: date, order: str | None) -> Table:
     }
     lines = {match["date"]: table.lines[n] for n, match in found.items()}
     changes = [text for text, _ in groupby(match["date"] for match in found.values())]
-    runs = [_run(changes, own, start) for own in ([order] if order else ["mdy", "dmy"])]
+    runs = [_run(changes, spelling, start) for spelling in ([order] if order else ["mdy", "dmy"])]
     whole = sorted((run for run in runs if len(run) == len(changes)), key=lambda r: r[-1] - r[0])
     if not whole:
         odd = changes[max(map(len, runs))]
@@ -61,8 +61,8 @@ def _with_years(table: Table, i: int, start: date, order: str | None) -> Table:
             "Say which with `dates='dmy'` or `dates='mdy'`."
         )
     rows = list(table.rows)
-    for day, (_, own) in zip(best, groupby(found, lambda n: found[n]["date"]), strict=True):
-        for n in own:
+    for day, (_, group) in zip(best, groupby(found, lambda n: found[n]["date"]), strict=True):
+        for n in group:
             rows[n] = (*rows[n][:i], f"{day} {found[n]['time'] or ''}".strip(), *rows[n][i + 1 :])
     return table._replace(rows=rows)
 

@@ -36,7 +36,7 @@ _BEFORE_A_UNIT = re.compile(rf"([(\[:=]|\b[ie]n|{pattern('unit').pattern})$", re
 
 
 def parse_unit(text: str) -> Unit:
-    """The unit that a user named."""
+    """Return the unit that a user named."""
     found = units_in(f"[{text}]")
     if len(found) != 1:
         raise InputError(f"{text!r} is not one of {', '.join(u.name for u in UNITS.values())}")
@@ -44,12 +44,12 @@ def parse_unit(text: str) -> Unit:
 
 
 def is_unit(text: str) -> bool:
-    """Whether a text is a unit and no more, however that is spelt."""
+    """Return whether a text is a unit and no more, however that is spelt."""
     return bool(_UNIT.fullmatch(text))
 
 
 def units_in(heading: str) -> list[Unit]:
-    """The distinct units in a heading. A price's `per kWh` is not one."""
+    """Return the distinct units in a heading. A price's `per kWh` is not one."""
     # Run-together headings, such as LoadKW and UsagekWh.
     heading = re.sub(r"(?<=[a-z]{2})(?=[kKM][Ww][Hh]?\b|Wh\b)", " ", heading)
     heading = _QUANTITY_OVER.sub(r"\1 ", heading)
@@ -58,7 +58,7 @@ def units_in(heading: str) -> list[Unit]:
 
 
 def unit_of_title(lines: Iterable[str]) -> Unit | None:
-    """The one unit that the text above a table gives for it, if there is just one."""
+    """Return the one unit that the text above a table gives for it, if there is just one."""
     labels = set()
     for line in lines:
         if says(line, "about_the_site"):

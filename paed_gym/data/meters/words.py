@@ -12,7 +12,7 @@ _LISTS = tomllib.loads((files(__package__) / "words.toml").read_text(encoding="u
 
 @lru_cache(maxsize=8192)
 def plain_words(text: str) -> str:
-    """Text in lower case without accents, and with words that were run together set apart."""
+    """Return text in lower case without accents, and with run-together words set apart."""
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|_", " ", text)
     letters = unicodedata.normalize("NFKD", text.lower())
     return " ".join("".join(c for c in letters if not unicodedata.combining(c)).split())
@@ -20,35 +20,41 @@ def plain_words(text: str) -> str:
 
 @cache
 def pattern(*meanings: str) -> re.Pattern[str]:
-    """What finds a word of any of these meanings in `plain_words`."""
+    """Return what finds a word of any of these meanings in `plain_words`."""
     forms = []
     for meaning in meanings:
-        own = [*map(_form, _LISTS["words"].get(meaning, ())), *_LISTS["patterns"].get(meaning, ())]
-        if not own:
+        listed = [
+            *map(_form, _LISTS["words"].get(meaning, ())),
+            *_LISTS["patterns"].get(meaning, ()),
+        ]
+        if not listed:
             raise KeyError(meaning)
-        forms += own
+        forms += listed
     return re.compile(f"(?:{'|'.join(forms)})", re.IGNORECASE)
 
 
 def says(text: str, *meanings: str) -> bool:
-    """Whether some word of a text has one of these meanings."""
+    """Return whether some word of a text has one of these meanings."""
     return bool(pattern(*meanings).search(plain_words(text)))
 
 
 def means(text: str, *meanings: str) -> bool:
-    """Whether a text is just one such word."""
+    """Return whether a text is just one such word."""
     return bool(pattern(*meanings).fullmatch(plain_words(text)))
 
 
 def is_other_supply(text: str) -> bool:
-    """Whether a text is just of gas or water. A utility's name is not, nor a water heater."""
+    """Return whether a text is just of gas or water.
+
+    A utility's name is not, nor a water heater.
+    """
     words = re.findall(r"[a-z]\w*", plain_words(text).replace("kwh", " "))
     kinds = "supply", "about_a_supply", "load", "total"
     return says(text, "supply") and all(means(word, *kinds) for word in words)
 
 
 def coded_exports(names: Collection[str]) -> set[str]:
-    """The names that a code marks as export, such as B1 beside E1."""
+    """Return the names that a code marks as export, such as B1 beside E1."""
     if not any(says(name, "import_code") for name in names):
         return set()
     return {name for name in names if says(name, "export_code") and not says(name, "import_code")}

@@ -32,7 +32,7 @@ _EXCEL_DAY_ZERO = datetime(1899, 12, 31)
 
 
 def read_workbook(content: bytes) -> list[Table]:
-    """The worksheets of a workbook that unpacks to no more than the limits."""
+    """Return the worksheets of a workbook that unpacks to no more than the limits."""
     try:
         _check_size(content)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))

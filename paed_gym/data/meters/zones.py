@@ -17,7 +17,7 @@ _LIKELY_ZONES = (
 
 
 def zone_of(utc: Integers, offsets: Integers, notes: list[str]) -> tuple[tzinfo, str]:
-    """A zone whose clock shows what the file's offsets do."""
+    """Return a zone whose clock shows what the file's offsets do."""
     if offsets.min() == offsets.max():
         fixed = timezone(timedelta(seconds=int(offsets[0])))
         if not offsets[0]:
@@ -38,7 +38,7 @@ def zone_of(utc: Integers, offsets: Integers, notes: list[str]) -> tuple[tzinfo,
 def localised(
     times: Times, values: Floats, back: int, zone: ZoneInfo, notes: list[str]
 ) -> tuple[Integers, np.ndarray]:
-    """The UTC start of each reading, and which readings are of times that exist."""
+    """Return the UTC start of each reading, and which readings are of times that exist."""
     wall = times.wall
     if times.lengths is not None:
         # A slot that ends before it starts, after the doubled hour, has its start in summer time.

@@ -29,12 +29,12 @@ _MILLIONTHS = 1e6
 
 @cache
 def clock() -> pd.DatetimeIndex:
-    """The start of each of the year's 35,136 slots."""
+    """Return the start of each of the year's 35,136 slots."""
     return pd.date_range("2016", "2017", freq="15min", tz="Europe/Berlin", inclusive="left")
 
 
 def profile(name: str) -> Floats:
-    """One profile, as a share of its rated power."""
+    """Return one profile, as a share of its rated power."""
     with np.load(EXTRACT) as extract:
         if name not in extract:
             raise unknown("SimBench profile", name, extract)

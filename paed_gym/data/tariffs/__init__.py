@@ -15,7 +15,7 @@ __all__ = ["RatePlan", "Tariff", "load_tariff"]
 
 
 def load_tariff(source: PathLike | Tariff | RatePlan) -> RatePlan:
-    """A tariff in `configs/tariffs/` by its name, a TOML file or a URDB JSON file."""
+    """Return a tariff in `configs/tariffs/` by its name, a TOML file or a URDB JSON file."""
     if isinstance(source, RatePlan):
         return source
     if isinstance(source, Tariff):

@@ -71,7 +71,7 @@ def cycle_charges(
 
 
 def slot_mean(values: Floats) -> float:
-    """The mean over a cycle's slots, which is exact where they are all alike."""
+    """Return the mean over a cycle's slots, which is exact where they are all alike."""
     return float(values[0] if values.min() == values.max() else values.mean())
 
 
@@ -81,11 +81,15 @@ def _merged(plan: RatePlan, starts: pd.DatetimeIndex, parts: list[_Part]) -> Cha
     # A later version's ratchet goes by this cycle's draws too.
     ratcheted = {name for version in plan.versions for name in version.tariff.ratcheted}
     for part in parts[1:]:
-        own = part.name if part.name in ratcheted or part.rule else ""
-        if part.slots.all() and not (is_held_up or own) and part.is_apparent == flat[0].is_apparent:
+        kept_name = part.name if part.name in ratcheted or part.rule else ""
+        if (
+            part.slots.all()
+            and not (is_held_up or kept_name)
+            and part.is_apparent == flat[0].is_apparent
+        ):
             flat.append(part)
-        elif part.slots.any() and (part.rates.any() or part.steps or own):
-            groups.setdefault((part.slots.tobytes(), own, part.is_apparent), []).append(part)
+        elif part.slots.any() and (part.rates.any() or part.steps or kept_name):
+            groups.setdefault((part.slots.tobytes(), kept_name, part.is_apparent), []).append(part)
     ladders = [Ladder.sum(part.ladder for part in group) for group in (flat, *groups.values())]
     charges = [
         PeriodCharge(

@@ -39,7 +39,9 @@ class Tiers:
     @property
     def has_steps(self) -> bool:
         """Whether any rate or price has tiers."""
-        return any(own.steps for own in self.ladders) or any(steps for _, steps in self.energy)
+        return any(ladder.steps for ladder in self.ladders) or any(
+            steps for _, steps in self.energy
+        )
 
     @property
     def is_linear(self) -> bool:
@@ -58,7 +60,7 @@ class Tiers:
         return np.full(cycle.slots, cycle.capacity_kw + power_kw), np.full(cycle.slots, -power_kw)
 
     def rest(self, cycle: BillingCycle, drawn_kw: Floats) -> Self:
-        """The tiers of `cycle`, which is what is left of this one after some first draws."""
+        """Return the tiers of `cycle`, which is what is left of this one after some first draws."""
         idle_kw, first = np.zeros(self.cycle.slots), len(drawn_kw)
         earlier = replace(self, cycle=with_net(self.cycle, np.r_[drawn_kw, idle_kw[first:]]))
         (kwh, shares), paid = earlier.energy_shares(idle_kw), earlier.before_minimum(idle_kw)
@@ -74,14 +76,14 @@ class Tiers:
     def bill(
         self, generator_kw: Floats, battery_kw: Floats | None = None, ends: Ends = ALONE
     ) -> Bill:
-        """The exact bill. What a minimum adds is counted with the energy."""
+        """Return the exact bill. What a minimum adds is counted with the energy."""
         bill = self.before_minimum(generator_kw, battery_kw, ends)
         return replace(bill, energy_cost=max(bill.energy_cost, self.minimum - bill.peak_cost))
 
     def before_minimum(
         self, generator_kw: Floats, battery_kw: Floats | None = None, ends: Ends = ALONE
     ) -> Bill:
-        """The bill by the tiers alone.
+        """Return the bill by the tiers alone.
 
         Energy tiers count the whole cycle's kWh, and each group of slots has its share of each.
         """
@@ -101,7 +103,7 @@ class Tiers:
         )
 
     def added_cost(self, kwh: float, shares: list[float], peak_kw: float) -> float:
-        """What the later tiers add to the cost of some `energy_shares`, at this billed peak."""
+        """Return what later tiers add to the cost of some `energy_shares`, at this billed peak."""
         return sum(
             share * step.rise * max(kwh - step.limit_kwh(peak_kw), 0.0)
             for share, (_, steps) in zip(shares, self.energy, strict=True)
@@ -111,11 +113,14 @@ class Tiers:
     def energy_shares(
         self, generator_kw: Floats, battery_kw: Floats | None = None, ends: Ends = ALONE
     ) -> tuple[float, list[float]]:
-        """The kWh that the grid supplies, with a battery's refill, and each group's share of it."""
+        """Return the grid's kWh, with a battery's refill, and each group's share of them."""
         return self.shares_of(self.bought_kw(generator_kw, battery_kw, ends))
 
     def bought_kw(self, generator_kw: Floats, battery_kw: Floats | None, ends: Ends) -> Floats:
-        """Each slot's draw, less any export that counts against it. The last has the refill too."""
+        """Return each slot's draw, less any export that counts against it.
+
+        The last has the refill too.
+        """
         cycle = self.cycle
         grid_kw = grid_draw(cycle, generator_kw, 0.0 if battery_kw is None else battery_kw)
         if self.is_net:
@@ -124,7 +129,7 @@ class Tiers:
         return grid_kw
 
     def shares_of(self, bought_kw: Floats) -> tuple[float, list[float]]:
-        """The kWh of some draws with any earlier ones, and each group's share of it."""
+        """Return the kWh of some draws with any earlier ones, and each group's share of it."""
         by_group_kw = np.array([bought_kw @ slots for slots, _ in self.energy])
         kwh = self.earlier_kwh + self.cycle.slot_hours * by_group_kw
         return float(kwh.sum()), (kwh / (kwh.sum() or 1.0)).tolist()

@@ -18,7 +18,7 @@ class Ladder(NamedTuple):
 
     @classmethod
     def of(cls, rate: float, tiers: Iterable[tuple[float, float]]) -> "Ladder":
-        """From later tiers' lower limits and rates. A limit under an earlier one empties a tier."""
+        """Return the ladder of these limits and rates. A limit under an earlier one is empty."""
         steps, limit_kw, last = [], 0.0, rate
         for above_kw, tier_rate in tiers:
             limit_kw = max(limit_kw, above_kw)
@@ -28,7 +28,7 @@ class Ladder(NamedTuple):
 
     @classmethod
     def sum(cls, ladders: Iterable["Ladder"]) -> "Ladder":
-        """Several charges on one peak."""
+        """Return several charges on one peak."""
         rate, rises = 0.0, dict[float, float]()
         for ladder in ladders:
             rate += ladder.rate
@@ -38,15 +38,15 @@ class Ladder(NamedTuple):
         return cls(rate, tuple(step for step in sorted(rises.items()) if round(step[1], _DIGITS)))
 
     def times(self, factor: float) -> "Ladder":
-        """The same limits at other rates."""
+        """Return the same limits at other rates."""
         return Ladder(factor * self.rate, tuple((kw, factor * rise) for kw, rise in self.steps))
 
     def cost(self, peak_kw: float) -> float:
-        """What a peak costs."""
+        """Return what a peak costs."""
         return self.rate * peak_kw + sum(rise * max(peak_kw - kw, 0.0) for kw, rise in self.steps)
 
     def rate_above(self, peak_kw: float) -> float:
-        """The marginal rate just above a peak."""
+        """Return the marginal rate just above a peak."""
         rate = self.rate + sum(rise for kw, rise in self.steps if kw <= peak_kw)
         return rate if round(rate, _DIGITS) else 0.0
 
@@ -69,7 +69,7 @@ class EnergyStep(NamedTuple):
     either: tuple[tuple[float, float], ...] = ()
 
     def limit_kwh(self, peak_kw: float) -> float:
-        """Where it starts, at this billed peak."""
+        """Return where it starts, at this billed peak."""
         lesser = (min(kwh, hours * peak_kw) for kwh, hours in self.either)
         return max(self.kwh, self.hours * peak_kw, *lesser)
 
@@ -80,7 +80,7 @@ class EnergyStep(NamedTuple):
         return {kwh / hours for kwh in energies for hours in spans if kwh and hours}
 
     def between(self, low_kw: float, high_kw: float) -> "EnergyStep":
-        """The same with only the limit that is in force, for peaks with no corner between them."""
+        """Return the same with only the limit in force, for peaks with no corner between them."""
         peak_kw = min((low_kw + high_kw) / 2, 2 * low_kw + 1)
         limit_kwh = self.limit_kwh(peak_kw)
         for _, hours in (self[:2], *self.either):
@@ -95,7 +95,7 @@ class EnergyStep(NamedTuple):
 
 
 def merged_steps(steps: Iterable[EnergyStep]) -> tuple[EnergyStep, ...]:
-    """One step for each limit, in the order given."""
+    """Return one step for each limit, in the order given."""
     rises: dict[EnergyStep, float] = {}
     for step in steps:
         limit = step._replace(rise=0.0)
@@ -106,17 +106,17 @@ def merged_steps(steps: Iterable[EnergyStep]) -> tuple[EnergyStep, ...]:
 def energy_steps(
     price: float, tiers: Iterable[tuple[float, float, float]]
 ) -> tuple[EnergyStep, ...]:
-    """The steps of a price, from each later tier's kWh, hours and price.
+    """Return the steps of a price, from each later tier's kWh, hours and price.
 
     A tier starts at the lesser of its two limits, of which one may be infinite.
     """
     steps, last = [], EnergyStep(0.0, 0.0, 0.0)
-    for own_kwh, own_hours, own_price in tiers:
-        kwh = max(last.kwh, own_kwh) if own_hours == math.inf else last.kwh
-        hours = max(last.hours, own_hours) if own_kwh == math.inf else last.hours
-        either = [(k, h) for k, h in last.either if k > own_kwh or h > own_hours]
-        either += [(own_kwh, own_hours)] * (own_kwh > kwh and own_hours > hours)
-        steps.append(last := EnergyStep(kwh, hours, own_price - price, tuple(either)))
-        price = own_price
+    for tier_kwh, tier_hours, tier_price in tiers:
+        kwh = max(last.kwh, tier_kwh) if tier_hours == math.inf else last.kwh
+        hours = max(last.hours, tier_hours) if tier_kwh == math.inf else last.hours
+        either = [(k, h) for k, h in last.either if k > tier_kwh or h > tier_hours]
+        either += [(tier_kwh, tier_hours)] * (tier_kwh > kwh and tier_hours > hours)
+        steps.append(last := EnergyStep(kwh, hours, tier_price - price, tuple(either)))
+        price = tier_price
     rounded = (step._replace(rise=round(step.rise, _DIGITS)) for step in merged_steps(steps))
     return tuple(step for step in rounded if step.rise)

@@ -114,7 +114,7 @@ class TieredCycle(Tiers):
         return len(self._choices[0]) == 1
 
     def piece(self, like: "TieredCycle", plan: Dispatch | None) -> tuple[Piece, float]:
-        """The programme of one choice of tiers, and what its bills leave out.
+        """Return the programme of one choice of tiers, and what its bills leave out.
 
         That is the choice in which a plan ends on `like`, which may owe higher peaks.
         """
@@ -147,7 +147,7 @@ class TieredCycle(Tiers):
         return rates, self.shares[rates], False
 
     def at_margin(self, dispatch: Dispatch | None = None) -> BillingCycle:
-        """The cycle at the marginal rates that a dispatch ends in; by default, an idle one."""
+        """Return the cycle at the marginal rates that a dispatch, or an idle one, ends in."""
         dispatch = dispatch or Dispatch(*np.zeros((2, self.cycle.slots)))
         return self._cycles_of(self._ended_in(dispatch))[0]
 
@@ -248,7 +248,7 @@ class TieredCycle(Tiers):
 
         doubt = ""
         if math.prod(map(len, spans)) > MAX_CHOICES:
-            spans[1:] = [own[-1:] for own in spans[1:]]
+            spans[1:] = [span[-1:] for span in spans[1:]]
             doubt = "it has too many choices of tiers to try them all"
         choices = []
         for spans_kw in product(*spans):
@@ -322,10 +322,10 @@ class TieredCycle(Tiers):
             extras = [
                 sum(
                     s.rise * max(1 - s.limit_kwh(peak_kw) / kwh, 0.0)
-                    for s in own
+                    for s in steps
                     if s.between(*choice.spans_kw[0])[:2] in passed
                 )
-                for _, own in self.energy
+                for _, steps in self.energy
             ]
             for extra, (slots, _) in zip(extras, self.energy, strict=True):
                 tilt[slots] = extra - np.dot(shares, extras)

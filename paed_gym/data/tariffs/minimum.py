@@ -12,7 +12,7 @@ _HALVINGS = 7
 
 
 def paid_share(tiers: Tiers, cycle: BillingCycle) -> float:
-    """The part of a cycle's marginal rates that is really paid.
+    """Return the part of a cycle's marginal rates that is really paid.
 
     It is 1 unless the best plan takes the bill under the minimum, and 0 if it is there already.
     Otherwise it is the Lagrange multiplier of the minimum: the share at which the best plan just

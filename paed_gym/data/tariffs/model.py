@@ -199,7 +199,7 @@ class Tariff(Document):
         )
 
     def range_in_words(self) -> str:
-        """The peaks that the rate is for, or nothing if it does not say."""
+        """Return the peaks that the rate is for, or nothing if it does not say."""
         ends = {"at least": self.min_peak_kw, "at most": self.max_peak_kw}
         return " and ".join(f"{words} {kw:,g} kW" for words, kw in ends.items() if kw)
 
@@ -212,11 +212,14 @@ class Tariff(Document):
         return units | {unit for tier in tiers for _, unit in tier.limits}
 
     def flat_unit_kw(self, power_factor: float) -> float:
-        """The kW in one unit of the flat charge."""
+        """Return the kW in one unit of the flat charge."""
         return unit_sizes(self.demand_unit, power_factor, 1.0, 1.0)[0]
 
     def is_per_kva(self, rule: ChargeRule) -> bool:
-        """Whether a charge's peak is metered in kVA. A free one's is if an energy limit says so."""
+        """Return whether a charge's peak is metered in kVA.
+
+        A free one's is if an energy limit says so.
+        """
         if rule.is_free:
             return rule == self.flat_charge and any("/kVA" in unit for unit in self.units)
         return rule.unit.startswith("kVA")
@@ -224,7 +227,7 @@ class Tariff(Document):
     def ladder(
         self, rule: ChargeRule, month: int, power_factor: float, days: float, share: float = 1.0
     ) -> Ladder:
-        """A charge in one month, per kW of the peak of a cycle of so many days."""
+        """Return a charge in one month, per kW of the peak of a cycle of so many days."""
         kw, times = unit_sizes(rule.unit, power_factor, days, share)
         tiers = (
             (kw * tier.above, tier.rate[month - 1])
@@ -242,7 +245,7 @@ class Tariff(Document):
         return PeakRule(rule.top_days, tuple(steps))
 
     def demand_rates(self, month: int) -> float:
-        """What a kW off every peak saves in a month of 30 days, in the last tiers."""
+        """Return what a kW off every peak saves in a month of 30 days, in the last tiers."""
         rules = [r for r in (self.flat_charge, *self.period_charges) if month in self.months_of(r)]
         ladders = (self.ladder(r, month, 1.0, 30, 1 / 12 if r.is_yearly else 1.0) for r in rules)
         return sum(ladder.rate_above(np.inf) for ladder in ladders)
@@ -254,20 +257,20 @@ class Tariff(Document):
         return [*self.periods, *self.period_charges, *inner, *(self.export or Export()).periods]
 
     def months_of(self, window: Window | DemandTier) -> set[int]:
-        """The months in which a window or a tier applies."""
+        """Return the months in which a window or a tier applies."""
         months = set(ALL_MONTHS if window.season is None else self.seasons[window.season])
         inner = [self.months_of(part) for part in getattr(window, "windows", ())]
         return months & set.union(*inner) if inner else months
 
     def covers(self, window: Window, calendar: Calendar) -> NDArray[np.bool_]:
-        """Which slots start inside a window."""
+        """Return which slots start inside a window."""
         in_season = np.isin(calendar.month, list(self.months_of(window)))
         inside = in_season & window.holds(calendar.minute, calendar.weekend)
         inner = [self.covers(part, calendar) for part in getattr(window, "windows", ())]
         return inside & np.any(inner, axis=0) if inner else inside
 
     def calendar(self, starts: pd.DatetimeIndex) -> Calendar:
-        """What decides the price and the charges of slots that start at these local times."""
+        """Return what decides the price and charges of slots that start at these local times."""
         month, day = starts.month.to_numpy(), starts.day.to_numpy()
         minute = (60 * starts.hour + starts.minute).to_numpy()
         weekend = starts.day_of_week.to_numpy() >= 5
@@ -280,7 +283,7 @@ class Tariff(Document):
     def rule_of(
         self, calendar: Calendar, rules: Sequence[Window] | None = None
     ) -> NDArray[np.intp]:
-        """For each slot, the first of `rules` or `price_rules` that holds its start, or -1."""
+        """Return, for each slot, the first of `rules` or `price_rules` that holds it, or -1."""
         chosen = np.full(len(calendar.month), -1)
         for position, period in reversed(
             [*enumerate(self.price_rules if rules is None else rules)]
@@ -289,7 +292,7 @@ class Tariff(Document):
         return chosen
 
     def prices(self, starts: pd.DatetimeIndex) -> Floats:
-        """The first tier's price of slots with these local starts, before any spot price."""
+        """Return the first tier's price of slots with these local starts, before any spot price."""
         chosen = self.rule_of(self.calendar(starts))
         if (unpriced := chosen < 0).any():
             raise InputError(
@@ -299,7 +302,7 @@ class Tariff(Document):
         return np.array([period.price for period in self.price_rules])[chosen]
 
     def export_prices(self, starts: pd.DatetimeIndex) -> Floats:
-        """The same for export."""
+        """Return the same for export."""
         if (export := self.export or Export()).net_metering:
             return self.prices(starts)
         chosen = self.rule_of(self.calendar(starts), export.periods)

@@ -64,27 +64,31 @@ class RatePlan:
         return self.versions[-1].tariff.currency
 
     def with_keys(self, **keys: Any) -> "RatePlan":
-        """The same, but that every version has these keys."""
+        """Return the same, but that every version has these keys."""
         versions = (
-            own._replace(tariff=own.tariff.model_copy(update=keys)) for own in self.versions
+            version._replace(tariff=version.tariff.model_copy(update=keys))
+            for version in self.versions
         )
         return replace(self, versions=tuple(versions))
 
     def with_export(self, export: Export) -> "RatePlan":
-        """The same, but that every version pays for export in this way."""
+        """Return the same, but that every version pays for export in this way."""
         versions = tuple(
-            own._replace(export_notes=()) for own in self.with_keys(export=export).versions
+            version._replace(export_notes=()) for version in self.with_keys(export=export).versions
         )
         return replace(
             self, versions=versions, export_spot=self.spot if export.net_metering else None
         )
 
     def without_spot(self) -> "RatePlan":
-        """The part that the calendar gives: no spot prices, and so no floor on prices either."""
+        """Return the part that the calendar gives, with no spot prices and no floor on prices."""
         return replace(self.with_keys(min_price=None), spot=None, export_spot=None)
 
     def in_force(self, starts: pd.DatetimeIndex) -> Iterator[tuple[Version, NDArray[np.bool_]]]:
-        """Each version that some slots fall under, and which. Slots before the first take it."""
+        """Yield each version that some slots fall under, and which.
+
+        Slots before the first take it.
+        """
         first_days = np.array([version.first_day for version in self.versions], "datetime64[D]")
         days = starts.tz_localize(None).to_numpy().astype("datetime64[D]")
         chosen = np.maximum(np.searchsorted(first_days, days, side="right") - 1, 0)
@@ -94,7 +98,7 @@ class RatePlan:
     def review(
         self, starts: pd.DatetimeIndex, ignore_unsupported: bool, has_solar: bool = False
     ) -> list[str]:
-        """What a user should know before these slots are billed, or a refusal to bill them."""
+        """Return what a user should know before these slots are billed, or refuse to bill them."""
         notes = list(self.notes)
         used = list(self.in_force(starts))
         if len(names := dict.fromkeys(repr(version.tariff.name) for version, _ in used)) > 1:
@@ -115,7 +119,9 @@ class RatePlan:
             if last > version.last_day:
                 notes.append(f"The tariff ends on {version.last_day}, and is applied until {last}.")
         versions = [version for version, _ in used]
-        if has_solar and any(own.tariff.export and own.tariff.export.sell_all for own in versions):
+        if has_solar and any(
+            version.tariff.export and version.tariff.export.sell_all for version in versions
+        ):
             if not ignore_unsupported:
                 raise InputError(
                     f"The tariff {self.name!r} buys all of a site's solar and bills its whole load "
@@ -126,7 +132,7 @@ class RatePlan:
         return notes + self.caveats(versions, ignore_unsupported)
 
     def caveats(self, versions: Sequence[Version], ignore_unsupported: bool) -> list[str]:
-        """What some versions assume or leave out, or a refusal of what they cannot hold."""
+        """Return what some versions assume or leave out, or a refusal of what they cannot hold."""
         left_out = dict.fromkeys(charge for version in versions for charge in version.left_out)
         if left_out and not ignore_unsupported:
             raise InputError(
@@ -160,25 +166,25 @@ class RatePlan:
         return list(dict.fromkeys(notes))
 
     def at(self, moment: pd.Timestamp) -> Tariff:
-        """The tariff in force at one time."""
+        """Return the tariff in force at one time."""
         return next(self.in_force(pd.DatetimeIndex([moment])))[0].tariff
 
     def spot_prices(self, starts: pd.DatetimeIndex, slot: pd.Timedelta) -> Floats:
-        """Each slot's spot price, or zeros if the tariff has none."""
+        """Return each slot's spot price, or zeros if the tariff has none."""
         return _covering(spot_means(self.spot, starts, slot), starts)
 
     def prices(self, starts: pd.DatetimeIndex, slot: pd.Timedelta) -> Floats:
-        """Each slot's price per kWh in the first tier, with its spot price."""
+        """Return each slot's price per kWh in the first tier, with its spot price."""
         return self.calendar_prices(starts) + self.spot_prices(starts, slot)
 
     def calendar_prices(self, starts: pd.DatetimeIndex) -> Floats:
-        """The same without that."""
+        """Return the same without that."""
         return self._by_calendar(Tariff.prices, starts)
 
     def export_prices(
         self, starts: pd.DatetimeIndex, slot: pd.Timedelta, is_needed: bool = True
     ) -> Floats:
-        """The same for export. Unless it `is_needed`, a slot may lack its spot price."""
+        """Return the same for export. Unless it `is_needed`, a slot may lack its spot price."""
         spot = spot_means(self.export_spot, starts, slot)
         spot = _covering(spot, starts) if is_needed else np.nan_to_num(spot)
         return self.calendar_export_prices(starts) + spot
@@ -198,7 +204,7 @@ class RatePlan:
     def energy_groups(
         self, starts: pd.DatetimeIndex, days: float, share: float = 1.0
     ) -> tuple[EnergyGroup, ...]:
-        """One cycle's slots, grouped by how their price steps from tier to tier."""
+        """Return one cycle's slots, grouped by how their price steps from tier to tier."""
         groups: dict[tuple[EnergyStep, ...], NDArray[np.bool_]] = {}
         for version, in_force in self.in_force(starts):
             rules = version.tariff.price_rules
@@ -221,7 +227,7 @@ def _covering(prices: Floats, starts: pd.DatetimeIndex) -> Floats:
 
 
 def spot_means(spot: pd.Series | None, starts: pd.DatetimeIndex, slot: pd.Timedelta) -> Floats:
-    """The mean spot price over each slot: NaN where the prices do not cover it, and 0 with none."""
+    """Return each slot's mean spot price: NaN where the prices do not cover it, and 0 with none."""
     if spot is None:
         return np.zeros(len(starts))
     if (spot.index.tz is None) != (starts.tz is None):

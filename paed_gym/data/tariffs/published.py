@@ -16,9 +16,9 @@ def published_at(plan: RatePlan) -> tuple[str | None, str | None]:
     """Return the time of day at which the next day's spot prices come, for the draw and export."""
     tariff = plan.versions[-1].tariff
     time = tariff.spot.published if tariff.spot else None
-    own = tariff.export and tariff.export.spot
-    if isinstance(own, SpotPrices):
-        return time, own.published or time
+    export_spot = tariff.export and tariff.export.spot
+    if isinstance(export_spot, SpotPrices):
+        return time, export_spot.published or time
     return time, None if plan.export_spot is None else time
 
 
@@ -52,9 +52,9 @@ def publication_of(
     """Return that of a cycle on a timeline, of whose slots so many have readings."""
     starts = and_a_week(starts, slot)
     spots = [spot_means(spot, starts[read:], slot) for spot in (plan.spot, plan.export_spot)]
-    return Publication(known_since(plan, starts), own_prices(plan, starts[read:]) + spots)
+    return Publication(known_since(plan, starts), tariff_prices(plan, starts[read:]) + spots)
 
 
-def own_prices(plan: RatePlan, starts: pd.DatetimeIndex) -> Floats:
+def tariff_prices(plan: RatePlan, starts: pd.DatetimeIndex) -> Floats:
     """Return the prices of the draw and of export as two rows, before any spot price."""
     return np.array([plan.calendar_prices(starts), plan.calendar_export_prices(starts)])

@@ -39,7 +39,7 @@ def _currency(value: Any) -> str:
 
 
 def minute_of(clock_time: str) -> int:
-    """The minute of the day that a period's start or end names."""
+    """Return the minute of the day that a period's start or end names."""
     return 60 * int(clock_time[:2]) + int(clock_time[3:])
 
 
@@ -68,7 +68,7 @@ KW_PER_HP = 0.7457
 
 
 def month_names(months: Iterable[int]) -> str:
-    """Some months in a few words, such as "Jan-Mar, Dec"."""
+    """Return some months in a few words, such as "Jan-Mar, Dec"."""
     runs = [
         [m for _, m in run] for _, run in groupby(enumerate(sorted(months)), lambda x: x[1] - x[0])
     ]
@@ -76,7 +76,7 @@ def month_names(months: Iterable[int]) -> str:
 
 
 def unit_sizes(unit: str, power_factor: float, days: float, share: float) -> tuple[float, float]:
-    """The kW in a unit's power, or 0 if it names none; and its days, or its share of a month."""
+    """Return the kW in a unit's power, or 0 for none; and its days, or its share of a month."""
     power = unit.removesuffix(" daily").rpartition("/")[2]
     kw = {"kW": 1.0, "kVA": power_factor, "hp": KW_PER_HP}.get(power, 0.0)
     return kw, days if unit.endswith("daily") else share
@@ -105,7 +105,7 @@ class Window(Section):
         return self
 
     def holds(self, minute: NDArray[np.int64], weekend: NDArray[np.bool_]) -> NDArray[np.bool_]:
-        """Which of these minutes of the day, on these kinds of day, are inside the window."""
+        """Return which of these minutes, on these kinds of day, are inside the window."""
         start, end = minute_of(self.start), minute_of(self.end)
         after, before = minute >= start, minute < end
         inside = after & before if start < end else after | before
@@ -182,7 +182,7 @@ class Period(Window):
     tiers: tuple[EnergyTier, ...] = ()
 
     def steps(self, power_factor: float, days: float, share: float = 1.0) -> tuple[EnergyStep, ...]:
-        """How its price changes with the energy of a cycle of so many days."""
+        """Return how its price changes with the energy of a cycle of so many days."""
         tiers = []
         for tier in self.tiers:
             kwh = hours = math.inf
@@ -219,7 +219,9 @@ class ChargeRule(Window):
     @property
     def is_free(self) -> bool:
         """Whether it bills nothing in any month."""
-        rates = (rate for own in (self.rate, *(tier.rate for tier in self.tiers)) for rate in own)
+        rates = (
+            rate for monthly in (self.rate, *(tier.rate for tier in self.tiers)) for rate in monthly
+        )
         return not (any(rates) or any(step.fee for step in self.steps))
 
     @property
@@ -245,7 +247,7 @@ class ChargeRule(Window):
         faults = {
             f"{prefix}top_days": self.top_days > 1,
             "a daily unit": self.unit.endswith("daily"),
-            "a rate that changes with the month": any(len(set(own)) > 1 for own in rates),
+            "a rate that changes with the month": any(len(set(monthly)) > 1 for monthly in rates),
             "a tier that has a season": any(tier.season for tier in self.tiers),
         }
         return next((words for words, is_present in faults.items() if is_present), "")
@@ -310,7 +312,7 @@ class Export(Section):
         return self
 
     def credit_in_words(self) -> str:
-        """What export earns under net metering."""
+        """Return what export earns under net metering."""
         fate = f"earns {self.true_up_price:g} a kWh" if self.true_up_price else "lapses"
         return (
             "a credit in kWh by net metering, which rolls over within its price period and "

@@ -115,5 +115,7 @@ class Settlement(NamedTuple):
             bill = replace(bill, energy_cost=cost, export_credit=earned)
             carry = carry._replace(credit_kwh=left_kwh)
         energy_cost = bill.energy_cost + tiers.added_cost(*tiers.shares_of(bought_kw), peaks_kw[0])
-        charges = tuple(replace(own, cost=x) for own, x in zip(bill.charges, costs, strict=True))
+        charges = tuple(
+            replace(charge, cost=x) for charge, x in zip(bill.charges, costs, strict=True)
+        )
         return replace(bill, energy_cost=energy_cost, peak_cost=sum(costs), charges=charges), carry

@@ -58,15 +58,17 @@ class _Scale(NamedTuple):
 
 
 def read_spot_prices(spot: SpotPrices, folder: Path, notes: list[str]) -> pd.Series:
-    """Prices per kWh, by the start of their period. The file is named from `folder`."""
+    """Return prices per kWh, by the start of their period. The file is named from `folder`."""
     path = folder / spot.file
-    content, own = open_source(path), list[str]()
+    content, remarks = open_source(path), list[str]()
     with naming(path):
         try:
-            prices = _prices(rows_where(read_sheet(content, spot, []), spot.where or ()), spot, own)
+            prices = _prices(
+                rows_where(read_sheet(content, spot, []), spot.where or ()), spot, remarks
+            )
         except InputError as error:
             raise InputError(_in_keys(str(error))) from None
-    notes += [f"Spot prices: {_in_keys(note)}" for note in own]
+    notes += [f"Spot prices: {_in_keys(note)}" for note in remarks]
     return prices
 
 
@@ -160,7 +162,7 @@ def _price_column(columns: list[Column], spot: SpotPrices) -> Column:
 def _scale(sheet: Sheet, column: Column, spot: SpotPrices) -> _Scale:
     """By the tariff's keys, or else the heading, a column of units, or the title."""
     cells = (set(sheet.sample(i)) for i in range(len(sheet.headings)))
-    constants = [cell for own in cells if len(own) <= 3 for cell in own if not is_number(cell)]
+    constants = [cell for row in cells if len(row) <= 3 for cell in row if not is_number(cell)]
     in_rows = [c for c in constants if _OVER_ENERGY.search(plain_words(c)) or means(c, *_MONEY)]
     in_title = [
         line

@@ -17,7 +17,7 @@ _ALL_DAY: Span = ("all", "00:00", "24:00")
 
 
 def urdb_versions(content: Any, source: object) -> tuple[Version, ...]:
-    """The dated versions in a bare record, a list of records, or an API response's `items`."""
+    """Return the dated versions in a record, a list of records, or an API response's `items`."""
     records = content.get("items", [content]) if isinstance(content, dict) else content
     if (
         not records
@@ -84,7 +84,7 @@ class _Reading:
             fuel = self.record.fueladjustmentsmonthly[month - 1]
             months.setdefault((period, fuel, span), []).append(month)
         periods = []
-        for (period, fuel, span), own in months.items():
+        for (period, fuel, span), in_months in months.items():
             steps, tiers = self.steps("energyratestructure", period), []
             for below, step in pairwise(steps):
                 tier: dict[str, Any] = {"price": step.tier.total + fuel}
@@ -93,7 +93,7 @@ class _Reading:
                     tier |= {f"{prefix}above": end.max, f"{prefix}unit": unit}
                 tiers.append(tier)
             price = steps[0].tier.total + fuel
-            periods.append({"price": price, "tiers": tiers, **self.when(own, span)})
+            periods.append({"price": price, "tiers": tiers, **self.when(in_months, span)})
         if len(periods) == 1:
             return {key: periods[0][key] for key in ("price", "tiers")}
         return {"periods": periods}
@@ -105,11 +105,13 @@ class _Reading:
         if not rule.startswith(("net billing", "buy all")):
             said = f"has an unknown rule, {record.dgrules!r}, for" if rule else "does not say"
             self.export_notes.append(
-                f"The rate {said} how export is credited ({record.own('dgrules')}), so that earns "
-                "its sell rates, if it has any. For net metering, pass --net-metering."
+                f"The rate {said} how export is credited ({record.named('dgrules')}), so that "
+                "earns its sell rates, if it has any. For net metering, pass --net-metering."
             )
         export: dict[str, Any] = {"sell_all": True} if rule.startswith("buy all") else {}
-        structure = [[step.tier for step in steps_of(own)] for own in record.energyratestructure]
+        structure = [
+            [step.tier for step in steps_of(tiers)] for tiers in record.energyratestructure
+        ]
         if not any(tier.sell for tiers in structure for tier in tiers):
             return export or None
         if any(tier.sell != tiers[0].sell for tiers in structure for tier in tiers):
@@ -119,14 +121,16 @@ class _Reading:
             months.setdefault((structure[period][0].sell, span), []).append(month)
         if len({price for price, _ in months}) == 1:
             return export | {"price": next(iter(months))[0]}
-        periods = [{"price": x, **self.when(own, span)} for (x, span), own in months.items()]
+        periods = [
+            {"price": x, **self.when(in_months, span)} for (x, span), in_months in months.items()
+        ]
         return export | {"periods": periods}
 
     def demand(self, is_ratcheted: bool) -> dict[str, Any]:
         record = self.record
         if record.flatdemandmonths is None and len(record.flatdemandstructure) > 1:
             raise InputError(
-                f"{self.source}: {record.own('flatdemandstructure')} has several periods, but no "
+                f"{self.source}: {record.named('flatdemandstructure')} has several periods, but no "
                 "flatdemandmonths."
             )
         flat = {
@@ -143,17 +147,17 @@ class _Reading:
         unit = self.unit(record.demandrateunit, "demandrateunit", DemandUnit)
 
         charges = []
-        for period, own in sorted(spans.items()):
+        for period, by_span in sorted(spans.items()):
             ladder = self.ladder("demandratestructure", period)
             # A negative part is fine if it merges with the charge on the same slots.
             for month in (
-                list(own.get(_ALL_DAY, ())) if unit == flat_unit and not is_ratcheted else ()
+                list(by_span.get(_ALL_DAY, ())) if unit == flat_unit and not is_ratcheted else ()
             ):
                 merged = Ladder.sum([flat[month], ladder])
                 if min(flat[month].lowest_rate, ladder.lowest_rate) < 0 <= merged.lowest_rate:
                     flat[month] = merged
-                    own[_ALL_DAY].remove(month)
-            if windows := [self.when(months, span) for span, months in own.items() if months]:
+                    by_span[_ALL_DAY].remove(month)
+            if windows := [self.when(months, span) for span, months in by_span.items() if months]:
                 rate, tiers = self.rates(ladder, "demandratestructure")
                 when = windows[0] if len(windows) == 1 else {"windows": windows}
                 if rate or tiers:
@@ -186,7 +190,7 @@ class _Reading:
             return None
         if share > 1:
             self.notes.append(
-                f"{record.own('lookbackpercent')} is {share:g}, taken as a percentage."
+                f"{record.named('lookbackpercent')} is {share:g}, taken as a percentage."
             )
         return {
             "share": share / 100 if share > 1 else share,
@@ -199,14 +203,14 @@ class _Reading:
         minutes = self.record.demandwindow
         if minutes and not (minutes.is_integer() and 1 <= minutes <= 1440):
             self.notes.append(
-                f"Ignored {self.record.own('demandwindow')}: {minutes:g} minutes cannot be a "
+                f"Ignored {self.record.named('demandwindow')}: {minutes:g} minutes cannot be a "
                 "window, so peaks are taken over the readings' own slots."
             )
             return None
         return int(minutes) or None
 
     def by_the_month(self) -> dict[str, float]:
-        """Fixed charges and the minimum bill."""
+        """Return the keys of the fixed charges and of the minimum bill."""
         record = self.record
         values = {
             "fixed_per_month": record.fixedmonthlycharge,
@@ -228,7 +232,7 @@ class _Reading:
         record = self.record
         if any(tier.total for tiers in record.coincidentratestructure for tier in tiers):
             self.refused.append(
-                f"coincident demand charges ({record.own('coincidentratestructure')})"
+                f"coincident demand charges ({record.named('coincidentratestructure')})"
             )
         if record.demandreactivepowercharge:
             reason = "a reactive power charge, which dispatch of real power does not change"
@@ -240,7 +244,7 @@ class _Reading:
         for kind in ("energyrate", "flatdemand", "demandrate", "coincidentrate"):
             key = f"{kind}structure"
             self.notes += [
-                f"Warning: in the tiers of {record.own(key)}, {doubt}. Check them against the "
+                f"Warning: in the tiers of {record.named(key)}, {doubt}. Check them against the "
                 "utility's own sheet."
                 for tiers in getattr(record, key)
                 for doubt in doubts(tiers, is_energy=kind == "energyrate")
@@ -259,20 +263,20 @@ class _Reading:
         if missing := {"delivery": "energy", "energy": "delivery"}.get(record.servicetype.lower()):
             self.notes.append(
                 f"Warning: this rate is for {record.servicetype.lower()} only "
-                f"({record.own('servicetype')}), so its prices are not the site's whole price. "
+                f"({record.named('servicetype')}), so its prices are not the site's whole price. "
                 f"Save it with `paed tariff --save`, and add what you pay for {missing}."
             )
 
     def leave_out(self, what: str, key: str) -> None:
-        self.notes.append(f"Left out of every bill: {what} ({self.record.own(key)}).")
+        self.notes.append(f"Left out of every bill: {what} ({self.record.named(key)}).")
 
     def spans(self, kind: str) -> Iterator[tuple[int, int, Span]]:
-        """Each run of hours in a pair of schedules, with its month and its period."""
+        """Yield each run of hours in a pair of schedules, with its month and its period."""
         keys = f"{kind}weekdayschedule", f"{kind}weekendschedule"
         schedules = [getattr(self.record, key) for key in keys]
         if None in schedules and len(getattr(self.record, f"{kind}ratestructure")) > 1:
             raise InputError(
-                f"{self.source}: {self.record.own(f'{kind}ratestructure')} has several periods, "
+                f"{self.source}: {self.record.named(f'{kind}ratestructure')} has several periods, "
                 f"but no {keys[schedules.index(None)]}."
             )
         for month, *days in zip(
@@ -301,7 +305,7 @@ class _Reading:
         if period >= len(structure := getattr(self.record, key)):
             raise InputError(
                 f"{self.source}: a schedule names period {period}, which "
-                f"{self.record.own(key)} lacks."
+                f"{self.record.named(key)} lacks."
             )
         return steps_of(structure[period])
 
@@ -310,9 +314,12 @@ class _Reading:
         return Ladder.of(tiers[0].total, ((a.max or 0.0, b.total) for a, b in pairwise(tiers)))
 
     def rates(self, ladder: Ladder, key: str) -> tuple[float, list[dict[str, Any]]]:
-        """A ladder's first rate and later tiers. A negative rate is refused, and taken as zero."""
+        """Return a ladder's first rate and later tiers.
+
+        A negative rate is refused, and taken as zero.
+        """
         if ladder.lowest_rate < 0:
-            self.refused.append(f"a negative demand rate ({self.record.own(key)})")
+            self.refused.append(f"a negative demand rate ({self.record.named(key)})")
         later = [
             {"above": kw, "rate": max(round(ladder.rate_above(kw), 10), 0.0)}
             for kw, _ in ladder.steps
@@ -323,7 +330,7 @@ class _Reading:
         known = {unit.lower(): unit for unit in get_args(units)}
         if (unit := known.get(" ".join(text.lower().split()))) is None:
             raise InputError(
-                f"{self.source}: {self.record.own(key)} has the unit {text!r}, which is not "
+                f"{self.source}: {self.record.named(key)} has the unit {text!r}, which is not "
                 f"one of {', '.join(known.values())}."
             )
         return unit
@@ -332,7 +339,7 @@ class _Reading:
         span = getattr(self.record, key).lower().rpartition("/")[2].strip()
         if span not in ("day", "month", "year"):
             raise InputError(
-                f"{self.source}: {self.record.own(key)} is not $/day, $/month or $/year."
+                f"{self.source}: {self.record.named(key)} is not $/day, $/month or $/year."
             )
         return span
 

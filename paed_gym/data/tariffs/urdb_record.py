@@ -135,33 +135,35 @@ class Record(Section):
 
     @classmethod
     def read(cls, values: dict[str, Any], source: object) -> Self:
-        """Validate a record. An error names the key as the file spells it."""
+        """Return a record, validated. An error names the key as the file spells it."""
         values = _present(values)
         spelt = {_api_name(key): key for key in values}
         strange = [
-            own
-            for key, own in spelt.items()
+            spelling
+            for key, spelling in spelt.items()
             if key not in cls.model_fields
             and _LIKE_A_CHARGE.search(key)
             and not _NO_CHARGE.fullmatch(key)
-            and any(_numbers(values[own]))
+            and any(_numbers(values[spelling]))
         ]
         extras = {
-            own: [
-                f"{name}: {value}" for name, value in _pairs(values[own]) if _is_money(name, value)
+            spelling: [
+                f"{name}: {value}"
+                for name, value in _pairs(values[spelling])
+                if _is_money(name, value)
             ]
-            for key, own in spelt.items()
+            for key, spelling in spelt.items()
             if _ATTRIBUTES.fullmatch(key)
         }
-        fields = {key: values[own] for key, own in spelt.items()}
+        fields = {key: values[spelling] for key, spelling in spelt.items()}
         try:
             return cls.parse(fields | {"spelt": spelt, "strange": strange, "extras": extras}, "")
         except InputError as error:
             message = re.sub(r"\w+", lambda key: spelt.get(key[0], key[0]), str(error), count=1)
             raise InputError(f"{source}{message}") from None
 
-    def own(self, key: str) -> str:
-        """A key as the file spells it."""
+    def named(self, key: str) -> str:
+        """Return a key as the file spells it."""
         return self.spelt.get(key, key)
 
 
@@ -177,8 +179,8 @@ def _pairs(value: Any, name: str = "") -> Iterator[tuple[str, str]]:
     if isinstance(value, dict) and value.keys() == {"key", "val"}:
         value = {str(value["key"]): value["val"]}
     if isinstance(value, dict | list):
-        for own, item in value.items() if isinstance(value, dict) else ((name, x) for x in value):
-            yield from _pairs(item, own)
+        for label, item in value.items() if isinstance(value, dict) else ((name, x) for x in value):
+            yield from _pairs(item, label)
     else:
         yield name.strip(" :"), str(value).strip()
 

@@ -15,7 +15,7 @@ class Step(NamedTuple):
 
 
 def steps_of(tiers: list[Tier]) -> list[Step]:
-    """The priced tiers in order, up to the first that has no end.
+    """Return the priced tiers in order, up to the first that has no end.
 
     As in NREL's SAM, a tier per kW that kWh tiers follow is a block, and those are its steps.
     """
@@ -24,16 +24,16 @@ def steps_of(tiers: list[Tier]) -> list[Step]:
 
 
 def doubts(tiers: list[Tier], is_energy: bool) -> Iterator[str]:
-    """What is unclear about a period's tiers, and what is made of it."""
+    """Yield what is unclear about a period's tiers, and what is made of it."""
     steps = steps_of(tiers)
     if any(step.tier.total for step in list(_all_steps(tiers))[len(steps) :]):
         yield "some follow a tier that has no max, and are left out"
     if any(not tier.is_priced for tier, _ in steps):
         yield "one has no rate, which is taken as zero"
-    own_ends = [tier for tier, _ in steps[:-1] if tier.max is not None]
+    ending = [tier for tier, _ in steps[:-1] if tier.max is not None]
     if any(
         a.unit.lower() == b.unit.lower() and (b.max or 0) <= (a.max or 0)
-        for a, b in pairwise(own_ends)
+        for a, b in pairwise(ending)
     ):
         yield "a max is not above the one before. Each counts from zero, so that tier is empty"
     if not is_energy:

@@ -64,7 +64,9 @@ def open_books(site_run: SiteRun, best: Run) -> Books:
 
 def planned_costs(cycle: BillingCycle, best: Run, peaks_kw: Sequence[float]) -> Floats:
     """Return each slot's cost in hindsight's run. A plain generator makes use of higher peaks."""
-    is_higher = any(kw > own.peak_kw for kw, own in zip(peaks_kw, best.bill.charges, strict=True))
+    is_higher = any(
+        kw > charge.peak_kw for kw, charge in zip(peaks_kw, best.bill.charges, strict=True)
+    )
     if is_higher and not (cycle.battery or cycle.terms.engine or cycle.terms.is_slow):
         return slot_costs(cycle, follow_peaks(cycle, peaks_kw))
     unmetered = 0, cycle.slots - best.cycle.slots

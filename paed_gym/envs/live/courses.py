@@ -76,10 +76,10 @@ def courses_of(source: Any, episode: str) -> list[Course]:
     """Return the episodes of a suite, a site, its file or some cycles. Courses stay as they are."""
     if episode not in EPISODES:
         raise unknown("episode", str(episode), EPISODES)
-    if isinstance(source, list) and source and all(isinstance(own, Course) for own in source):
+    if isinstance(source, list) and source and all(isinstance(item, Course) for item in source):
         return source
     if episode == "site":
-        return [Course(part) for own in timelines_of(source) for part in _joined(own)]
+        return [Course(part) for timeline in timelines_of(source) for part in _joined(timeline)]
     wholes = map(Course, timelines_of(source))
     months = [_OneMonth(whole, i) for whole in wholes for i in range(len(whole.months))]
     return sorted(months, key=lambda course: course.months[0].position)

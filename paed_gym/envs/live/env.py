@@ -146,16 +146,16 @@ class PAEDLiveEnv(gym.Env[Observation, Any]):
 
     def function_of(self, policy: Any) -> Any:
         """Return the `observation -> action` function of a policy that was made for this."""
-        own = without_live(policy)
-        if type(own) is not LivePolicy or own.decision_hours != self.decision_hours:
+        inner = without_live(policy)
+        if type(inner) is not LivePolicy or inner.decision_hours != self.decision_hours:
             raise InputError(
                 f"{name_of(policy)} cannot step {ENV_ID}. That takes a LivePolicy or a live agent, "
                 f"with no guard and with decision_hours={self.decision_hours:g}."
             )
-        return own.function
+        return inner.function
 
     def sealed_wrappers(self) -> WrapperSnapshot | UnreadableError:
-        """The wrappers around this environment, for an `EnvAgent` in another process."""
+        """Return the wrappers around this environment, for an `EnvAgent` in another process."""
         return snapshot_from_inside(self)
 
     def _open(self, episode: Episode, values: Any) -> None:

@@ -83,8 +83,8 @@ class Episode:
         """Return the whole bill, the least bill and its gap."""
         bills = [run.bill for run in self.runs]
         keys = "energy_cost", "fuel_cost", "peak_cost", "wear_cost"
-        energy, fuel, peak, wear = (math.fsum(getattr(own, key) for own in bills) for key in keys)
-        bill = Bill(energy, fuel, peak, max(own.peak_kw for own in bills), wear_cost=wear)
+        energy, fuel, peak, wear = (math.fsum(getattr(bill, key) for bill in bills) for key in keys)
+        bill = Bill(energy, fuel, peak, max(bill.peak_kw for bill in bills), wear_cost=wear)
         return bill, self._least, math.fsum(run.gap for run in self.course.best)
 
     def final_info(self) -> dict[str, float]:
@@ -118,7 +118,7 @@ def _excess(month: Month, best: Run, drawn_kw: list[Peaks], planned_kw: Peaks) -
     ):
         total += rule._replace(paid_kw=paid_kw.get(name)).cost(kw, partial(operator.mul, rate))
     if peaks_kw != best_kw and not best.cycle.battery:
-        costs = (planned_costs(best.cycle, best, own).sum() for own in (peaks_kw, best_kw))
+        costs = (planned_costs(best.cycle, best, peaks).sum() for peaks in (peaks_kw, best_kw))
         total += operator.sub(*costs)
     return total
 

@@ -96,8 +96,8 @@ class Opening:
         state[OUTPUT], state[STORED] = books.done[OUTPUTS, 0], books.done[ENERGIES, 0]
         lead, series = controller.lead, (controller.price, controller.export_price)
         controller.export_price[:lead] = self._export_price[: len(controller.export_price)]
-        for own, known in zip(series, self._prices, strict=True):  # `known_prices` shows no more
-            own[lead:][: len(known)] = known[: len(own[lead:])]
+        for prices, known in zip(series, self._prices, strict=True):  # `known_prices` shows no more
+            prices[lead:][: len(known)] = known[: len(prices[lead:])]
         at = np.zeros(1, np.int64)
         return Copy(self._terms, state, controller, self._marks.copy(), books, at, self._ends)
 
@@ -118,13 +118,13 @@ def _limits_kw(copy: Copy, slot: SlotView) -> tuple[float, float]:
 
 @cache
 def live_loop(name: str, kind: Any) -> Callable[..., None]:
-    """What makes the first decision of each fresh copy, and given actions plays the others'."""
+    """Return the loop that opens each fresh copy, and plays the others' actions."""
     is_due, propose, plan = (rule := RULES[name])[:3]
     sees_surplus, sees_prices = rule.sees_surplus, rule.sees_prices
 
     @compiled
     def expect(copy: Copy, features: Any) -> bool:
-        """Let the rule plan for the slot under way, and say whether the agent is asked in it."""
+        """Let the rule plan for the slot under way. Return whether the agent is asked in it."""
         terms, _, controller, marks, books, at, ends = copy
         t = at[0]
         controller.price[controller.lead + t] = books.series[1, t]

@@ -52,7 +52,9 @@ class PAEDLiveVectorEnv(BatchedEnv):
         self._take_modes(render_mode, autoreset_mode)
         self.decision_hours = number("decision_hours", decision_hours, strict=True)
         self.courses = courses_of(source_of(suite, cycles, LIVE_PROBLEM.default_suite), episode)
-        super().__init__(num_envs, [own.months[0].cycle for own in self.courses], live_space())
+        super().__init__(
+            num_envs, [course.months[0].cycle for course in self.courses], live_space()
+        )
         self._autoreset, self._playing = autoreset, np.zeros(self.num_envs, bool)
         self._episodes, self._players = dict[int, Episode](), dict[int, Player]()
         self._tables: dict[str, tuple[CopyTable, Any]] = {}  # each with the stage of every copy
@@ -84,7 +86,7 @@ class PAEDLiveVectorEnv(BatchedEnv):
         return self._episodes[copy].site_run.month.cycle
 
     def policy_for(self, function: Any) -> LivePolicy:
-        """The policy that runs an `observation -> action` function as this environment does."""
+        """Return a policy that runs an `observation -> action` function as it would run here."""
         return LivePolicy(function, self.decision_hours)
 
     def _begin(self, copies: Indices, indices: Indices) -> tuple[Observation, dict[str, Any]]:

@@ -52,7 +52,10 @@ class LivePolicy:
             self.function.reset()
 
     def order(self, slot: Slot) -> Order:
-        """The rule's order with the agent's limit. It may be asked again for the same slot."""
+        """Return the rule's order with the agent's limit.
+
+        It may be asked again for the same slot.
+        """
         controller, index = self._controller, slot.index
         has_planned = index != self._index and controller.expect(slot)
         self._index, limits_kw = index, controller.limits_kw()

@@ -58,7 +58,7 @@ def propose(terms: TermArrays, slot: SlotView, state: ControllerState, out: Obse
 @allocating
 def note_weeks(terms: TermArrays, slot: SlotView, state: ControllerState, ahead: Scenarios) -> None:
     """Keep what the weeks of the daily plan could be held to."""
-    caps_kw, kept_kw = caps_of(terms, state.own.week_kw, slot.owed_kw), state.own.holdable_kw
+    caps_kw, kept_kw = caps_of(terms, state.extra.week_kw, slot.owed_kw), state.extra.holdable_kw
     held_kw = holdable(terms, ahead, terms.store.energy_kwh, caps_kw, state.marks[UNIT_KW])
     for k in range(len(caps_kw)):
         kept_kw[_MEAN, k], kept_kw[_LOWEST, k], kept_kw[_HIGHEST, k] = 0.0, np.inf, 0.0
@@ -73,15 +73,15 @@ def describe(
     terms: TermArrays, slot: SlotView, state: ControllerState, ahead: Scenarios, out: Observation
 ) -> None:
     """Write the features of a decision, whose forecasts of the next hours are `ahead`."""
-    store, index, holdable_kw = terms.store, slot.index, state.own.holdable_kw
+    store, index, holdable_kw = terms.store, slot.index, state.extra.holdable_kw
     demand_kw, price = readings(terms, slot, state)
     free_kw, at_stake, target_kw = target_of(terms, slot, state.levels_kw)
     inner, slots, hours = terms.innermost[index], terms.slots, terms.slot_hours
-    own = own_left = 0
+    period_slots = period_left = 0
     change = slots
     for t in range(slots - 1, -1, -1):
-        own += terms.innermost[t] == inner
-        own_left += terms.innermost[t] == inner and t >= index
+        period_slots += terms.innermost[t] == inner
+        period_left += terms.innermost[t] == inner and t >= index
         change = t if t > index and terms.innermost[t] != inner else change
     later, rate = terms.innermost[min(change, slots - 1)], rate_on(terms, inner) + 1e-12
 
@@ -117,7 +117,7 @@ def describe(
     values = (
         2.0 * index / slots - 1.0,
         0.7 * math.log(((slots - index) * hours + 4.0) / 250.0),
-        2.0 * own_left / own - 1.0,
+        2.0 * period_left / period_slots - 1.0,
         0.6 * math.log((end * hours + 2.0) / 300.0),
         2.0 * (end >= week) - 1.0,
         *wave(terms, clock, 24.0),
@@ -136,7 +136,7 @@ def describe(
         2.0 * over(demand_kw[-1]),
         4.0 * over(free_kw),
         2.0 * over(slot.owed_kw[0]),
-        4.0 * over(target_of(terms, slot, state.own.week_kw)[2]),
+        4.0 * over(target_of(terms, slot, state.extra.week_kw)[2]),
         2.0 * over(caps_kw[later]),
         2.0 * over(mean_of(expected_kw, 1, 1 + hour)),
         2.0 * over(mean_of(expected_kw, 1 + hour, 1 + 2 * hour)),

@@ -64,7 +64,7 @@ def _opening(terms: TermArrays) -> StorageState:
 
 @compiled
 def is_due(terms: TermArrays, slot: SlotView, state: ControllerState) -> bool:
-    """Whether a peak could rise in a slot, were the battery charged, and no decision is recent."""
+    """Return whether a peak could rise, were the battery charged, and no decision is recent."""
     power_kw, energy_kwh, root, hours = terms.store
     net_kw = slot.demand_kw - cheap_output(terms, slot.price)
     filling_kw = min((energy_kwh - slot.stored_kwh) / (hours * root), power_kw)
@@ -74,13 +74,13 @@ def is_due(terms: TermArrays, slot: SlotView, state: ControllerState) -> bool:
 
 @compiled
 def is_plan_due(terms: TermArrays, slot: SlotView, state: ControllerState) -> bool:
-    """Whether the daily plan is a day old."""
-    return slot.index - state.own.slots[_PLANNED] >= slots_in(terms, 24.0)
+    """Return whether the daily plan is a day old."""
+    return slot.index - state.extra.slots[_PLANNED] >= slots_in(terms, 24.0)
 
 
 @allocating
 def hours_ahead(terms: TermArrays, demand_kw: Floats, price: Floats, index: int) -> Scenarios:
-    """The next hours as the past days most like today, each joined to the present demand."""
+    """Return the next hours as the past days most like today, each joined to the present demand."""
     now, day, hours = len(demand_kw) - 1, slots_in(terms, 24.0), terms.slot_hours
     slots = min(slots_in(terms, NEAR_HOURS), terms.slots - index)
     backs, weights = like_days(terms, demand_kw, index, 1.0)
@@ -100,15 +100,15 @@ def hours_ahead(terms: TermArrays, demand_kw: Floats, price: Floats, index: int)
 
 @allocating
 def plan_week(terms: TermArrays, slot: SlotView, state: ControllerState) -> Scenarios:
-    """Set the levels that the rest of the cycle is likely to need in any case."""
+    """Set the levels that the rest of the cycle probably needs. Return the forecasts used."""
     demand_kw, price = readings(terms, slot, state)
     ahead = week_ahead(terms, demand_kw, price, slot.index)
     weeks = (terms.slots - slot.index) / len(ahead.price)
     quantile = _WEEK_QUANTILE ** (1.0 / weeks)
     stakes = Stakes(slot.owed_kw, terms.store.energy_kwh, quantile, weeks, 0.0)
-    best_levels(terms, ahead, stakes, np.zeros(len(terms.rates)), state.own.week_kw)
+    best_levels(terms, ahead, stakes, np.zeros(len(terms.rates)), state.extra.week_kw)
     power_kw = terms.store.power_kw + terms.capacity_kw
-    state.own.slots[_PLANNED] = slot.index
+    state.extra.slots[_PLANNED] = slot.index
     state.marks[UNIT_KW] = min(power_kw, demand_kw.max()) or power_kw
     return ahead
 
@@ -119,8 +119,8 @@ def plan_hours(terms: TermArrays, slot: SlotView, state: ControllerState) -> Sce
     demand_kw, price = readings(terms, slot, state)
     ahead = hours_ahead(terms, demand_kw, price, slot.index)
     stakes = Stakes(slot.owed_kw, slot.stored_kwh, _HOURS_QUANTILE, 1.0, 0.0)
-    best_levels(terms, ahead, stakes, state.own.week_kw, state.levels_kw)
-    state.own.slots[_REVIEWED] = _NEVER
+    best_levels(terms, ahead, stakes, state.extra.week_kw, state.levels_kw)
+    state.extra.slots[_REVIEWED] = _NEVER
     return ahead
 
 
@@ -134,8 +134,8 @@ def propose(terms: TermArrays, slot: SlotView, state: ControllerState, features:
 
 @allocating
 def plan(terms: TermArrays, slot: SlotView, state: ControllerState) -> Order:
-    """The limit, and the band of energy that prices and the coming limits call for."""
-    index, own, (demand_kw, price) = slot.index, state.own, readings(terms, slot, state)
+    """Return the limit, and the band of energy that prices and the coming limits call for."""
+    index, plans, (demand_kw, price) = slot.index, state.extra, readings(terms, slot, state)
     limit_kw = limit_of(terms, state.levels_kw, slot.owed_kw, slot.charge)
     net_kw, full_kwh = slot.demand_kw - cheap_output(terms, slot.price), terms.store.energy_kwh
     prices = prices_ahead(terms, price, np.empty(min(slots_in(terms, 24.0), terms.slots - index)))
@@ -144,16 +144,16 @@ def plan(terms: TermArrays, slot: SlotView, state: ControllerState) -> Order:
     # The reserves matter only to a trade, to putting off a refill, and beside a generator.
     trades = high_kwh < full_kwh or max(low_kwh, slot.stored_kwh) < full_kwh
     if trades or (terms.capacity_kw and net_kw > limit_kw):
-        if index - own.slots[_REVIEWED] >= slots_in(terms, 1.0):
+        if index - plans.slots[_REVIEWED] >= slots_in(terms, 1.0):
             is_recent = index - state.marks[DECIDED] < state.interval
-            caps_kw = caps_of(terms, state.levels_kw if is_recent else own.week_kw, slot.owed_kw)
+            caps_kw = caps_of(terms, state.levels_kw if is_recent else plans.week_kw, slot.owed_kw)
             ahead = hours_ahead(terms, demand_kw, price, index)
-            find_reserves(terms, ahead, caps_kw, _MARGIN, own.reserves_kwh)
-            own.slots[_REVIEWED] = index
-        since = index - own.slots[_REVIEWED]
-        reserve_kwh, kept_kwh = own.reserves_kwh[ALONE, since], own.reserves_kwh[HELPED, since]
+            find_reserves(terms, ahead, caps_kw, _MARGIN, plans.reserves_kwh)
+            plans.slots[_REVIEWED] = index
+        since = index - plans.slots[_REVIEWED]
+        reserve_kwh, kept_kwh = plans.reserves_kwh[ALONE, since], plans.reserves_kwh[HELPED, since]
         low_kwh, high_kwh = max(low_kwh, reserve_kwh), max(high_kwh, reserve_kwh)
     return Order(limit_kw, 0.0, low_kwh, high_kwh, kept_kwh, 0.0, may_start, True, math.inf)
 
 
-RULE = Rule(is_due, propose, plan, own=_opening, is_compiled=True)
+RULE = Rule(is_due, propose, plan, extra=_opening, is_compiled=True)

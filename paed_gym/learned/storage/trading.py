@@ -34,7 +34,7 @@ def find_reserves(
 
 @compiled
 def trading_band(terms: TermArrays, prices: Floats, net_kw: float) -> tuple[float, float]:
-    """At the first of some prices: the energy to charge up to, and to discharge down to.
+    """Return the energy to charge up to, and to discharge down to, at the first of some prices.
 
     It buys what the cheaper slots before the next chance to sell cannot. It sells what later slots
     can refill at a profit, and no slot before those that pays as well can take.
