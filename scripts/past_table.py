@@ -15,7 +15,6 @@ from paed_gym.report.text_tables import to_markdown
 from paed_gym.scoring.workers import Workers
 from paed_gym.site.timeline import Timeline, metered
 from paed_gym.study.answer import Change
-from paed_gym.study.contenders import RECOMMENDED
 from paed_gym.study.scope import Scope
 
 CHARGES = ("A month's peak", "80 %", "100 %", "The year's peak", "Three days", "Steps")
@@ -58,7 +57,7 @@ def _savings(load_kw: pd.Series, year: int, name: str, charge: str) -> list[floa
         own_kw, tariff = load_kw[str(first) : str(year)], tariff_of(charge, peak_kw)
         site = make_site(own_kw, tariff=tariff, **equipment_of(name, peak_kw))
         (timeline,) = Scope(site, start).usual.timelines
-        runs = (timeline.runs(make_policy(policy), [0]) for policy in ("grid-only", RECOMMENDED))
+        runs = (timeline.runs(make_policy(policy), [0]) for policy in ("grid-only", "recall+live"))
         savings.append(Change(*runs).saving)
     return savings
 

@@ -41,7 +41,7 @@ from paed_gym.report.text_tables import to_markdown
 from paed_gym.report.words import labels_of
 from paed_gym.scoring.table_format import formatted
 from paed_gym.scoring.workers import Workers
-from paed_gym.study.contenders import USUAL_POLICIES
+from paed_gym.study.contenders import usual_policies
 
 FIGURES = ROOT / "docs" / "figures"
 REPORTED = ("test", "campus", "tou", "fleet")
@@ -149,7 +149,7 @@ def example() -> None:
     site = load_site(ROOT / "examples" / "site.toml")
     report, sizing = evaluate(site), size_generator(site, cost_per_kw_year=90, jobs=-1)
     lines = [["Run by", "Saving a year at 45 kW", "Best size at 90 a kW", "Its net saving a year"]]
-    for row, label in zip(sizing.rows, labels_of(USUAL_POLICIES).values(), strict=True):
+    for row, label in zip(sizing.rows, labels_of(usual_policies(site)).values(), strict=True):
         best = f"{row.best_capacity_kw:.0f} kW", f"{row.best_net_yearly_saving:,.0f}"
         lines.append([label, f"{report.change(row.policy).yearly_saving:,.0f}", *best])
     write_block("docs/your-site.md", "decision", to_markdown(lines))

@@ -371,3 +371,9 @@ def assert_same_episodes(batch, singles, spread=1.2, exactly=0):
 def hourly(heading, *cells, day="2024-05-13"):
     """A meter file with these cells after each hour's stamp."""
     return f"{heading}\n" + "".join(f"{day} {hour:02}:00,{c}\n" for hour, c in enumerate(cells))
+
+
+def quick_first(cases, count=1):
+    """Parameters of which all but the first few are in the slow set."""
+    marks = [()] * count + [pytest.mark.slow] * len(cases)
+    return [pytest.param(case, marks=mark) for case, mark in zip(cases, marks, strict=False)]

@@ -17,11 +17,12 @@ def serve(
         Path | None, Option(metavar="FILE", help="The SQLite file. It is made if it is not there.")
     ] = None,
     policy: Annotated[
-        str,
+        str | None,
         Option(
-            metavar="NAME", help="A rule, an agent or its folder, NAME+guard or module:factory."
+            metavar="NAME",
+            help="A rule, an agent or its folder, NAME+guard or module:factory [the report's].",
         ),
-    ] = "recall",
+    ] = None,
     allow_pickle: AllowPickle = False,
     host: Annotated[
         str, Option(metavar="ADDRESS", help="Any but loopback needs a token in PAED_TOKEN.")
@@ -62,7 +63,8 @@ def serve(
         raise InputError("Give --state, a file in which to keep the month's peaks; or try --demo.")
     from paed_gym.live import server
 
+    chosen = None if policy is None else chosen_policy(policy, allow_pickle)
     server.serve(
         file, state, host, port, mqtt, mqtt_ca, demo_speed if demo else None,
-        policy=chosen_policy(policy, allow_pickle), max_kw=max_kw, site_changed=site_changed,
+        policy=chosen, max_kw=max_kw, site_changed=site_changed,
     )  # fmt: skip

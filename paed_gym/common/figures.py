@@ -2,8 +2,9 @@
 
 import io
 import warnings
-from collections.abc import Iterable
-from itertools import cycle
+from collections.abc import Iterable, Iterator
+from colorsys import hls_to_rgb
+from itertools import count, cycle
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from paed_gym.common.errors import InputError
 from paed_gym.common.files import write_atomically
 from paed_gym.common.text import literal
 
-# Okabe-Ito colours. Each policy also has its own marker, so that colour is never the only cue.
+# Okabe-Ito colours come first. Each policy also has a marker, so colour is never the only cue.
 BLUE, ORANGE, GREEN, RED, PINK, SKY = (
     "#0072B2",
     "#E69F00",
@@ -31,33 +32,37 @@ _LOOKS = {
     "pace": (ORANGE, "^", "-"),
     "ppo": (GREEN, "D", "-"),
     "ppo-guarded": (PINK, "P", "-"),
-    "recall": (RED, "p", "--"),
-    "recall+guard": (RED, "*", ":"),
-    "ppo-memory": (PURPLE, "h", "--"),
-    "ppo-memory+guard": (PURPLE, "*", ":"),
-    "ppo-storage": (BLUE, "H", "--"),
-    "reserve": (ORANGE, "d", "--"),
-    "ppo-slow": (GREEN, "8", "--"),
-    "peak-oblivious": ("0.5", "x", ":"),
     "rhc": (SKY, "v", "-."),
-    "bed-lookahead": (BLUE, "X", "-."),
+    "ppo-memory": (PURPLE, "h", "--"),
+    "recall": ("#B2182B", "p", "--"),
+    "ppo-live": ("#00C2C7", "X", "-"),
+    "ppo-memory+guard": ("#E619C4", "*", ":"),
+    "bed-lookahead": ("#8C564B", ">", "-."),
+    "peak-oblivious": ("#999933", "x", ":"),
     "grid-only": ("0.5", "+", ":"),
-    "recall+live": (BLUE, "P", "-"),
+    "recall+live": ("#003F88", "P", "-"),
+    "last-month+live": ("#F08A4B", "<", ":"),
 }
-_OTHER_LOOKS = ((SKY, "<", ":"), ("0.3", ">", "-."), (RED, "d", ":"), (GREEN, "8", "-."))
 
 
 def looks(policies: Iterable[str]) -> dict[str, dict[str, Any]]:
-    """Return the arguments of `Axes.plot` for each of some policies.
+    """Return the arguments of `Axes.plot` for each of some policies, in colours that differ.
 
     A dict also gives their labels.
     """
-    others = cycle(_OTHER_LOOKS)
+    labels = policies if isinstance(policies, dict) else {name: name for name in policies}
+    others = zip(_other_colours(), cycle("d8<>Hs"), cycle((":", "-.", "--")), strict=False)
     return {
         name: dict(zip(("color", "marker", "ls"), _LOOKS.get(name) or next(others), strict=True))
-        | {"ms": 4, "label": literal(policies[name] if isinstance(policies, dict) else name)}
-        for name in policies
+        | {"ms": 4, "label": literal(label)}
+        for name, label in labels.items()
     }
+
+
+def _other_colours() -> Iterator[tuple[float, float, float]]:
+    """Yield hues that are a golden angle apart, and dark and light by turns."""
+    for k in count():
+        yield hls_to_rgb((0.27 + 0.382 * k) % 1.0, (0.3, 0.62)[k % 2], 0.75)
 
 
 class _ShownFigure(Figure):

@@ -34,6 +34,7 @@ from paed_gym.live.store import Store
 from paed_gym.live.tracker import Tracker
 from paed_gym.model.charges import WHOLE_CYCLE
 from paed_gym.policies.registry import Live
+from paed_gym.site.controllers import recommended
 from paed_gym.site.file import as_site
 from paed_gym.site.site import Site
 
@@ -46,7 +47,8 @@ class Controller:
     Args:
         site: A `Site`, or its file. Its meter data is the past of a new state.
         state: The SQLite file, which is made if it is not there.
-        policy: One that can run live, or its name, with or without `+live`.
+        policy: One that can run live, or its name, with or without `+live`. By default it is the
+            one that a report rests on: `recall`, or `reserve` for a slow generator alone.
         max_kw: The highest plausible `grid_kw`. By default about four times the highest demand.
         site_changed: Go on with the state although the site's name, tariff, equipment or meter
             file is not the one that it knows.
@@ -56,13 +58,13 @@ class Controller:
         self,
         site: Site | PathLike,
         state: PathLike,
-        policy: Any = "recall",
+        policy: Any = None,
         *,
         max_kw: float | None = None,
         site_changed: bool = False,
     ) -> None:
         site, self._lock = as_site(site), threading.RLock()
-        self._policy: Any = Live(policy)
+        self._policy: Any = Live(recommended(site) if policy is None else policy)
         self.policy_name = self._policy.name
         max_kw = None if max_kw is None else number("max_kw", max_kw, strict=True)
         self._store = Store(state)

@@ -19,9 +19,10 @@ from paed_gym.report.words import (
 from paed_gym.scoring.results import figures_of
 from paed_gym.scoring.rows import LOW_LOAD
 from paed_gym.scoring.table_format import Column, columns_in_use, formatted, omission_notes
+from paed_gym.site.controllers import CONTROLLERS
 from paed_gym.site.record import Run
 from paed_gym.site.site import Site
-from paed_gym.study.contenders import FIXED_LIMIT, RECOMMENDED
+from paed_gym.study.contenders import FIXED_LIMIT
 from paed_gym.study.evaluation import Evaluation
 from paed_gym.study.yearly import Year, worst_year_note
 
@@ -99,7 +100,7 @@ def _counted(evaluation: Evaluation) -> Iterator[str]:
         f"Months: {span}. Without the equipment their bill is {money(bill, currency)}, before any "
         f"fixed charges, and it would {saved(change.saving, None)}{share}."
     )
-    who = "the live controller" if evaluation.policy == RECOMMENDED else evaluation.policy
+    who = "the live controller" if evaluation.policy in CONTROLLERS else evaluation.policy
     running = f"It is run by {who}, which knows no later demand. The saving is after fuel and wear,"
     yield f"{running if site.is_dispatched else 'The saving is'} before the price of the equipment."
 

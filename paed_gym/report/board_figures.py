@@ -24,7 +24,7 @@ def mean_against_worst(board: Leaderboard) -> Figure:
     look = looks(row.policy for row in board)
     for row in (row for row in rows if row["mean_ratio"] <= limit):
         style = look[row.policy]
-        style.update(ls="none", ms=8)
+        style.update(ls="none", ms=9, mfc="none", mew=1.6)  # hollow, so that none hides another
         if row.mean_ratio_interval:
             ends = row.mean_ratio_interval
             panel.plot(ends, [row["worst_ratio"]] * 2, color=style["color"], lw=0.8, alpha=0.6)

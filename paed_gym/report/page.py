@@ -45,7 +45,10 @@ def leaderboard_page(replay: Reruns) -> str:
         cycle_count=len(board[0].cycles) if board.rows else len(replay.suite),
         scored="whole run" if replay.suite.sites else "billing cycle",
         columns=cells.filled_columns(board),
-        tracks=cells.by_track(board),
+        tracks={
+            track: (cells.TRACKS[track], [*zip(cells.ranks(members), members, strict=True)])
+            for track, members in cells.by_track(board).items()
+        },
         notes=cells.footnotes(board),
         assumptions=replay.suite.assumptions,
         charts=[figure_bytes(chart(board)) for chart in charts],

@@ -18,8 +18,9 @@ from paed_gym.report.words import (
     with_article,
 )
 from paed_gym.scoring.table_format import formatted, omission_notes
+from paed_gym.site.controllers import CONTROLLERS
 from paed_gym.study.appraisal import rates_in_words
-from paed_gym.study.contenders import NOT_LIVE_NOTE, RECOMMENDED
+from paed_gym.study.contenders import NOT_LIVE_NOTE
 from paed_gym.study.sizing_result import Sizing, size_grid
 
 Table = tuple[str, list[list[str]]]  # a title, and lines of which the first holds the headings
@@ -92,7 +93,7 @@ def _none(sizing: Sizing) -> str:
 
 
 def _equipment(sizing: Sizing, kw: float, hours: float, policy: str) -> str:
-    run_by = "" if policy in ("grid-only", RECOMMENDED) else f" run by {policy}"
+    run_by = "" if policy in ("grid-only", *CONTROLLERS) else f" run by {policy}"
     return f"{with_article(sizing.kind)} of {_size(kw, hours)}{run_by}"
 
 

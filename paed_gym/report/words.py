@@ -2,16 +2,17 @@
 
 from collections.abc import Iterable
 
-from paed_gym.study.contenders import FIXED_LIMIT, RECOMMENDED
+from paed_gym.site.controllers import CONTROLLERS
+from paed_gym.study.contenders import FIXED_LIMIT
 
 _LABELS = {
-    RECOMMENDED: "Live controller",
+    **dict.fromkeys(CONTROLLERS, "Live controller"),
     FIXED_LIMIT: "Fixed limit",
     "offline": "Hindsight",
     "grid-only": "Nothing run",
 }
 _MEANINGS = {
-    RECOMMENDED: f"The live controller is what paed serve runs ({RECOMMENDED}).",
+    **{name: f"The live controller is what paed serve runs ({name})." for name in CONTROLLERS},
     FIXED_LIMIT: f"The fixed limit is set each month from the month before ({FIXED_LIMIT}).",
     "offline": "Hindsight knows every month in advance, so no site can collect it (offline).",
 }
@@ -41,7 +42,8 @@ def with_article(words: str) -> str:
 def labels_of(policies: Iterable[str]) -> dict[str, str]:
     """Return plain names for the usual policies. Among any others, each keeps its own."""
     names = list(policies)
-    return {name: _LABELS[name] if {*names} <= {*_LABELS} else name for name in names}
+    are_usual = {*names} <= {*_LABELS} and not {*names} >= {*CONTROLLERS}
+    return {name: _LABELS[name] if are_usual else name for name in names}
 
 
 def legend_of(policies: Iterable[str]) -> str:

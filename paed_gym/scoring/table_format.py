@@ -1,6 +1,6 @@
 """A leaderboard as cells of text, which every kind of table is drawn from."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from html import escape
 from typing import Any, NamedTuple, Protocol
 
@@ -8,7 +8,13 @@ from tabulate import tabulate
 
 from paed_gym.scoring.rows import Omission, Row
 
-TRACKS = ("hindsight", "forecast", "memory", "online", "live")
+TRACKS = {
+    "hindsight": "These see the whole month in advance, which no site can.",
+    "forecast": "These are shown some later demands, which are exact unless a note says otherwise.",
+    "memory": "These see the current slot and earlier months, but no later demand.",
+    "online": "These see the current slot and this month so far, but no later demand.",
+    "live": "These decide before the slot's demand is known, so a site can run them.",
+}
 
 
 class Board(Protocol):
@@ -116,6 +122,12 @@ def by_track(board: Board) -> dict[str, list[Row]]:
     """Return the rows of each track that has any, those that see most first."""
     groups = {track: [row for row in board if row.track == track] for track in TRACKS}
     return {track: rows for track, rows in groups.items() if rows}
+
+
+def ranks(rows: Sequence[Row]) -> list[int]:
+    """Return the place of each of some rows that are in order. Equal rows share one."""
+    scores = [(row.mean_ratio, row.bill) for row in rows]
+    return [scores.index(score) + 1 for score in scores]
 
 
 def grid(board: Board, name: Callable[[str], str] = str) -> list[list[str]]:

@@ -3,8 +3,10 @@
 from collections.abc import Iterable
 from typing import Protocol, TypeVar
 
-RECOMMENDED, FIXED_LIMIT = "recall+live", "last-month+live"
-USUAL_POLICIES = (RECOMMENDED, FIXED_LIMIT, "offline")
+from paed_gym.site.controllers import CONTROLLERS, recommended
+from paed_gym.site.site import Site
+
+FIXED_LIMIT = "last-month+live"
 BLIND_TRACKS = ("memory", "online")  # they see no later slot, but do see their own
 NOT_LIVE_NOTE = (
     "None of these policies could run on a site, as each sees a slot's demand before it acts. For "
@@ -24,6 +26,11 @@ class Named(Protocol):
 AnyRow = TypeVar("AnyRow", bound=Named)
 
 
+def usual_policies(site: Site) -> list[str]:
+    """Return the names of the three ways to run the equipment that a report compares."""
+    return [recommended(site), FIXED_LIMIT, "offline"]
+
+
 def contenders(rows: Iterable[AnyRow]) -> list[AnyRow]:
     """Return `grid-only` and the recommended policy, so that none is chosen after the fact.
 
@@ -31,6 +38,6 @@ def contenders(rows: Iterable[AnyRow]) -> list[AnyRow]:
     """
     rows = list(rows)
     live = [row for row in rows if row.track == "live"]
-    if live := [row for row in live if row.policy == RECOMMENDED] or live:
+    if live := [row for row in live if row.policy in CONTROLLERS] or live:
         return live + [row for row in rows if row.policy == "grid-only"]
     return [row for row in rows if row.track in BLIND_TRACKS]

@@ -15,10 +15,11 @@ from paed_gym.control.rules.baselines import GridOnly
 from paed_gym.scoring.board import Leaderboard
 from paed_gym.scoring.ranking import ranking_of
 from paed_gym.scoring.reruns import Reruns
+from paed_gym.site.controllers import recommended
 from paed_gym.site.record import Run
 from paed_gym.site.site import Site
 from paed_gym.study.answer import Answer, Change, fixed_limits_kw
-from paed_gym.study.contenders import FIXED_LIMIT, RECOMMENDED, USUAL_POLICIES, contenders
+from paed_gym.study.contenders import FIXED_LIMIT, contenders, usual_policies
 from paed_gym.study.scope import Scope
 from paed_gym.study.tariff_choice import PolicyCost, TariffCost, tariff_cost
 from paed_gym.study.yearly import Year
@@ -55,7 +56,7 @@ class Evaluation:
         if not self.site.is_dispatched:
             return _IDLE
         live = [row for row in contenders(self.board) if row.track == "live"]
-        return min(live, key=lambda row: row.bill).policy if live else RECOMMENDED
+        return min(live, key=lambda row: row.bill).policy if live else recommended(self.site)
 
     def change(self, policy: str) -> Change:
         """Return what a policy adds to the site with its generator and its battery off."""
@@ -210,7 +211,7 @@ def evaluate(
         raise InputError("evaluate reports every month. For `warm_up`, use a leaderboard.")
     scope, chosen = Scope(site, score_from, past_peaks), policies
     if policies is None:
-        chosen = [*USUAL_POLICIES, _IDLE] if site.is_dispatched else [_IDLE]
+        chosen = [*usual_policies(site), _IDLE] if site.is_dispatched else [_IDLE]
     chosen = list(chosen) if isinstance(chosen, Iterator) else chosen
     ranking = ranking_of(chosen, scope.usual, **options)
     reruns = Reruns(scope.usual, ranking.board, chosen, ranking.runs)

@@ -16,7 +16,7 @@ from paed_gym.scoring.ranking import rank
 from paed_gym.scoring.workers import Workers
 from paed_gym.site.site import Site
 from paed_gym.study.appraisal import Costs, Purchase
-from paed_gym.study.contenders import USUAL_POLICIES
+from paed_gym.study.contenders import usual_policies
 from paed_gym.study.scope import Scope
 from paed_gym.study.sizing_result import Sizing, size_grid
 from paed_gym.study.sizing_summary import Equipment, Trial, sizing_of
@@ -60,8 +60,8 @@ def sweep(
     sizes_kw = _above_zero(name, sizes_kw, len(hours))
 
     if policies is None:
-        is_run = equipment.at_size(site, sizes_kw[0], 1.0).is_dispatched
-        policies = USUAL_POLICIES if is_run else ["grid-only"]
+        sized_site = equipment.at_size(site, sizes_kw[0], 1.0)
+        policies = usual_policies(sized_site) if sized_site.is_dispatched else ["grid-only"]
     entrants, trials = entrants_of(policies), dict[tuple[float, float], Trial]()
     has_first_year = bool(costs.purchase and any(m.ratchet.ages for m in without.usual.months))
     tasks = {(0.0, 0.0): (_entrants_without(equipment, without.site, entrants), without)}

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from paed_gym.common.errors import InputError
-from paed_gym.envs.live.courses import Course, courses_of, timelines_of
+from paed_gym.envs.live.courses import Course, courses_of
 from paed_gym.envs.live.vector import PAEDLiveVectorEnv
 from paed_gym.model.bill import ALONE
 from paed_gym.model.cycle import fingerprint
@@ -42,9 +42,8 @@ def split_courses(recipe: Recipe) -> tuple[Courses, Courses]:
 
 
 def _of(name: str) -> Courses:
-    is_tied = any(month.is_tied for timeline in timelines_of(name) for month in timeline.months)
     label = name if is_released(name) else Path(name).stem
-    return Courses(label, courses_of(name, "site" if is_tied else "month"))
+    return Courses(label, courses_of(name))
 
 
 def _split(name: str) -> tuple[Courses, Courses]:

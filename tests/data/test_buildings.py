@@ -101,6 +101,7 @@ def test_a_suite_has_its_terms_on_each_building_and_scores_no_january(paed, arch
         load_suite("campus@buildings")
 
 
+@pytest.mark.slow
 def test_training_takes_the_train_buildings_alone(paed, archive):
     paed("data", "buildings")
     recipe = load_recipe("ppo").changed(suite="train@buildings", steps=64, copies=2)

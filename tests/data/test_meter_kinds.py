@@ -125,6 +125,7 @@ def test_other_kinds_of_row_are_picked_or_added(read):
         read(content, where="North")
 
 
+@pytest.mark.slow
 def test_the_cure_for_several_meters_works_as_printed_and_is_saved(paed, write):
     kinds = {"Mill 1,Import": LOAD, "Mill 1,Export": [1] * 24, "Shop,Import": [3] * 24}
     file = write(by_kind("time,Site,Flow,kWh", kinds), "sites.csv")

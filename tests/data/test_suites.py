@@ -51,6 +51,7 @@ def test_so_does_every_bill_with_a_battery(suite, part):
         assert [c.bill for c in row.cycles] == pytest.approx(list(expected[row.policy]), rel=2e-4)
 
 
+@pytest.mark.slow
 def test_so_does_every_bill_with_an_engine():
     expected = pd.read_csv(SAMPLES / "plant-bills.csv").query("suite == 'engine'")
     for row in (board := leaderboard(["offline", "grid-only", "recall"], "engine")):

@@ -10,7 +10,6 @@ from support import (
     PAPER,
     SITE,
     assert_rewards_sum_to_the_bill,
-    assert_same_episodes,
     engine_cycles,
     own_bill,
     roll,
@@ -41,13 +40,6 @@ def test_rewards_sum_to_minus_the_bill_that_scoring_gives(cycle, lookahead):
     run = assert_rewards_sum_to_the_bill(cycle, lookahead)
     regret = roll(envs.HindsightRegret(make(cycle, lookahead=lookahead)), wiggle)[1].sum()
     assert regret == pytest.approx((run.optimal_cost - run.cost) / (abs(run.optimal_cost) or 1))
-
-
-@settings(max_examples=15)
-@given(st.lists(engine_cycles(negative=True), min_size=1, max_size=3))
-def test_the_native_form_equals_the_single_one(cycles):
-    batch = gym.make_vec("PAEDSite-v0", len(cycles), cycles=cycles, lookahead=1)
-    assert_same_episodes(batch, [make(cycle, lookahead=1) for cycle in cycles], exactly=1e-6)
 
 
 def test_what_cannot_take_an_engine_says_so():

@@ -49,6 +49,7 @@ def assert_same(ours, theirs):
         np.testing.assert_allclose(ours, theirs, 1e-6, 1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
 @pytest.mark.parametrize("wrap", REWARDS)
 @pytest.mark.parametrize("cycles", [MIXED, [STORAGE, SITE]], ids=["generators", "battery"])
@@ -157,6 +158,7 @@ def test_a_function_for_the_site_is_skipped_with_the_cure():
     assert "SitePolicy(function)" in skipped.reason
 
 
+@pytest.mark.slow
 def test_the_storage_wrappers_need_no_env_id():
     agent = EnvAgent(wiggle, lambda env: envs.StorageFeatures(envs.StorageAction(env)))
     for cycle in (STORAGE, STORAGE.replace(capacity_kw=0, cost_steps=())):

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import gymnasium as gym
 import numpy as np
+import pandas as pd
 import pytest
 import spans
 from gymnasium.utils.env_checker import check_env
@@ -14,7 +15,17 @@ from sites import KINDS, plain_bills, readings, site_of
 from stable_baselines3.common.env_checker import check_env as check_for_sb3
 from support import ENGINE, PAPER, SITE, SOLAR, in_turn, plain_bill, weekly_site
 
-from paed_gym import Battery, InputError, envs, leaderboard, replay, run_policy, run_site
+from paed_gym import (
+    Battery,
+    InputError,
+    Tariff,
+    envs,
+    leaderboard,
+    make_site,
+    replay,
+    run_policy,
+    run_site,
+)
 from paed_gym.policies import LivePolicy
 
 DATA = readings("2024-01-24", "2024-03-05")
@@ -84,7 +95,7 @@ def test_so_it_is_under_charges_that_reach_past_the_month(name):
     schedule = replay(LivePolicy(uneven), site).schedule()
     assert infos[-1]["cost"] == approx(spans.whole_bill(keys, schedule, "generator"))
     assert_rewards_sum_as_stated(rewards, infos[-1], 5)
-    _, rewards, infos = play(make(suite=site), cycle=2)
+    _, rewards, infos = play(make(suite=site, episode="month"), cycle=2)
     assert total(infos, "slots") == 62
     assert_rewards_sum_as_stated(rewards, infos[-1], 1)
 
@@ -276,6 +287,7 @@ def assert_the_batch_plays_as_single_environments(steps, mode="NextStep", **argu
     assert ends >= 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("episode", "mode"), [("month", "SameStep"), ("site", "NextStep")])
 def test_the_batched_form_plays_as_the_single_one(episode, mode):
     cycles = [*weekly_site(), PAPER, SITE]
@@ -293,3 +305,11 @@ def test_so_it_does_on_every_kind_of_site(kind, tmp_path):
 def test_and_with_unlike_equipment_side_by_side():
     cycles = [PAPER, SOLAR, ENGINE, PAPER.replace(ramp_up_kw=1, ramp_down_kw=1)]
     assert_the_batch_plays_as_single_environments(80, cycles=cycles, decision_hours=2)
+
+
+@pytest.mark.parametrize(("keys", "months"), [({}, [1, 1, 1]), ({"ratchet": {"share": 0.8}}, [3])])
+def test_an_episode_is_by_default_the_whole_site_where_its_months_are_tied(keys, months):
+    load = pd.Series(50.0, pd.date_range("2016-01", "2016-04", freq="h", inclusive="left"))
+    site = make_site(load, tariff=Tariff(price=0.1, demand_charge=9, **keys), generators=[(9, 0.2)])
+    for env in (gym.make("PAEDLive-v0", suite=site), gym.make_vec("PAEDLive-v0", 2, suite=site)):
+        assert [len(course.months) for course in env.unwrapped.courses] == months

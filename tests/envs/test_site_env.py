@@ -86,6 +86,7 @@ def test_any_rule_can_step_it(name):
     assert info["cost"] == pytest.approx(run_policy(name, cycle, seed=4).cost, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_seed_fixes_the_cycle_and_a_pickled_copy_goes_on_alike():
     env, batch = gym.make("PAEDSite-v0"), gym.make_vec("PAEDSite-v0", 1, suite="tou-validation")
     drawn = [(env.reset(seed=seed), env.unwrapped.cycle)[1] for seed in (1, 2, 1)]

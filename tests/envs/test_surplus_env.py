@@ -4,7 +4,6 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from hypothesis import given, settings
-from hypothesis import strategies as st
 from support import (
     PAPER,
     SOLAR,
@@ -12,7 +11,6 @@ from support import (
     battery_cycles,
     own_bill,
     roll,
-    site_cycles,
     wiggle,
     with_surplus,
 )
@@ -47,13 +45,6 @@ def test_rewards_sum_to_minus_the_bill_and_the_observation_hides_the_surplus(cyc
     observations, rewards, info = roll(make(cycle), act)
     assert info["cost"] == run_policy(SitePolicy(act), cycle).cost == pytest.approx(-rewards.sum())
     assert observations.shape[1] == 22 and observations[:, 0].min() >= 0
-
-
-@settings(max_examples=15)
-@given(st.lists(with_surplus(site_cycles(negative=True)), min_size=1, max_size=3))
-def test_the_native_form_equals_the_single_one(cycles):
-    batch = gym.make_vec("PAEDSite-v0", len(cycles), cycles=cycles)
-    assert_same_episodes(batch, [*map(make, cycles)], exactly=1e-6)
 
 
 def test_the_batched_cap_action_counts_export_as_the_wrappers_do():

@@ -5,7 +5,16 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import PAPER, SITE, assert_same_episodes, cycles, site_cycles
+from support import (
+    PAPER,
+    SITE,
+    assert_same_episodes,
+    cycles,
+    engine_cycles,
+    quick_first,
+    site_cycles,
+    with_surplus,
+)
 
 from paed_gym import envs, load_suite
 from paed_gym.suites.variation import Variation, VariedCycles
@@ -24,17 +33,24 @@ def test_the_vector_environment_equals_the_single_one(some, lookahead):
     )
 
 
+SITE_CYCLES = {
+    "generators": site_cycles(negative=True) | site_cycles(6, ramps=True),
+    "an engine": engine_cycles(negative=True),
+    "a surplus": with_surplus(site_cycles(negative=True)),
+}
+
+
+@pytest.mark.parametrize("kind", quick_first(SITE_CYCLES))
 @settings(max_examples=60)
-@given(
-    st.lists(site_cycles(negative=True) | site_cycles(6, ramps=True), min_size=1, max_size=3),
-    st.integers(0, 2),
-)
-def test_the_site_vector_environment_equals_the_single_one(some, lookahead):
-    some = [*some, SITE.replace(capacity_kw=0, generator_cost=0, cost_steps=(), price=-1e7)]
+@given(data=st.data(), lookahead=st.integers(0, 2))
+def test_the_site_vector_environment_equals_the_single_one(kind, data, lookahead):
+    some = data.draw(st.lists(SITE_CYCLES[kind], min_size=1, max_size=3))
+    if kind == "generators":
+        some.append(SITE.replace(capacity_kw=0, generator_cost=0, cost_steps=(), price=-1e7))
     batch = gym.make_vec("PAEDSite-v0", len(some), cycles=some, lookahead=lookahead)
     assert isinstance(batch, envs.PAEDSiteVectorEnv)
     singles = [gym.make("PAEDSite-v0", cycles=[c], lookahead=lookahead) for c in some]
-    assert_same_episodes(batch, singles)
+    assert_same_episodes(batch, singles, exactly=0 if kind == "generators" else 1e-6)
 
 
 @pytest.mark.parametrize(("name", "cycle"), [("PAED-v0", PAPER), ("PAEDSite-v0", SITE)])
@@ -77,6 +93,7 @@ def capped(cycle, guarded):
     return envs.CapFeatures(envs.CapAction(env))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("guarded", [False, True])
 def test_the_cap_batch_equals_the_wrappers_on_months_of_mixed_slot_lengths(guarded):
     suite = load_suite("validation")

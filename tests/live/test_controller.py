@@ -55,6 +55,7 @@ def test_a_year_with_restarts_gives_the_leaderboards_limits_and_bills(tmp_path, 
     assert len(months) == 13 and any(run.cycle.initial_peak_kw for run in runs)
 
 
+@pytest.mark.slow
 def test_so_does_a_quarter_with_a_clock_change_and_the_guards_credit(tmp_path):
     load = year_of_load()["2016-02-20":"2016-04-30"]
     months, runs = against_the_leaderboard(tmp_path / "s.db", load, "recall+guard", "b19")
@@ -95,6 +96,7 @@ def test_the_import_allowed_is_what_is_left_of_the_slots_energy_over_its_time(tm
         assert controller.schedule().grid_kw.iloc[-1] == pytest.approx(15 + 85 + 50 + 2)
 
 
+@pytest.mark.slow
 def test_the_pace_of_the_readings_changes_no_limit_and_no_bill(tmp_path):
     demand_kw, found = [190, 160], []
     for seconds in (3600, 60, 1):

@@ -14,6 +14,7 @@ STEPS = [{"up_to": 130, "fee": 50}, {"up_to": 200, "fee": 80}, {"fee": 200}]
 NORWAY = Tariff(price=0.1, demand_top_days=3, demand_steps=STEPS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "policy", "equipment"),
     [

@@ -154,6 +154,7 @@ def test_home_assistant_is_told_whether_a_permit_lets_the_generator_run():
     assert state == sensor["payload_off"]
 
 
+@pytest.mark.slow
 def test_it_waits_for_the_broker_and_survives_its_restart(broker, tmp_path):
     broker.stop()
     with bridged(broker, tmp_path) as service:
@@ -175,6 +176,7 @@ def test_a_wrong_password_is_said_and_not_shown(broker, tmp_path, monkeypatch, c
         assert service.health()["checks"] == {"mqtt": False} and "hush" not in caplog.text
 
 
+@pytest.mark.slow
 def test_a_killed_service_goes_offline_and_then_gets_the_readings_that_it_missed(broker, tmp_path):
     site, url = ROOT / "examples" / "site.toml", f"mqtt://127.0.0.1:{broker.port}/plant/a"
     arguments = tmp_path / "log", site, "--state", tmp_path / "s.db", "--mqtt", url
@@ -203,6 +205,7 @@ def test_a_certificate_that_is_not_trusted_is_named_and_its_ca_can_be_given(
         eventually(lambda: service.health()["checks"]["mqtt"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("restarts", [False, True])
 def test_no_reading_is_acknowledged_or_lost_while_the_disk_is_full(
     broker, tmp_path, monkeypatch, restarts

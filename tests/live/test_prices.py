@@ -38,6 +38,7 @@ def message_of(prices, **more):
     return {"prices": [{"start": t.isoformat(), "price": own} for t, own in prices.items()]} | more
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sent", ["at once", "before the reading", "after it"])
 def test_the_controller_does_as_a_replay_through_restarts_and_a_short_day(tmp_path, sent):
     run = replay("recall+live", spot_site(tmp_path, LOAD, PRICES), START)

@@ -161,6 +161,7 @@ def test_a_port_that_is_taken_is_named(paed, url):
     assert "in use" in error and "--port" in error
 
 
+@pytest.mark.slow
 def test_the_demo_saves_money_keeps_its_token_out_of_the_log_and_stops_cleanly(
     http, paed, tmp_path, monkeypatch
 ):

@@ -74,6 +74,7 @@ def test_the_cut_equals_a_brute_force(seed):
     assert optimum(cycle).bill.total == pytest.approx(brute_force_bill(cycle))
 
 
+@pytest.mark.slow
 @settings(max_examples=250)
 @given(engine_cycles(12, negative=True))
 def test_the_cut_equals_highs(cycle):

@@ -25,6 +25,7 @@ def test_a_term_is_checked_packed_saved_and_in_the_fingerprint(name, tmp_path):
         base.replace(**{name: -1})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SITE_TERMS)
 def test_a_terms_flag_reaches_the_sites_file_and_its_cycles(name, paed, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path, dirs_exist_ok=True)

@@ -45,6 +45,7 @@ def test_at_the_time_limit_the_best_plan_stands_with_a_true_gap(changes, monkeyp
     assert found.bill.total - found.gap - 1e-6 <= least.bill.total <= found.bill.total + 1e-6
 
 
+@pytest.mark.slow
 def test_the_gap_is_told_wherever_the_figures_are(monkeypatch):
     monkeypatch.setenv("PAED_SOLVER_SECONDS", "1e-9")
     gap = optimum(cycle := hard(96)).gap

@@ -67,6 +67,7 @@ def hostile_orders(slots, seed):
     ]
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(
     ANY_SITE.filter(lambda cycle: cycle.capacity_kw),
@@ -79,6 +80,7 @@ def test_with_one_cost_the_rules_without_memory_lose_nothing_live(cycle, name):
     assert not live.battery_kw.any()
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(ONE_COST, SEEDS, st.sampled_from([0, 0, 0.05, 1]))
 def test_hostile_orders_keep_the_guards_bound(cycle, seed, extra):

@@ -4,23 +4,28 @@ from datetime import datetime
 
 import gymnasium as gym
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from support import PAPER, assert_same_episodes, in_turn, site_cycles
 
 from paed_gym import (
     BillingCycle,
+    Controller,
     EnvAgent,
     NotApplicableError,
     Variation,
     VariedCycles,
     envs,
+    evaluate,
     leaderboard,
     load_suite,
+    make_site,
     optimum,
     run_policy,
     run_site,
     save_cycles,
+    size_generator,
 )
 from paed_gym.policies import Reserve, ResidualPolicy
 from paed_gym.training.recipe import load_recipe
@@ -129,3 +134,17 @@ def test_live_it_keeps_its_reserve_by_a_lower_limit():
     )
     assert live.bill.peak_kw == pytest.approx(seeing.bill.peak_kw) and live.bill.peak_kw < 45
     assert live.cost < 1.01 * seeing.cost < 0.9 * plain.cost
+
+
+def test_reports_sizings_and_the_controller_keep_a_slow_generator_ready_by_default(tmp_path):
+    demand_kw = load_suite("validation")[0].demand_kw[: 14 * 96]
+    load = pd.Series(demand_kw, pd.date_range("2016", periods=len(demand_kw), freq="15min"))
+    site = make_site(load, tariff="benchmark", generators=[(300, 0.2)], ramp_up_kw=60)
+    report, without = evaluate(site), evaluate(site, ["recall+live"])
+    assert report.answer.policy == "reserve+live"
+    assert report.answer.saving > without.answer.saving
+    sizing = size_generator(site, capacities_kw=[50, 300])  # the limit does not bind the first
+    assert not sizing.skipped and sizing.rows[0].policy == "reserve+live"
+    for i, (terms, name) in enumerate([(site, "reserve"), (site.with_battery(50, 50), "recall")]):
+        with Controller(terms, tmp_path / f"{i}.db") as controller:
+            assert controller.policy_name == f"{name}+live"

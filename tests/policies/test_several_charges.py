@@ -99,6 +99,7 @@ def test_the_guard_steps_in_as_little_as_it_can(cycle, seed, extra):
             assert overspend(cycle, outputs, ratio) > -1e-6
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(site_cycles(max_slots=24), SEEDS)
 def test_the_guard_holds_hostile_policies_to_its_ratio(cycle, seed):

@@ -77,6 +77,7 @@ def test_rules_for_a_generator_leave_the_battery_idle_or_do_not_apply():
         gym.make("PAED-v0", cycles=[PAPER.replace(battery=STORAGE.battery)])
 
 
+@pytest.mark.slow
 @settings(max_examples=50)
 @given(battery_cycles(negative=True) | battery_cycles(ramps=True))
 def test_both_forms_of_the_environment_agree_and_rewards_sum_to_minus_the_bill(cycle):

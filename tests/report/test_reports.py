@@ -4,11 +4,22 @@ import re
 import shutil
 
 import pytest
+from matplotlib.colors import to_hex
 from playwright.sync_api import sync_playwright
 from running import GENERATOR, Fixed, eventually, free_port, obey, serving, small_site
 from support import PAPER, ROOT
 
-from paed_gym import Battery, Controller, Tariff, leaderboard, load_suite, read_meter, save_cycles
+from paed_gym import (
+    Battery,
+    Controller,
+    Tariff,
+    leaderboard,
+    load_suite,
+    policy_names,
+    read_meter,
+    save_cycles,
+)
+from paed_gym.common.figures import looks
 from paed_gym.live.service import Service
 from paed_gym.live.status_page import status_page
 from paed_gym.report.page import leaderboard_page
@@ -66,11 +77,35 @@ def test_the_table_sorts_within_tracks_and_names_stay_text(show, replay):
     assert online.all_text_contents() == ranked
     page.get_by_role("button", name="Mean ratio").click()
     assert online.all_text_contents() == ranked[::-1]
+    page.get_by_label("Show all columns").check()
     for _ in range(2):
         page.get_by_role("button", name="Proven bound").click()
         assert online.first.text_content() == "bed"
     assert page.title() == f"Leaderboard: {HOSTILE}"
     assert page.evaluate("window.hit") is None and page.locator("img[src=x]").count() == 0
+
+
+def test_the_table_shows_ranks_and_few_columns_and_is_never_cut_off_on_a_desktop(show, replay):
+    policies = {"offline": "offline", "a": "pace", "b": "pace", "bed": "bed", "c": "recall+live"}
+    board = leaderboard(policies, replay.suite, baseline="a")
+    page = show(leaderboard_page(Reruns(replay.suite, board, policies)))
+    is_whole = "(box => box.scrollWidth <= box.clientWidth)(document.querySelector('.scroll'))"
+
+    def headings():
+        return page.locator("#ranking thead th:visible").all_text_contents()
+
+    assert page.locator("td.rank").all_text_contents() == ["1", "1", "1", "3", "1"]
+    assert "decide before the slot's demand is known" in page.locator(".track").last.inner_text()
+    assert headings() == ["Rank", "Policy", "Mean ratio", "Saving"] and page.evaluate(is_whole)
+    page.set_viewport_size({"width": 1280, "height": 800})
+    assert "Minus a" in headings() and "Minus BED" not in headings() and page.evaluate(is_whole)
+    page.get_by_label("Show all columns").check()
+    assert "Minus BED" in headings() and page.evaluate(is_whole)
+
+
+def test_no_two_policies_of_a_figure_share_a_colour():
+    names = [*policy_names(), "ppo-memory+guard", "recall+live", *map(str, range(20))]
+    assert len({to_hex(look["color"]) for look in looks(names).values()}) == len(names)
 
 
 def test_the_worst_month_that_is_drawn_is_the_one_that_was_scored(replay):
@@ -152,6 +187,7 @@ def test_the_command_writes_every_form(paed, tmp_path):
     assert all("1.189" in (tmp_path / name).read_text() for name in files.values())
 
 
+@pytest.mark.slow
 def test_a_tariffs_names_stay_text_and_the_page_adds_up(show, paed, tmp_path):
     charge = {"name": HOSTILE, "rate": 9, "start": "16:00", "end": "21:00"}
     Tariff(name=HOSTILE, price=0.1, demand_charge=12, period_charges=[charge]).save("rate.toml")

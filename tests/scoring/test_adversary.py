@@ -42,6 +42,7 @@ def test_the_leaderboard_can_add_the_attack():
     assert "Under attack" in str(board)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_bed_is_driven_to_its_bound_on_a_random_tree_of_charges(seed):
     rng, innermost, charges = np.random.default_rng(seed), np.zeros(720, int), []

@@ -66,6 +66,7 @@ def test_a_report_opens_with_one_sentence_and_no_word_of_the_leaderboard(paed, t
     assert "2016-03" in paed("evaluate", "site.toml", "--months", "--policies", "bed")
 
 
+@pytest.mark.slow
 def test_the_currency_is_the_flags_or_the_tariffs(paed, write):
     def headline(*flags):
         return paed("evaluate", *METER, *GENERATOR, "--policies", "bed+live", *flags).split("\n")[0]
@@ -159,6 +160,7 @@ def test_several_years_give_their_range(paed):
     assert words in paed("evaluate", "meter.csv", *flags).split("What was assumed")[0]
 
 
+@pytest.mark.slow
 def test_size_makes_the_same_replays_and_looks_finer_near_the_best():
     site = load_site(ROOT / "examples/site.toml")
     sizing = size_generator(site, "recall+live", steps=2, up_to_kw=90, cost_per_kw_year=90)

@@ -34,6 +34,7 @@ def spiky(months=1):
     return load
 
 
+@pytest.mark.slow
 def test_a_battery_needs_no_generator_flags_and_its_schedule_adds_up(paed, tmp_path):
     flags = *SITE, *BATTERY, "--battery-efficiency", 0.81, "--battery-wear-cost", 0.03
     files = "--schedule", "plan.csv", "--save-site", "site.toml", "--html", "page.html"

@@ -63,6 +63,7 @@ def test_a_baseline_may_be_a_rows_name_or_its_object_and_must_apply():
     assert (board.failed[0].policy, board["bed"].difference_from_baseline) == ("Script", None)
 
 
+@pytest.mark.slow
 def test_a_first_month_that_is_not_scored_is_still_the_past():
     cycles = sites(2)[::-1]
     board = leaderboard(["recall", "red", "grid-only+guard"], cycles, warm_up=True)

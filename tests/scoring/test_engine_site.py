@@ -44,6 +44,7 @@ def site_of(days=60, start="2023-01-01", tariff=None, **arguments):
     return make_site(load, tariff=tariff, **equipment | arguments)
 
 
+@pytest.mark.slow
 def test_flags_a_file_and_make_site_give_the_same_cycles(paed, tmp_path):
     text = paed("evaluate", *SITE, *FLAGS, "--policies", "recall", "--save-site", "site.toml")
     ours = make_site(
@@ -166,6 +167,7 @@ def test_on_the_command_line_it_names_the_flag(paed):
     assert "--capacity-kw" in paed("size", *METER, "--generator-cost", 0.2, *FLAGS, status=2)
 
 
+@pytest.mark.slow
 def test_size_scales_the_terms_with_capacity(paed):
     for given, doubled in (
         ({"engine": "diesel"},) * 2,
@@ -200,6 +202,7 @@ def test_where_a_tier_or_a_minimum_binds_the_plan_is_a_real_one_and_has_a_note(t
     assert any("it has an engine" in note for note in board.notes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("terms", [{}, TERMS])
 def test_a_price_keeps_a_policy_within_the_permit_and_is_not_on_its_bill(terms):
     site = site_of(365, max_run_hours=60, engine="ideal", **terms)
@@ -222,6 +225,7 @@ def test_a_price_keeps_a_policy_within_the_permit_and_is_not_on_its_bill(terms):
     )
 
 
+@pytest.mark.slow
 def test_the_limit_holds_in_any_twelve_months_and_part_of_a_year_gets_its_share():
     site = site_of(730, "2021-07-15", max_run_hours=100)
     hours = pd.Series(np.hstack([r.generator_kw > 0 for r in run_site("bed", site.suite)]))
@@ -240,6 +244,7 @@ def test_a_permit_that_does_not_bind_changes_no_bill_and_one_of_zero_stops_every
     assert not loose.comparable_with(free) and not any(row.generator_hours for row in none)
 
 
+@pytest.mark.slow
 def test_the_report_gives_the_price_and_the_saved_site_keeps_the_permit(paed):
     flags = "--max-run-hours", 100, "--policies", "recall", "--html", "page.html"
     text = paed("evaluate", *SITE, *FLAGS, *flags, "--save-site", "site.toml")

@@ -33,6 +33,7 @@ def log_errors(lookahead=24):
     return np.log(np.array(policy.seen[:-lookahead]) / 2)
 
 
+@pytest.mark.slow
 def test_the_error_is_unbiased_and_grows_with_the_lead_to_its_stated_size():
     errors = log_errors()
     assert np.exp(errors).mean(axis=0) == approx(1, abs=0.004)

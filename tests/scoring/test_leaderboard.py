@@ -42,6 +42,7 @@ def test_a_failing_policy_loses_only_its_own_row():
     ]
 
 
+@pytest.mark.slow
 def test_a_policy_that_does_not_apply_is_listed_with_the_reason():
     short = PAPER.replace(demand_charge=1)
     board = leaderboard(None, [short, short.replace(ramp_up_kw=1)])

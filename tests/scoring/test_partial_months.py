@@ -29,6 +29,7 @@ def sized(kw):
     return [*sizing.capacities_kw, sizing.tariff_cost.whole_cost, *savings]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("start", "end"),
     [
@@ -43,6 +44,7 @@ def test_a_fragment_beside_whole_months_changes_no_size(start, end):
     assert sized(cut) == pytest.approx(sized(load("2021-01", "2021-03")))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("start", "end"),
     [

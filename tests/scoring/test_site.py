@@ -63,6 +63,7 @@ def test_partial_months_are_said(paed):
     assert "2016-01 (partial)" in table
 
 
+@pytest.mark.slow
 def test_a_saved_site_serves_wherever_a_suite_does(paed, tmp_path):
     costs = ",".join(str(month / 50) for month in range(1, 13))
     flags = "--capacity-kw", 90, "--generator-cost", costs, "--ramp-up-kw", 30, "--policies", "pace"
@@ -126,6 +127,7 @@ def test_the_size_command_writes_its_figure(paed, tmp_path):
     assert (tmp_path / "size.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "edge"),
     [
@@ -214,6 +216,7 @@ def test_sizing_sweeps_the_last_generator_and_counts_only_what_it_adds():
     assert sizing.critical_capacity_kw == sizing.rows[0].best_capacity_kw == 1
 
 
+@pytest.mark.slow
 def test_only_a_live_policy_is_said_to_be_able_to_run(paed):
     command = *SITE, "--capacity-kw", 45, "--tariff", "tariff.toml", "--policies"
     text = paed("evaluate", *command, "pace")

@@ -36,6 +36,7 @@ def bill(paed, *flags, policy="grid-only"):
     return paed("evaluate", *flags, "--policies", policy, "--json")["rows"][0]["bill"]
 
 
+@pytest.mark.slow
 def test_solar_alone_is_a_site_and_its_saving_is_split_from_the_rest(paed, tmp_path):
     before, alone = bill(paed, *SITE, *BATTERY), paed("evaluate", *SITE, *SOLAR, "--json")
     (row,) = alone["rows"]
@@ -84,6 +85,7 @@ def test_a_worked_example():
     assert row.payback_years == [pytest.approx(2 + 110 / 791), None] and row.best is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "kwh"),
     [
@@ -121,6 +123,7 @@ def test_size_gives_numpy_financials_value_for_each_kind_of_equipment(paed, flag
         assert words in text and words in (tmp_path / "size.html").read_text()
 
 
+@pytest.mark.slow
 def test_a_solar_sweep_counts_what_the_array_adds_to_a_battery(paed):
     flags = (
         "--policies",
@@ -167,6 +170,7 @@ def test_only_a_battery_has_a_price_for_its_energy():
     assert sizing.appraisal.sizes[0].price == 30
 
 
+@pytest.mark.slow
 def test_tariffs_are_ranked_by_the_whole_cost_and_not_by_the_saving(paed, write, tmp_path):
     write('name = "steep"\nprice = 0.1\ndemand_charge = 40', "steep.toml")
     write(

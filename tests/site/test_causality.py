@@ -5,6 +5,7 @@ from dataclasses import fields
 import numpy as np
 import pytest
 from sites import KINDS, readings, site_of
+from support import quick_first
 
 from paed_gym import NotApplicableError, evaluate, make_policy, policy_names, replay, run_site
 from paed_gym.control.protocol import lookahead_of
@@ -15,7 +16,7 @@ LIVE = [
     *("reserve+live", "ppo+live", "ppo-memory+live", "ppo-slow+live", "ppo-storage+live"),
 ]
 POLICIES = {*policy_names(), "recall+guard", "ppo-memory+guard", *LIVE} - {"offline"}
-QUICK = ["paper", "slow", "export", "tiers", "minimum", "permit"]
+QUICK = ["paper", "tiers"]
 ORDERS = ["generator_kw", "battery_kw", "limit_kw"]
 
 
@@ -69,7 +70,7 @@ def test_no_later_data_changes_an_earlier_order(kind, tmp_path):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("lookahead", [0, 2])
+@pytest.mark.parametrize("lookahead", quick_first([0, 2]))
 def test_nor_anything_that_a_policy_is_told_or_can_reach(kind, lookahead, tmp_path):
     def told(data):
         spy = Spy()
@@ -83,6 +84,7 @@ def test_nor_anything_that_a_policy_is_told_or_can_reach(kind, lookahead, tmp_pa
     assert ours[known + lookahead] != theirs[0][known + lookahead]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["tiers", "minimum", "permit", "battery"])
 def test_nor_in_a_report_or_where_the_site_serves_as_a_suite(kind, tmp_path):
     def orders(data):

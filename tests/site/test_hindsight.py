@@ -79,6 +79,7 @@ def test_with_a_battery_it_equals_a_programme_or_states_its_gap(kind):
     assert apart > 5  # so the months alone would not do
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("permit", [None, 2])
 def test_with_an_engine_it_equals_a_brute_force_or_states_its_gap(permit):
     outputs = np.array([*itertools.product([0, 2, 3], repeat=7)])

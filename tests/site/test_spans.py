@@ -27,6 +27,7 @@ BOUNDED = ["year", "top days", "ratchet", "summer ratchet", "a year with its mon
 BOUNDED += ["winter days of the year", "Sweden", "ratchet and year"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("equipment", ["generator", "battery"])
 @pytest.mark.parametrize("name", MIXTURES)
 def test_bills_and_the_least_bill_agree_with_a_separate_programme(name, equipment):
@@ -83,6 +84,7 @@ def test_tiers_kva_and_a_minimum_bill_go_with_a_yearly_peak():
     assert "a minimum bill under a yearly peak" in replay("offline", site).notes[-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["year", "ratchet", "ratchet of 80 %", "Norway", "Sweden"])
 def test_with_an_engine_offline_says_that_it_is_not_proven_and_is_not_beaten(name):
     site = site_of(LOAD, MIXTURES[name], "diesel")
@@ -102,6 +104,7 @@ def test_with_a_slight_engine_the_planned_peaks_come_near_the_ideal_least_bill()
         assert (idle - found) / (idle - least) == approx(1, abs=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("equipment", ["generator", "battery"])
 @pytest.mark.parametrize("name", ["year", "ratchet", "ratchet of 80 %", "Norway", "yearly steps"])
 def test_no_order_rests_on_a_later_slot(name, equipment):
@@ -193,6 +196,7 @@ def worst_ratios(name, seeds):
     return worst
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", BOUNDED)
 def test_bed_and_the_guard_keep_their_bound(name):
     assert max(worst_ratios(name, range(2)).values()) <= 1 + 1e-7
@@ -229,6 +233,7 @@ def test_where_no_bound_is_proven_none_is_shown_and_the_guard_refuses(keys, word
         replay("recall+guard", site)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["year", "top days", "ratchet"])
 def test_only_bed_and_the_guard_show_a_bound(name):
     site = site_of(LOAD["2021-10":"2021-11"], MIXTURES[name], capacity_kw=200)

@@ -154,6 +154,7 @@ def test_the_recipe_writes_an_agent_that_scores_as_it_reported(paed, tiny, tmp_p
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["generator", "ratchet"])
 def test_on_a_site_it_validates_on_the_last_months(paed, tiny, tmp_path, kind):
     readings().kw.to_csv("meter.csv")
@@ -194,7 +195,8 @@ def test_a_run_that_was_stopped_early_is_labelled_so(paed, tmp_path):
     paed("leaderboard", *flags, "--html", "b.html", "--markdown", "b.md", "--save", "b.json")
     rows = json.loads((tmp_path / "b.json").read_text())["rows"]
     assert {row["policy"] for row in rows if row["stopped_early"]} == {"half", "half+guard"}
-    assert all((tmp_path / n).read_text().count("stopped early") == 2 for n in ("b.html", "b.md"))
+    assert (tmp_path / "b.md").read_text().count("stopped early") == 2
+    assert (tmp_path / "b.html").read_text().count("(stopped early)</th>") == 2
 
 
 @pytest.mark.slow

@@ -45,6 +45,7 @@ def test_a_recipe_that_fails_in_training_changes_nothing(paed, old):
     assert contents(old) == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seeds", [1, 2])
 def test_an_interrupted_replacement_keeps_the_old_agent_and_resumes(paed, old, monkeypatch, seeds):
     (old / "weights.npz").chmod(0o600)

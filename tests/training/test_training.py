@@ -199,6 +199,7 @@ def test_a_stock_model_of_the_site_environment_scores_the_bill_that_it_earns():
     assert row.bill == pytest.approx(-evaluate_policy(model, adapter, 2, warn=False)[0])
 
 
+@pytest.mark.slow
 def test_a_memory_agent_imitates_trains_and_scores_as_it_reported(paed, tiny):
     save_cycles("month.json", load_suite("tou-validation")[5:7])
     recipe = tiny("ppo-memory").changed(more_suites=["tou-train"])

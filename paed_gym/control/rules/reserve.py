@@ -23,7 +23,7 @@ from paed_gym.control.rules import recall
 from paed_gym.model.arrays import TermArrays
 from paed_gym.model.cycle import Floats
 from paed_gym.model.limit import free_draw, limit_of
-from paed_gym.model.support import SLOW_GENERATOR
+from paed_gym.model.support import GENERATOR, SLOW_GENERATOR
 from paed_gym.model.terms import Terms
 
 DECISION_HOURS = 0.25
@@ -142,7 +142,8 @@ class Reserve:
         )
 
     def reset(self, terms: Terms, rng: np.random.Generator) -> None:
-        SLOW_GENERATOR.check(terms.has, self.name)
+        # A limit that is too wide to bind counts too, as it does for the smallest of some sizes.
+        (SLOW_GENERATOR if terms.ramp_up_kw is None else GENERATOR).check(terms.has, self.name)
         rule = RULE._replace(tuning=self.tuning)
         self._controller = RuleController(rule, terms, self.decision_hours)
 

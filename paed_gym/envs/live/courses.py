@@ -72,15 +72,17 @@ class _OneMonth(Course):
         return SiteState(cycles=tuple(month.cycle for month in earlier))
 
 
-def courses_of(source: Any, episode: str) -> list[Course]:
+def courses_of(source: Any, episode: str | None = None) -> list[Course]:
     """Return the episodes of a suite, a site, its file or some cycles. Courses stay as they are."""
-    if episode not in EPISODES:
+    if episode not in (None, *EPISODES):
         raise unknown("episode", str(episode), EPISODES)
     if isinstance(source, list) and source and all(isinstance(item, Course) for item in source):
         return source
-    if episode == "site":
-        return [Course(part) for timeline in timelines_of(source) for part in _joined(timeline)]
-    wholes = map(Course, timelines_of(source))
+    timelines = timelines_of(source)
+    is_tied = any(month.is_tied for timeline in timelines for month in timeline.months)
+    if episode == "site" or (episode is None and is_tied):
+        return [Course(part) for timeline in timelines for part in _joined(timeline)]
+    wholes = map(Course, timelines)
     months = [_OneMonth(whole, i) for whole in wholes for i in range(len(whole.months))]
     return sorted(months, key=lambda course: course.months[0].position)
 

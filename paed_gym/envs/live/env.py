@@ -82,7 +82,8 @@ class PAEDLiveEnv(gym.Env[Observation, Any]):
 
     With `episode="month"`, the battery starts full and is refilled at the end. The month has its
     site's past, and the floors that hindsight's plan leaves. With `episode="site"`, a site's months
-    are played in turn, and the battery, ratchets and the year's peak carry on.
+    are played in turn, and the battery, ratchets and the year's peak carry on. The default is
+    `site` where a ratchet or a yearly peak ties the months together, and otherwise `month`.
 
     `reset` draws an episode from its seed, or takes `options={"cycle": index}`.
     """
@@ -94,7 +95,7 @@ class PAEDLiveEnv(gym.Env[Observation, Any]):
         self,
         suite: Any = None,
         cycles: Iterable[BillingCycle] | None = None,
-        episode: str = "month",
+        episode: str | None = None,
         decision_hours: float = DECISION_HOURS,
         render_mode: str | None = None,
     ) -> None:

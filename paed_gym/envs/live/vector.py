@@ -43,7 +43,7 @@ class PAEDLiveVectorEnv(BatchedEnv):
         num_envs: int = 1,
         suite: Any = None,
         cycles: Iterable[BillingCycle] | None = None,
-        episode: str = "month",
+        episode: str | None = None,
         decision_hours: float = DECISION_HOURS,
         render_mode: str | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
