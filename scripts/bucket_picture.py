@@ -1,4 +1,4 @@
-"""The picture of the buckets in docs/problem.md, with the model's own levels."""
+"""The picture of the buckets in docs/optimum.md, with the model's own levels."""
 
 import numpy as np
 from matplotlib.figure import Figure

@@ -7,15 +7,15 @@ from paed_gym.report.text_tables import to_markdown
 
 SUITES = ("test", "tou", "engine", "storage", "solar", "slow")
 POLICIES = {
-    "ppo-memory": "A residual policy on recall",
-    "ppo-storage": "A residual policy for a battery",
-    "ppo-slow": "A residual policy on reserve",
+    "ppo-memory": "An agent that adjusts recall",
+    "ppo-storage": "An agent for a battery",
+    "ppo-slow": "An agent that adjusts reserve",
     "ppo-live": "An agent that decides before the slot",
     "ppo-memory+guard": "Learned, with a proven bound",
     "recall": "A rule that remembers four weeks",
     "reserve": "recall, with a slow generator kept ready",
     "pace": "A rule with no memory",
-    "bed": "The paper's rule, with a proven bound",
+    "bed": "The paper's break-even rule, with a proven bound",
     "grid-only": "No equipment",
 }
 

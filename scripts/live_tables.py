@@ -29,7 +29,7 @@ def live() -> None:
             f"{shares[live]} ({shares[seen]})" if live in shares else "-" for live, seen in pairs
         )
         lines.append([f"`{suite}`", *cells])
-    write_block("docs/live.md", "live", to_markdown(lines))
+    write_block("docs/results.md", "live", to_markdown(lines))
 
 
 def share_kept(
@@ -78,4 +78,4 @@ def equipment() -> None:
     shares = iter(Workers(-1).map(_quietly, tasks))
     lines = [[name, f"{next(shares):.3f}", f"{next(shares):.3f}"] for name in kinds]
     headings = ["Equipment", "Takes set-points", "Follows the limit"]
-    write_block("docs/live.md", "equipment", to_markdown([headings, *lines]))
+    write_block("docs/results.md", "equipment", to_markdown([headings, *lines]))

@@ -1,4 +1,4 @@
-"""What a report's stand-in past claims, beside what a real past gives, for docs/your-site.md."""
+"""What a report's stand-in past claims, beside what a real past gives, for docs/results.md."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -75,4 +75,4 @@ def past() -> None:
             claimed, real = np.sum([*savings], axis=0)
             gain = f"{100 * (claimed / real - 1):+.1f} %"
             lines[-1].append(gain if max(claimed, real) > 0 else "Both lose")
-    write_block("docs/your-site.md", "past", to_markdown(lines))
+    write_block("docs/results.md", "past", to_markdown(lines))

@@ -20,8 +20,9 @@ from headline import headline, headline_is_current
 from learning_tables import forecasts, live_agents, residuals, stock
 from live_tables import equipment, live
 from past_table import past
+from problem_picture import problem_figure
+from reference_tables import reference
 from suite_tables import ratios, runs, worst
-from terms_table import terms
 
 from paed_gym import (
     Guard,
@@ -55,6 +56,11 @@ def buckets() -> None:
 def animation() -> None:
     """The README's animation."""
     write_atomically(FIGURES / "bed.gif", animation_bytes())
+
+
+def problem() -> None:
+    """The picture of the problem."""
+    save_figure(problem_figure(), FIGURES / "problem.png")
 
 
 def seeds() -> None:
@@ -152,7 +158,7 @@ def example() -> None:
     for row, label in zip(sizing.rows, labels_of(usual_policies(site)).values(), strict=True):
         best = f"{row.best_capacity_kw:.0f} kW", f"{row.best_net_yearly_saving:,.0f}"
         lines.append([label, f"{report.change(row.policy).yearly_saving:,.0f}", *best])
-    write_block("docs/your-site.md", "decision", to_markdown(lines))
+    write_block("docs/tutorial-decide.md", "decision", to_markdown(lines))
 
 
 def paper() -> None:
@@ -175,8 +181,10 @@ if __name__ == "__main__":
             0 if headline_is_current() else "The README's leaderboard is stale. Run: make docs"
         )
     every = (buckets, ratios, runs, worst, seeds, carrying, guard, rates, example, paper)
-    more = (residuals, live_agents, stock, forecasts, peers, norway, live, equipment, terms, past)
-    parts = {part.__name__: part for part in (*every, *more, animation, headline)}
+    more = (residuals, live_agents, stock, forecasts, peers, norway, live, equipment, past)
+    parts = {
+        part.__name__: part for part in (*every, *more, reference, problem, animation, headline)
+    }
     if not set(sys.argv[1:]) <= set(parts):
         sys.exit(f"{__doc__}\nParts: {', '.join(parts)}")
     for chosen in sys.argv[1:] or parts:

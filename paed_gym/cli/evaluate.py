@@ -33,7 +33,7 @@ def evaluate(
         Path | None, Option(metavar="FILE", help="Write every slot's dispatch as CSV.")
     ] = None,
     save_site: Annotated[
-        Path | None, Option(metavar="FILE", help="Write the site as TOML, to use as a suite.")
+        Path | None, Option(metavar="FILE", help="Write the site as TOML, for the other commands.")
     ] = None,
     traceback: options.Traceback = False,
     exports: Exports,

@@ -1,4 +1,4 @@
-"""The guard's account of how far a policy may stray from BED. The proof is in docs/guard.md."""
+"""The guard's account of how far a policy may stray from BED. docs/proofs.md has the proof."""
 
 import math
 from typing import Any, NamedTuple

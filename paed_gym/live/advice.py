@@ -25,7 +25,7 @@ class Advice:
     """The answer to a reading. A limit is infinite where there is none.
 
     Attributes:
-        valid_until: The end of the slot that contains `time`.
+        time, valid_until: The reading's time, and the end of the slot that contains it.
         limit_kw: The import limit, on the mean of that whole slot.
         import_kw: The mean import that this leaves for the rest of the slot.
         generator_kw, battery_kw: Set-points, for equipment that cannot follow a limit. The

@@ -132,12 +132,14 @@ class Controller:
         plausible is logged, and raises `ReadingError`.
 
         Args:
-            time: With no offset, it is the site's local time.
-            grid_kw, generator_kw, battery_kw: Means since the reading before. Export and charging
-                are negative.
-            stored_kwh: In the battery now. Without it, that is reckoned from `battery_kw`.
+            time: In ISO 8601. With no offset, it is the site's local time.
+            grid_kw, generator_kw, battery_kw: Means since the reading before, which add up to the
+                demand. Export and charging are negative. A generator runs if it gives more than 0.
+            stored_kwh: In the battery now. Without it, that is reckoned from `battery_kw`, starting
+                full.
             grid_kwh: The meter's register, in the place of `grid_kw` or beside it.
-            price: The spot price of the slot that contains `time`, on top of the tariff's own.
+            price: The spot price per kWh of the slot that contains `time`, on top of the tariff's
+                own. Give it with the slot's first reading, unless prices are sent ahead.
         """
         with self._tracking() as tracker:
             position, doubted = tracker.position, None

@@ -1,4 +1,4 @@
-"""The tree of buckets, from which every rule reads its caps. docs/problem.md has the picture.
+"""The tree of buckets, from which every rule reads its caps. docs/optimum.md has the picture.
 
 Each demand charge is a bucket with room for so much premium. A slot pours its premium, at the
 height of its demand, into its innermost charge's bucket. A bucket keeps the highest premium that it

@@ -1,4 +1,4 @@
-"""The least bill with an engine, as a minimum cut. docs/problem.md derives the graph.
+"""The least bill with an engine, as a minimum cut. docs/optimum.md derives the graph.
 
 There is a node for each layer of each charge, and one for each slot. Those on the source's side are
 the layers that are bought, and the slots in which the engine is off.

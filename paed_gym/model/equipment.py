@@ -1,7 +1,7 @@
 """The terms of a site's equipment, each stated once with its unit, its meaning and its default.
 
 From these follow the arguments of `BillingCycle` and `make_site`, the fields of `Terms`, the keys
-of saved cycles and of a site's file, the flags, and the table in docs/your-site.md. A new term of
+of saved cycles and of a site's file, the flags, and the table in docs/equipment.md. A new term of
 an engine is a line of `EngineTerms`, which `step.py`, `bill.py` and the solvers then have to play.
 """
 

@@ -1,4 +1,4 @@
-"""Buckets that are joined in any way, as a flow network. docs/guard.md has the proof.
+"""Buckets that are joined in any way, as a flow network. docs/proofs.md has the proof.
 
 Premium enters at a node, at some height, and flows along pipes to the drain. The network keeps the
 highest premium that it has room for: a pour takes any way that is still open, and then the place of

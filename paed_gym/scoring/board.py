@@ -20,8 +20,12 @@ class Leaderboard(Document):
     """Rows from the lowest mean ratio up. Index it by position or by a policy's name.
 
     Attributes:
+        package_version, suite, suite_fingerprint, seed: What made it, and on what.
+        rows: One for each policy that was scored.
         skipped: Policies that do not apply to these cycles.
-        failed: Policies that raised or returned NaN.
+        failed: Policies that raised or returned NaN. Each has its `traceback`, with your paths in
+            it.
+        notes: What must be read with the table.
         baseline: The policy that the rows' `difference_from_baseline` is from.
         smallest_difference: Half the width of the narrowest interval of a difference from the
             baseline, or else from BED. A smaller difference would not show on these sites.

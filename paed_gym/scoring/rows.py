@@ -19,16 +19,20 @@ class Figures(Section):
     For a randomised policy, each figure is an expectation. One that is undefined is `None`.
 
     Attributes:
-        saving: A fraction of the `grid-only` bill.
+        bill, saving: The bill, and the saving as a fraction of the `grid-only` bill.
         peak_kw: The highest billed peak.
-        fuel_cost, no_load_cost, start_cost, wear_cost, export_credit: As in `Bill`.
-        intervention_share: The share of slots in which a guard changed the output.
+        fuel_cost, generator_hours: All that the generators cost, and how long they ran.
+        no_load_cost, start_cost: The parts of `fuel_cost` that an engine adds.
         starts, low_load_hours: How often the total output leaves zero, and how long it runs under
-            `LOW_LOAD` of the capacity.
-        battery_cycles: The energy that left the store, over what it can hold.
+            30 % of the capacity.
+        battery_cycles, wear_cost: The energy that left the battery over what it holds, and its
+            wear.
+        export_credit, exported_kwh: What export earns, which is already off the bill, and its
+            energy.
+        intervention_share: The share of slots in which a guard changed the output.
         hour_price: Under a permit, the mean price that the policy was told for a running hour.
         stopped_hours: For how long the permit's limit overruled the policy.
-        optimal_gap: The most by which the least bill may be too high.
+        optimal_gap: The most by which the least bill may be too high, where it is not proven.
     """
 
     bill: float
@@ -82,15 +86,21 @@ class Row(Figures, _RowNames):
     """One policy over all cycles.
 
     Attributes:
+        policy, track: Its name, and `live`, `online`, `memory`, `forecast` or `hindsight`.
+        mean_ratio, worst_ratio: Over the cycles that have a ratio.
+        undefined_ratios: The number of cycles that have none.
+        mean_ratio_interval: A 95 % interval.
+        difference_from_bed, difference_interval: The mean of this policy's ratio minus BED's, cycle
+            by cycle, and its interval.
+        difference_from_baseline, baseline_interval: The same for the baseline, if there is one.
         share: The money saved over all cycles, over what the least bills would save.
         bound: The proven ratio on the cycle where it is loosest, if every cycle has one.
         bound_scope: Whether that holds for each `month`, or for a `site`'s total.
         worst_site_ratio: The highest of the sites' total bills over their total least bills.
-        difference_from_bed: The mean of this policy's ratio minus BED's, cycle by cycle.
-        difference_from_baseline: The same for the leaderboard's baseline, if it has one.
-        undefined_ratios: The number of cycles left out of the means.
         attack_ratio: The highest ratio that the adversary found, if it was asked.
         stopped_early: Whether it is an agent or a model whose training did not run to its end.
+        cycles: Each cycle's `ratio`, itemised bill and use of the equipment. Its `charges` have
+            each demand charge's `name`, `peak_kw` and `cost`.
     """
 
     mean_ratio: float | None

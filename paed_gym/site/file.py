@@ -42,6 +42,17 @@ class SiteFile(ConnectionKeys, EngineKeys, Limits, Document):
     It has one `[generator]`, or `[[generators]]` with any limits on their total at the top. An
     engine's terms go under the cheapest, or at the top too. With a `[battery]` or `[solar]`
     it may have neither.
+
+    Attributes:
+        name: By default that of the meter file.
+        tariff: A TOML or URDB file, or an example's name.
+        currency, ignore_unsupported, power_factor, export_price, net_metering: As the flags of
+            `paed evaluate`.
+        meter: Its `file`, and any flag of `paed inspect`, with `_` for `-`.
+        generator: Its `capacity_kw` and `generator_cost`, and perhaps its `engine` and other terms.
+        generators: Several such tables, in the place of `generator`.
+        battery: Its `power_kw` and `energy_kwh`, and perhaps its other terms.
+        solar: A planned array's `file`, and its rated DC power as `kw`.
     """
 
     newest_version: ClassVar[int] = 2

@@ -15,7 +15,7 @@ from paed_gym.model.cycle import Floats
 from paed_gym.model.equipment import ENGINE, PERMIT, RAMPS, Engine, refuse_ramps, scaled
 from paed_gym.site.keys import keys_of
 
-# As shares of the capacity, or of the cost of an hour at it. docs/your-site.md gives the sources.
+# As shares of the capacity, or of the cost of an hour at it. docs/equipment.md gives the sources.
 TYPICAL = {
     "diesel": {"min_output_kw": 0.3, "no_load_cost": 0.12, "start_cost": 1 / 6},
     "gas": {"min_output_kw": 0.7, "no_load_cost": 0.12, "start_cost": 1 / 6},

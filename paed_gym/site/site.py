@@ -163,7 +163,7 @@ def make_site(
             array like theirs. With one, the site needs no other equipment.
         export_price, net_metering: What export earns, in the place of what the tariff says.
         options: Those of `read_meter`, and the terms of an engine, the ramps, a permit and the
-            connection, as `model/equipment.py` and docs/your-site.md name them. An engine's are for
+            connection, as `model/equipment.py` and docs/equipment.md name them. An engine's are for
             the cheapest generator, whose dict may hold them instead. A ramp's slot is that after
             any averaging to the tariff's demand window.
     """

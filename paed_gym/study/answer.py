@@ -14,16 +14,17 @@ from paed_gym.study.yearly import Year, whole_years
 class Answer(Section):
     """What the generator and the battery save beside any array, or else what the array saves.
 
-    The first four savings are money over the scored months.
-
     Attributes:
-        saving: Under `policy`, once the equipment has already run.
-        first_year_saving: With new equipment, while old peaks still hold a ratchet up.
-        hindsight_saving, fixed_limit_saving: Under `offline`, and `last-month+live` if it was run.
-        yearly_saving: `saving` for a year.
+        policy, currency: The policy that it rests on, and the money's name if that is known.
+        saving: Over the scored months, once the equipment has already run through the past.
+        first_year_saving: The same with new equipment, while old peaks still hold a ratchet up.
+            With `score_from`, it is what the controller would have saved from that date.
+        hindsight_saving, fixed_limit_saving: `saving` under `offline`, and under `last-month+live`
+            if that was run.
+        yearly_saving: `saving` for one year.
         saving_by_year: Its part in each whole twelve months, by their first.
         worst_year_saving: The least of those, if there are any.
-        fixed_limits_kw: By month and charge. `None` is no limit.
+        fixed_limits_kw: The fixed limit by month and charge. `None` is no limit.
     """
 
     policy: str

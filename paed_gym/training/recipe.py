@@ -50,7 +50,7 @@ class Recipe(Document):
     validation_suite: str | None = Field(
         None, description="By default the suite's twin, or the last quarter of a site's months"
     )
-    seed: int = Field(0, ge=0, lt=2**31)
+    seed: int = Field(0, ge=0, lt=2**31, description="Of the network and the episodes")
     steps: int = Field(6_000_000, ge=1, description="Rounded up to whole rollouts")
     copies: int = Field(64, ge=1, description="Environments stepped side by side")
     checkpoints: int = Field(20, ge=1, description="How often to validate and save")

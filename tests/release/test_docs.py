@@ -1,5 +1,6 @@
 """Run every code block of the README and the docs, with the slow parts shortened."""
 
+import inspect
 import re
 import shlex
 import shutil
@@ -16,6 +17,8 @@ from stable_baselines3 import PPO, SAC
 from support import PAPER, ROOT
 
 from paed_gym import load_tariff, make_policy, paper, run_policy
+from paed_gym.data.meters.options import ClockOptions
+from paed_gym.model.equipment import SITE_TERMS
 from paed_gym.scoring import workers
 from paed_gym.site.suite import Suite
 from paed_gym.suites import benchmark
@@ -148,12 +151,29 @@ def test_the_check_notices_a_stale_figure_or_row(monkeypatch):
         assert not is_current("README.md", "leaderboard", stale)
 
 
-def test_the_table_of_terms_is_current(monkeypatch):
+def test_the_tables_of_keys_and_flags_are_current(monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "scripts")
-    from doc_blocks import is_current
-    from terms_table import terms_table
+    from doc_blocks import read_block
+    from reference_tables import reference_blocks
 
-    assert is_current("docs/your-site.md", "terms", terms_table())
+    for page, name, content in reference_blocks():
+        assert read_block(page, name).strip() == content.strip(), "Run: make docs ARGS=reference"
+
+
+def test_every_key_is_described_and_nothing_else(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "scripts")
+    from reference_tables import FILES, MESSAGES, meanings
+
+    elsewhere = {  # in the table of the equipment's terms, under the meter's flags, or as tables
+        "site": {*SITE_TERMS, "engine"},
+        "spot": set(ClockOptions.model_fields),
+        "recipe": {"interface", "ppo", "variation", "imitation"},
+        "reading": {"self"},
+    }
+    for name, holder in (FILES | MESSAGES).items():
+        keys = {*(getattr(holder, "model_fields", None) or inspect.signature(holder).parameters)}
+        described = {key for names in meanings(holder) for key in names.split(", ")}
+        assert described == keys - {"format_version"} - elsewhere.get(name, set()), name
 
 
 @pytest.mark.slow

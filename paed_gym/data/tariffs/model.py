@@ -55,7 +55,35 @@ def _holiday(value: Any) -> str:
 
 
 class Tariff(Document):
-    """One version of a tariff. docs/tariffs.md describes each key."""
+    """One version of a tariff. docs/tariffs.md has examples.
+
+    Attributes:
+        name, currency: Its label, and the name of its money.
+        price: Per kWh, outside any of the `periods`.
+        periods: Prices for some hours. The first period that holds a slot's local start wins.
+        seasons: Each season's name, with its months.
+        holidays: Dates that are priced as weekends, such as "12-25" or "2016-03-28".
+        tiers: Other prices once the cycle's energy passes a limit.
+        spot: A file of prices that are added to the tariff's own.
+        min_price: The floor on prices that is known in advance. It sets `beta`.
+        demand_charge: Per kW of the cycle's peak: one number, or twelve from January on. It may be
+            left out beside `period_charges` or `demand_steps`.
+        demand_unit: `kW`, `kVA` or `hp`, perhaps followed by ` daily`.
+        demand_tiers: Other rates on the part of the peak above a limit.
+        demand_span: `month`, or `year` for a charge on the calendar year's peak.
+        demand_top_days: The peak is the mean of so many of the highest daily peaks.
+        demand_steps: Fees by the step that the peak falls in.
+        min_billed_kw: The least peak that `demand_charge` bills, in that charge's unit.
+        period_charges: Demand charges on some hours. Any two must be disjoint or nested.
+        demand_window_minutes: Finer readings are averaged over this window, and become the slots.
+            Coarser ones get a warning, as hourly ones do without it.
+        ratchet: How earlier peaks hold up the billed one.
+        billing_day: The day on which a cycle starts, from 1 to 28.
+        fixed_per_month, fixed_per_day: Fixed charges, which are listed apart from the bills.
+        minimum_per_month, minimum_per_day: The least that is billed, with the fixed charges.
+        export: What exported surplus earns. Without this table it earns nothing.
+        min_peak_kw, max_peak_kw: A site whose peak is outside them gets a warning.
+    """
 
     name: str = ""
     currency: Currency | None = None

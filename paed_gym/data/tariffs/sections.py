@@ -91,7 +91,13 @@ class Calendar(NamedTuple):
 
 
 class Window(Section):
-    """Some hours of some days. A window that ends before it starts runs over midnight."""
+    """Some hours of some days.
+
+    Attributes:
+        season: One of the tariff's `seasons`. Without it, all year.
+        days: `all`, `weekdays` or `weekends`, by each slot's own date.
+        start, end: Local times. A window that ends before it starts runs over midnight.
+    """
 
     season: str | None = None
     days: Literal["all", "weekdays", "weekends"] = "all"
@@ -197,7 +203,14 @@ class Period(Window):
 
 
 class ChargeRule(Window):
-    """A demand charge on the highest draw in its window; or, within that, in any of `windows`."""
+    """A demand charge on the highest draw in its window; or, within that, in any of `windows`.
+
+    Attributes:
+        name: Its name on a bill, and for a ratchet.
+        rate: Per kW: one number, or twelve. It may be left out beside `steps`.
+        windows: Several spans of time with one peak, each with the first four keys.
+        unit, tiers, span, top_days, steps: As the tariff's keys that begin with `demand_`.
+    """
 
     name: str = ""
     rate: Monthly
@@ -254,11 +267,19 @@ class ChargeRule(Window):
 
 
 class RatchetRule(Section):
-    """A charge's billed peak is at least `share` of its highest draw in the last `months`."""
+    """A charge's billed peak is at least `share` of its highest draw in the last `months`.
+
+    Attributes:
+        share: The part of an earlier peak that is still billed.
+        months: How many cycles it looks back.
+        set_in: The months whose draws count. With only some, give it `months = 12`.
+        charges: The charges that it holds up. By default that is `demand_charge`, or every period
+            charge where that is zero.
+    """
 
     share: float = Field(gt=0, le=1)
     months: int = Field(11, ge=1)
-    set_in: tuple[Month, ...] = Field(ALL_MONTHS, description="The months whose draws count")
+    set_in: tuple[Month, ...] = ALL_MONTHS
     charges: tuple[str, ...] | None = Field(None, min_length=1)
 
 
@@ -266,6 +287,11 @@ class SpotPrices(ClockOptions):
     """Prices from a file, which are added to the tariff's own.
 
     Attributes:
+        file: Its path, from the tariff's folder.
+        column: Needed if no one heading names a price. A volume is never taken.
+        per: `kWh` or `MWh`. Needed if the file names neither.
+        in_cents: Needed if the money's name is not known, or none is named and prices would be
+            implausibly high.
         published: The site's time of day from which the next day's prices are known.
     """
 
@@ -286,11 +312,14 @@ class Export(Section):
     """What each kWh of exported surplus earns.
 
     Attributes:
-        price: Outside the `periods`.
-        spot: Adds the tariff's own spot prices, or those of another file.
-        net_metering: It counts against the kWh of its price period, and what is left rolls over.
-        true_up_month, true_up_price: After that month, each kWh that is still left earns this.
-        sell_all: All the solar is sold and the whole load is billed, which the model cannot hold.
+        price, periods: What a kWh earns, as for the tariff's own prices.
+        spot: `true` adds the prices of `[spot]`. For a file of its own, write `[export.spot]`.
+        net_metering: Export is taken off the kWh of its price period, also for any tiers. What is
+            left rolls over to the next cycle, in kWh.
+        true_up_month, true_up_price: After that month, or at the run's end, each kWh that is still
+            left earns that price.
+        sell_all: All solar is sold and the whole load is billed. The model cannot hold that, so a
+            site with solar then needs `--export-price` or `--net-metering`.
     """
 
     price: float = 0.0
