@@ -296,11 +296,15 @@ def _command(*arguments: str) -> tuple[float, float]:
     return time.perf_counter() - start, peak / 1e6
 
 
-def commands() -> Rows:
-    """Whole commands, as a user runs them."""
+def leaderboard() -> Rows:
+    """The default leaderboard, as a user runs it."""
     (one, _), (two, memory) = (_command(*PAED, "leaderboard", "--jobs", n) for n in "12")
     yield "The default leaderboard on two cores", "30 s, 500 MB", f"{two:.0f} s, {memory:.0f} MB"
     yield "Its speed-up over one core", "at least 1.7", f"{one / two:.2f}"
+
+
+def commands() -> Rows:
+    """Other whole commands."""
     seconds, memory = _command(*PAED, "leaderboard", "--suite", "storage", "--jobs", "2")
     yield "The `storage` leaderboard on two cores", "120 s", f"{seconds:.0f} s, {memory:.0f} MB"
     with suppress(InputError):  # where the buildings have not been fetched
@@ -431,7 +435,8 @@ def meters() -> Rows:
 
 if __name__ == "__main__":
     steps = (single, vector, live_vector, video, offline, programme, engine, negative, training)
-    every = (*steps, release, reports, commands, imports, scaling, tiers, ratchet, meters, live)
+    whole = (release, reports, leaderboard, commands, imports)
+    every = (*steps, *whole, scaling, tiers, ratchet, meters, live)
     measures = {measure.__name__: measure for measure in every}
     chosen = [name for name in sys.argv[1:] if name != "--write"]
     if not set(chosen) <= set(measures):

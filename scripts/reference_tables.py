@@ -14,6 +14,8 @@ from typer.main import get_command
 from paed_gym import Advice, Controller, Leaderboard, Tariff, Variation
 from paed_gym.cli import app
 from paed_gym.data.tariffs.sections import ChargeRule, Export, RatchetRule, SpotPrices
+from paed_gym.learned.live.features import FEATURES
+from paed_gym.live.month_bill import MonthBill
 from paed_gym.model.equipment import BATTERY, CONNECTION, ENGINE, SITE_TERMS
 from paed_gym.policies.agent import Interface
 from paed_gym.report.text_tables import to_markdown
@@ -30,14 +32,14 @@ FILES = {
 }  # fmt: skip
 MESSAGES = {
     "reading": Controller.update, "advice": Advice, "answer": Answer, "board": Leaderboard,
-    "row": Row,
+    "row": Row, "month": MonthBill,
 }  # fmt: skip
 _ENTRY = re.compile(r"^    (\w+(?:, \w+)*): (.*(?:\n        .*)*)", re.MULTILINE)
 
 
 def meanings(holder: Any) -> dict[str, str]:
     """Return what a docstring, those of its bases and its fields say, by "key" or "key, key"."""
-    found = {}
+    found = dict[str, str]()
     for owner in getattr(holder, "__mro__", [holder])[::-1]:
         if owner.__module__.startswith("paed_gym"):
             entries = _ENTRY.findall(inspect.cleandoc(owner.__doc__ or ""))
@@ -88,7 +90,7 @@ def _commands() -> str:
         for parameter in command.params:
             flag, text = parameter.opts[0], parameter.help
             if (first := first_with.setdefault((flag, text), name)) != name:
-                shared.setdefault(first, []).append(f"`{flag}`")
+                shared.setdefault(first, []).append(f"`{flag if flag[0] == '-' else flag.upper()}`")
                 continue
             if parameter.default:
                 text = f"{text.removesuffix('.')} [{parameter.default}]."
@@ -108,6 +110,8 @@ def reference_blocks() -> Iterator[tuple[str, str, str]]:
     """Yield the page, the name and the content of each block."""
     yield "docs/commands.md", "commands", _commands()
     yield "docs/equipment.md", "terms", _terms_table()
+    entries = [[f"`{name}`", meaning] for name, meaning in FEATURES.items()]
+    yield "docs/environment.md", "features", to_markdown([["Entry", "Meaning"], *entries], labels=2)
     for name, holder in (FILES | MESSAGES).items():
         yield "docs/keys.md", name, _keys_table(holder, name in FILES)
 

@@ -58,11 +58,15 @@ def size(
         float | None, Option(help="What a kWh of battery costs to own for a year.")
     ] = None,
     hours: Annotated[
-        str | None, Option(metavar="A,B,C", help="The battery's hours at full power [1,2,4].")
+        str | None,
+        Option(
+            metavar="A,B,C",
+            help="The battery's hours at full power [1,2,4; 2 with only a cost per kW].",
+        ),
     ] = None,
     steps: Annotated[
         int | None,
-        Option(min=1, help="Even sizes to try, up to 200 [20; 6 for a battery, 10 for solar]."),
+        Option(min=1, help="Evenly spaced sizes, up to 200 [20; 6 for a battery, 10 for solar]."),
     ] = None,
     up_to_kw: Annotated[
         float | None,

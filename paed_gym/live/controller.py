@@ -135,6 +135,7 @@ class Controller:
             time: In ISO 8601. With no offset, it is the site's local time.
             grid_kw, generator_kw, battery_kw: Means since the reading before, which add up to the
                 demand. Export and charging are negative. A generator runs if it gives more than 0.
+                Equipment that is left out counts as giving 0.
             stored_kwh: In the battery now. Without it, that is reckoned from `battery_kw`, starting
                 full.
             grid_kwh: The meter's register, in the place of `grid_kw` or beside it.
@@ -180,7 +181,7 @@ class Controller:
             return later[0]
         raise InputError(
             f"time is {self._clock.words(moments[-1])}, which is late: the site's readings have "
-            f"reached {self._clock.words(now)}."
+            f"reached {self._clock.words(now)}, and each must come after the last."
         )
 
     def receive(self, message: Any) -> Advice:

@@ -13,8 +13,12 @@ class MonthBill(Section):
     """A cycle by the meter, were it to end with its latest slot. Fixed charges are left out.
 
     Attributes:
+        month: The month in which the cycle starts.
         bill: With fuel, starts and wear.
-        bill_without: The same load with no generator and no battery.
+        bill_without, saving: The bill of the same load with no generator and no battery, and the
+            difference.
+        generator_hours, starts: How long the generator ran, and how often it started.
+        disobeyed_slots: In how many slots the equipment did not follow the advice.
         drawn_kw, demand_kw: The highest draw and the highest demand.
         drawn_by_charge_kw, demand_by_charge_kw: The same in each charge's slots, for a ratchet.
         charges: The peak that is owed on each demand charge.

@@ -83,7 +83,10 @@ def _best_in_a_year(sizing: Sizing) -> list[str]:
     if sizing.has_costs:
         sentences = [f"{equipment} pays best: {gain}, after a yearly cost of {rates}."]
     if sizing.has_costs and sizing.hours and sizing.cost_per_kwh_year is None:
-        sentences.append("That counts energy as free. Give its cost with --cost-per-kwh-year.")
+        sentences.append(
+            "That counts the battery's stored energy as free, or as part of its cost per kW. "
+            "For a cost on each kWh of its size, give --cost-per-kwh-year."
+        )
     return [*sentences, *_edge_warnings(sizing, *size)]
 
 
@@ -107,9 +110,9 @@ def _edge_warnings(sizing: Sizing, kw: float, hours: float) -> list[str]:
     if kw == sizing.capacities_kw[-1]:
         warnings.append("That is the largest size tried. A larger may pay more: raise --up-to-kw.")
     if hours and hours in (sizing.hours[0], sizing.hours[-1]):
-        warnings.append(
-            "Its hours are the fewest or the most that were tried. Try others with --hours."
-        )
+        edge = "fewest" if hours == sizing.hours[0] else "most"
+        edge = edge if sizing.hours[1:] else "only ones"
+        warnings.append(f"Its hours are the {edge} that were tried. Try others with --hours.")
     return warnings
 
 
@@ -164,8 +167,9 @@ def sizing_notes(sizing: Sizing) -> list[str]:
     notes = []
     if critical_kw := sizing.critical_capacity_by_month_kw.values():
         notes.append(
-            f"Critical capacity: {sizing.critical_capacity_kw:,.1f} kW (by month, from "
-            f"{min(critical_kw):,.1f} kW). Past it, the optimum's peaks stop falling."
+            f"Critical capacity: {sizing.critical_capacity_kw:,.1f} kW. A larger generator lowers "
+            "no month's peak, even in hindsight. "
+            f"In the easiest month, {min(critical_kw):,.1f} kW is enough."
         )
     if sizing.rows[1:] and (sizing.has_costs or not sizing.appraisal):
         best, labels = [], labels_of(row.policy for row in sizing.rows)

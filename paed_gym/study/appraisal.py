@@ -64,6 +64,13 @@ class Costs(NamedTuple):
                 raise InputError(f"Payback and net present value need a price: give {needed}.")
         return cls(per_kw, per_kwh, purchase)
 
+    @property
+    def is_per_kw_alone(self) -> bool:
+        """Whether there is a cost, but none on a kWh."""
+        prices = self.purchase.model_fields_set if self.purchase else set()
+        has_cost = self.per_kw_year is not None or self.purchase is not None
+        return has_cost and self.per_kwh_year is None and "cost_per_kwh" not in prices
+
     def yearly(self, kw: float, kwh: float) -> float:
         """Return what a size costs to own for a year."""
         return (self.per_kw_year or 0.0) * kw + (self.per_kwh_year or 0.0) * kwh

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from paed_gym.site.site import Site
+from paed_gym.study.appraisal import Costs
 from paed_gym.study.generator_findings import generator_findings, generator_notes
 from paed_gym.study.sizing_result import Sizing
 from paed_gym.study.sizing_summary import Equipment
@@ -73,7 +74,7 @@ def size_battery(
     policies: Any = None,
     *,
     powers_kw: Sequence[float] | None = None,
-    hours: Sequence[float] = (1.0, 2.0, 4.0),
+    hours: Sequence[float] | None = None,
     steps: int = 6,
     cost_per_kwh_year: float | None = None,
     **options: Any,
@@ -82,7 +83,13 @@ def size_battery(
 
     By default the powers go up to half the highest demand. The efficiency and the wear are those of
     the site's battery, if it has one. The `options` are those of `size_generator`.
+
+    The hours are by default 1, 2 and 4. Given only a cost per kW they are 2, since the longest
+    would otherwise win for costing nothing.
     """
+    if hours is None:
+        costs = options.get("cost_per_kw_year"), cost_per_kwh_year, options.get("purchase")
+        hours = (2.0,) if Costs.checked(*costs, True).is_per_kw_alone else (1.0, 2.0, 4.0)
     beside_generators = (
         "A saving is what the battery adds to the generators. For a policy that needs a battery, "
         "it is against `recall` without one."

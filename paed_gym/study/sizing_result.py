@@ -108,7 +108,7 @@ class Sizing(Section):
     def saving_in_words(self) -> str:
         """What a row's `saving` is."""
         bills = {"solar": "bill without solar", "battery": "bill without a battery"}
-        return f"Saving on the {bills.get(self.equipment, 'bill with nothing run')}"
+        return f"Saving on the {bills.get(self.equipment, 'bill with the equipment off')}"
 
 
 def size_grid(sizes_kw: list[float], hours: list[float]) -> list[tuple[float, float]]:

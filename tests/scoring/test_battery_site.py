@@ -138,3 +138,18 @@ def test_the_size_command_draws_a_heat_map(paed, tmp_path):
     assert (tmp_path / "size.png").read_bytes().startswith(b"\x89PNG")
     assert "hours" in paed(*sweep, "--hours", "2,long", status=2)
     assert "--battery" in paed(*sweep, status=2)
+
+
+@pytest.mark.parametrize(
+    ("costs", "hours"),
+    [
+        (("--cost-per-kw-year", 10), [2]),
+        (("--cost-per-kw", 100), [2]),
+        (("--cost-per-kw", 100, "--cost-per-kwh", 0), [1, 2, 4]),
+        (("--cost-per-kw-year", 10, "--cost-per-kwh-year", 5), [1, 2, 4]),
+        ((), [1, 2, 4]),
+    ],
+)
+def test_longer_batteries_are_not_offered_for_nothing(costs, hours, paed):
+    flags = "--battery", "--steps", 1, "--policies", "grid-only", "--json"
+    assert paed("size", *SITE, *flags, *costs)["hours"] == hours

@@ -17,21 +17,37 @@ from paed_gym.model.arrays import TermArrays
 from paed_gym.model.cycle import Floats
 from paed_gym.model.limit import free_draw
 
-# Power is over the scale, which is the highest demand in memory. The "target" is the height that
-# the rule aims for, and may lie under the draw that is paid for.
-FEATURE_NAMES = (
-    # The rule, and what is paid for. An action equal to the first entry sets the rule's limit.
-    *("rule_action", "target_over_paid", "paid", "rent_so_far"),
-    # The cycle and the calendar.
-    *("elapsed", "log_hours_in_memory", "day_sine", "day_cosine", "weekend"),
-    # The past, and how the present has shifted from it.
-    *("last_over_target", "day_high_over_target", "week_high_over_target", "mean_over_target"),
-    *("shift_in_a_day", "shift_in_a_week"),
-    # The tariff. The last four are 0 without a ratchet or a yearly peak.
-    *("in_a_period", "log_premium", "later_bills", "floor_over_target", "year_high", "season_high"),
-    # The equipment.
-    *("capacity", "battery_power", "lacking", "has_engine", "is_slow"),
-)
+# The "scale" is the highest demand in memory. The "target" is the height that the rule aims for,
+# which may lie under the draw that is paid for. Most entries are then stretched to about [-1, 1].
+FEATURES = {
+    "rule_action": "The action that would set the rule's limit",
+    "target_over_paid": "The target less the draw that is paid for, over the scale",
+    "paid": "The draw that is paid for, over the scale",
+    "rent_so_far": "The premiums spent on the layer just above that, over its demand charge",
+    "elapsed": "The part of the month that has passed",
+    "log_hours_in_memory": "How much past there is",
+    "day_sine": "The sine of the time of day",
+    "day_cosine": "Its cosine",
+    "weekend": "1 on Saturday and Sunday",
+    "last_over_target": "The last demand less the target, over the scale",
+    "day_high_over_target": "The same for the last day's highest demand",
+    "week_high_over_target": "The same for the last week's",
+    "mean_over_target": "The same for the mean demand in memory",
+    "shift_in_a_day": "The last day's mean demand less that of a week before, over the scale",
+    "shift_in_a_week": "The same for the last week",
+    "in_a_period": "1 while a period charge applies",
+    "log_premium": "The generator's cost above the price, over the demand charge",
+    "later_bills": "How many later months would bill a peak, times the share that they bill",
+    "floor_over_target": "A ratchet's floor less the target, over the scale",
+    "year_high": "The last year's highest demand over the scale, where months are tied",
+    "season_high": "The same for last year's three months from this one",
+    "capacity": "The generator's capacity, over the scale",
+    "battery_power": "The battery's power, over the scale",
+    "lacking": "The part of the battery that is empty",
+    "has_engine": "1 for a real engine",
+    "is_slow": "1 under ramp limits",
+}
+FEATURE_NAMES = tuple(FEATURES)
 
 
 def live_space() -> Box:
