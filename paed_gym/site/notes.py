@@ -222,10 +222,8 @@ def _tariff_in_words(site: Premises) -> str:
     parts += ["a minimum bill"] * any(tiers.minimum > -np.inf for tiers in tiered)
     held = dict.fromkeys(n for m in site.months if m.ratchet.ages for n in m.ratchet.charges)
     parts += ["a ratchet" + f" on {', '.join(held)}" * ([*held] != [WHOLE_CYCLE])] * bool(held)
-    parts += [f"fixed charges of {site.fixed_charges:,.0f} over these months"] * bool(
-        site.fixed_charges
-    )
-    parts += [f"export earns {_earnings(site)}"] if (site.net_kw < 0).any() else []
+    if site.fixed_charges:
+        parts.append(f"fixed charges of {site.fixed_charges:,.0f} over these months")
     return f"Tariff {site.tariff.name}: {'; '.join(parts)}."
 
 
