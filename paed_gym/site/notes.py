@@ -224,6 +224,7 @@ def _tariff_in_words(site: Premises) -> str:
     parts += ["a ratchet" + f" on {', '.join(held)}" * ([*held] != [WHOLE_CYCLE])] * bool(held)
     if site.fixed_charges:
         parts.append(f"fixed charges of {site.fixed_charges:,.0f} over these months")
+    parts += [f"export earns {_earnings(site)}"] if (site.net_kw < 0).any() else []
     return f"Tariff {site.tariff.name}: {'; '.join(parts)}."
 
 
