@@ -151,6 +151,7 @@ def test_the_check_notices_a_stale_figure_or_row(monkeypatch):
         assert not is_current("README.md", "leaderboard", stale)
 
 
+@pytest.mark.slow  # and so not on the oldest Typer, which drops the help of arguments
 def test_the_tables_of_keys_and_flags_are_current(monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "scripts")
     from doc_blocks import read_block
