@@ -102,6 +102,7 @@ def test_the_tariff_command_says_which_column_and_scale(paed):
     assert "'Preis (Rp./kWh)' of cents-as-rappen.csv, read as cents per kWh" in text
 
 
+@pytest.mark.slow
 def test_accented_names_need_no_locale(tmp_path):
     name = "\u00c9t\u00e9"
     (tmp_path / "t.toml").write_bytes(f'name = "{name}"\nprice = 0.1\ndemand_charge = 9'.encode())

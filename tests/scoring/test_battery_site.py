@@ -140,6 +140,7 @@ def test_the_size_command_draws_a_heat_map(paed, tmp_path):
     assert "--battery" in paed(*sweep, status=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("costs", "hours"),
     [

@@ -102,6 +102,7 @@ def test_under_the_guard_it_stays_live_and_has_the_bound():
     assert [board[name].bound for name in ("ppo-live+guard", "ppo-live+live")] == [1.5, None]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("policy", "kind"),
     [
