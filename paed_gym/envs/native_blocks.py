@@ -17,6 +17,7 @@ from paed_gym.model.past import series_of
 from paed_gym.model.step import PEAKS, initial_state
 
 LANES = 64  # the copies in a block
+PREFETCH = 4  # the slots ahead at which the kernel asks for a copy's series
 _CACHE_LINE = 64  # bytes; a load that crosses two lines takes twice as long
 
 # The rows of a block. FIRST is where a copy's cycle starts in the series. From the slot STALE_FROM
@@ -65,7 +66,7 @@ def pack(cycles: Sequence[BillingCycle], lookahead: int, engine: bool) -> Tables
     terms = [cycle.terms.arrays for cycle in cycles]
     steps, charges = max(one.steps for one in terms), max(len(one.rates) for one in terms)
     columns = 4 if any(cycle.has_surplus for cycle in cycles) else 2
-    series = np.zeros((sum(cycle.slots + lookahead + 1 for cycle in cycles), columns))
+    series = np.zeros((sum(cycle.slots + lookahead + 1 for cycle in cycles) + PREFETCH, columns))
     openings = np.zeros((len(cycles), state_row(steps) + PEAKS + padded(charges)))
     periods: list[tuple[Any, ...]] = []
     first, fixed = 0, []

@@ -190,7 +190,7 @@ def stepper(size: int, controls: Controls, has_surplus: bool, steps: int) -> Cal
                 at = place(rows[row.FIRST, i] + rows[state_at + INDEX, i])
                 for k in range(4 if has_surplus else 2):
                     rows[row.DEMAND + k, i] = series[at, k]
-                prefetch(series[at + np.uint64(4)])
+                prefetch(series[at + np.uint64(row.PREFETCH)])
             observe(rows, lanes, shown)
             for i in range(lanes):
                 for k in range(changing):
