@@ -9,11 +9,11 @@ import pandas as pd
 
 from paed_gym.data.tariffs.apparent import Apparent
 from paed_gym.data.tariffs.demand import cycle_charges, slot_mean
-from paed_gym.data.tariffs.marginal import TieredCycle
 from paed_gym.data.tariffs.plan import RatePlan
 from paed_gym.data.tariffs.published import known_since
 from paed_gym.data.tariffs.rollover import Rollover
 from paed_gym.data.tariffs.settlement import Settlement
+from paed_gym.data.tariffs.tier_search import TieredCycle
 from paed_gym.model.charges import WHOLE_CYCLE
 from paed_gym.model.cycle import BillingCycle
 from paed_gym.model.equipment import Battery

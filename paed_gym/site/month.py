@@ -17,9 +17,9 @@ from paed_gym.model.parts import rest_of
 from paed_gym.model.ratchet import Peaks, Ratchet, having_paid, owing
 
 if TYPE_CHECKING:  # a worker that is handed only a benchmark's cycles never loads the readers
-    from paed_gym.data.tariffs.marginal import TieredCycle
     from paed_gym.data.tariffs.plan import RatePlan
     from paed_gym.data.tariffs.settlement import Settlement
+    from paed_gym.data.tariffs.tier_search import TieredCycle
 
 
 @dataclass(frozen=True, eq=False)

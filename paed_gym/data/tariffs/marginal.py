@@ -1,17 +1,7 @@
-"""The best plan under tiers, and the linear cycle of each choice of them.
-
-Within one choice of tiers a bill is linear, plus a constant. So each choice that the equipment can
-reach is solved as a plain cycle, and each plan is priced exactly. The least bill lies inside some
-choice, or else on a limit past which a rate rises, or where a minimum binds:
-
-- on a demand limit, the upper tier finds it, with that limit as its initial peak;
-- on an energy limit, it is a blend of two plans, or with a battery the linear programme finds it;
-- under a minimum, the linear programme finds it.
-"""
+"""The choices of tiers that a cycle can end in, and each one as a linear cycle."""
 
 import math
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise, product
@@ -23,20 +13,18 @@ from paed_gym.data.tariffs.exact import Tiers
 from paed_gym.data.tariffs.ladders import EnergyStep, merged_steps
 from paed_gym.data.tariffs.minimum import paid_share
 from paed_gym.model.bill import Dispatch, itemise
-from paed_gym.model.charges import Mask, PeriodCharge
+from paed_gym.model.charges import PeriodCharge
 from paed_gym.model.cycle import BillingCycle, Floats
-from paed_gym.model.optimum import Optimum, optimum
 from paed_gym.model.parts import with_net
-from paed_gym.model.programme import Limit, Piece, best_dispatch
-from paed_gym.model.solver import InfeasibleError
-from paed_gym.model.span import Plan, Span
+from paed_gym.model.programme import Limit, Piece
+from paed_gym.model.span import Span
 
 MAX_CHOICES = 256
 
 Range = tuple[float, float]
 
 
-class _Choice(NamedTuple):
+class Choice(NamedTuple):
     """A span for each charge's peak, and the energy steps that have been passed, and the next.
 
     Each step has only the limit that is in force within the first span.
@@ -47,17 +35,9 @@ class _Choice(NamedTuple):
     coming: EnergyStep | None
 
 
-class _Point(NamedTuple):
-    """A plan, its bill in the lower of two tiers, and how far it passes the limit between them."""
-
-    output_kw: Floats
-    bill: float
-    excess_kwh: float
-
-
 @dataclass(frozen=True, eq=False)
-class TieredCycle(Tiers):
-    """`Tiers`, and the search for their best plan.
+class MarginalCycles(Tiers):
+    """`Tiers`, and the cycle at the marginal rates of each choice of them.
 
     Attributes:
         shares: The answers of `paid_share` so far, which every policy on the month asks for.
@@ -65,55 +45,12 @@ class TieredCycle(Tiers):
 
     shares: dict[BillingCycle, float] = field(default_factory=dict)
 
-    @cached_property
-    def best(self) -> Optimum:
-        """The cheapest plan by the exact bill, unless there is a `doubt`."""
-        choices, doubt = self._choices
-        slack = 1e-9 * (abs(self.bill(np.zeros(self.cycle.slots)).total) or 1.0)
-
-        def priced(plan: Plan) -> Optimum:
-            return Optimum(*plan.dispatch, self.bill(*plan.dispatch), plan.gap)
-
-        def cheapest() -> Optimum:
-            least = min(plan.bill.total for plan in plans)
-            return next(plan for plan in plans if plan.bill.total <= least + slack)
-
-        optima = [optimum(cycle) for choice in choices for cycle in self._cycles_of(choice)]
-        plans = [replace(found, bill=self.bill(*found.dispatch)) for found in optima]
-        for below, above in self._rises:
-            plans += map(priced, self._on_the_limit(below, above, slack))
-        if self.minimum > -math.inf and not doubt:
-            unbound = min(self.before_minimum(*plan.dispatch).total for plan in plans)
-            for choice in choices:
-                _, floored, constant = self._marginal(choice)
-                lower_bound = max(unbound, optimum(floored).bill.total + constant)
-                if lower_bound < cheapest().bill.total - slack:
-                    plans += map(priced, self._within(choice, [floored]))
-        return replace(cheapest(), gap=max(plan.gap for plan in plans))
-
-    @cached_property
-    def doubt(self) -> str:
-        """Why `best` may miss the least bill, or nothing if it cannot."""
-        doubt = self._choices[1]
-        if not doubt and self.cycle.terms.engine and (self._rises or self.binds):
-            return "it has an engine, and a minimum bill or a tier's limit can bind"
-        return doubt
-
-    @property
-    def binds(self) -> bool:
-        """Whether the minimum bill keeps some plan from saving what it otherwise would."""
-        if self.minimum == -math.inf:
-            return False
-        cycles = (self._cycles_of(choice)[0] for choice in self._choices[0])
-        bills = (self.before_minimum(*optimum(cycle).dispatch) for cycle in cycles)
-        return any(bill.energy_cost + bill.peak_cost < self.minimum for bill in bills)
-
     @property
     def has_one_choice(self) -> bool:
         """Whether every plan that the equipment can follow ends in the same tiers."""
         return len(self._choices[0]) == 1
 
-    def piece(self, like: "TieredCycle", plan: Dispatch | None) -> tuple[Piece, float]:
+    def piece(self, like: "MarginalCycles", plan: Dispatch | None) -> tuple[Piece, float]:
         """Return the programme of one choice of tiers, and what its bills leave out.
 
         That is the choice in which a plan ends on `like`, which may owe higher peaks.
@@ -134,7 +71,7 @@ class TieredCycle(Tiers):
         like = replace(self, cycle=usual)
         if supplied_kw is None:
             spans_kw = tuple([*like._spans(k)][-1] for k in range(len(self.ladders)))
-            rates = like._marginal(_Choice(spans_kw, like._steps_in(spans_kw[0]), None))[0]
+            rates = like._marginal(Choice(spans_kw, like._steps_in(spans_kw[0]), None))[0]
         else:
             drawn = replace(self, cycle=with_net(usual, usual.net_kw - supplied_kw))
             rates = like._cycles_of(drawn._ended_in(Dispatch(*np.zeros((2, usual.slots)))))[0]
@@ -151,21 +88,12 @@ class TieredCycle(Tiers):
         dispatch = dispatch or Dispatch(*np.zeros((2, self.cycle.slots)))
         return self._cycles_of(self._ended_in(dispatch))[0]
 
-    def _ended_in(self, dispatch: Dispatch) -> _Choice:
+    def _ended_in(self, dispatch: Dispatch) -> Choice:
         peaks_kw = [charge.peak_kw for charge in itemise(self.cycle, *dispatch).charges]
         spans_kw = [next(s for s in self._spans(k) if kw < s[1]) for k, kw in enumerate(peaks_kw)]
         steps, kwh = self._steps_in(spans_kw[0]), self.energy_shares(*dispatch)[0]
         count = sum(step.limit_kwh(peaks_kw[0]) < kwh for step in steps)
-        return _Choice(tuple(spans_kw), steps[:count], [*steps, None][count])
-
-    @property
-    def _rises(self) -> list[tuple[_Choice, _Choice]]:
-        """The pairs of choices between which the price of energy goes up."""
-        return [
-            (below, above)
-            for below, above in pairwise(self._choices[0])
-            if below.spans_kw == above.spans_kw and below.coming and below.coming.rise > 0
-        ]
+        return Choice(tuple(spans_kw), steps[:count], [*steps, None][count])
 
     def _spans(self, k: int) -> Iterator[Range]:
         """The ranges of a charge's peak within which the bill is linear."""
@@ -174,45 +102,13 @@ class TieredCycle(Tiers):
             corners_kw = corners_kw.union(*(step.corners_kw for step in self._steps))
         return pairwise([0.0, *sorted(corners_kw), math.inf])
 
-    def _cycles_of(self, choice: _Choice) -> tuple[BillingCycle, BillingCycle]:
+    def _cycles_of(self, choice: Choice) -> tuple[BillingCycle, BillingCycle]:
         """A choice as it is and from its floors. The first is the one to show a policy."""
         plain, floored, _ = self._marginal(choice)
         # A floor tells a policy more about the month, unless every tier under it is free.
         lows = zip(self.ladders, choice.spans_kw, strict=True)
         sunk = not any(ladder.cost(low_kw) for ladder, (low_kw, _) in lows)
         return (floored, plain) if sunk else (plain, floored)
-
-    def _on_the_limit(self, below: _Choice, above: _Choice, slack: float) -> Iterator[Plan]:
-        """The best plan that sits on an energy limit, if each tier's own plan lies in the other.
-
-        At some price between the tiers', a plan on each side of the limit is best. So is any blend
-        of those two.
-        """
-        (kwh, hours), base = above.passed[-1][:2], self._marginal(below)[1]
-
-        def point(cycle: BillingCycle) -> _Point:
-            dispatch = optimum(cycle).dispatch
-            bill, drawn_kwh = itemise(base, *dispatch), self.energy_shares(*dispatch)[0]
-            return _Point(dispatch.generator_kw, bill.total, drawn_kwh - kwh - hours * bill.peak_kw)
-
-        over, under = point(base), point(upper := self._marginal(above)[1])
-        if not under.excess_kwh < 0 < over.excess_kwh:
-            return
-        if base.battery or base.terms.engine:  # those are not linear, so plans do not blend
-            yield from self._within(below, [base, upper])
-            return
-        while True:
-            rise = (under.bill - over.bill) / (over.excess_kwh - under.excess_kwh)
-            demand_charge = max(base.demand_charge - rise * hours, 0.0)
-            found = point(
-                self._priced(base, base.price + rise).replace(demand_charge=demand_charge)
-            )
-            if found.bill + rise * found.excess_kwh >= over.bill + rise * over.excess_kwh - slack:
-                break
-            over, under = (found, under) if found.excess_kwh > 0 else (over, found)
-        share = over.excess_kwh / (over.excess_kwh - under.excess_kwh)
-        blend_kw = share * under.output_kw + (1 - share) * over.output_kw
-        yield Plan(Dispatch(blend_kw, np.zeros(base.slots)))
 
     @cached_property
     def _steps(self) -> tuple[EnergyStep, ...]:
@@ -236,7 +132,7 @@ class TieredCycle(Tiers):
         return self.energy_shares(np.zeros(self.cycle.slots))
 
     @cached_property
-    def _choices(self) -> tuple[list[_Choice], str]:
+    def _choices(self) -> tuple[list[Choice], str]:
         """The choices of tiers within reach, and why their plans may miss the least bill."""
         cycle, outputs = self.cycle, self.extremes_kw
         least, most = (itemise(cycle, output_kw).charges for output_kw in outputs)
@@ -258,7 +154,7 @@ class TieredCycle(Tiers):
                 if count and steps[count - 1].limit_kwh(low_kw) >= most_kwh:
                     continue
                 if coming is None or coming.limit_kwh(high_kw) >= least_kwh:
-                    choices.append(_Choice(spans_kw, steps[:count], coming))
+                    choices.append(Choice(spans_kw, steps[:count], coming))
         return choices, doubt or self._doubt(most_kwh, float(np.max(cycle.demand_kw - outputs[0])))
 
     def _doubt(self, most_kwh: float, forced_kw: float) -> str:
@@ -280,7 +176,7 @@ class TieredCycle(Tiers):
             )
         return ""
 
-    def _marginal(self, choice: _Choice) -> tuple[BillingCycle, BillingCycle, float]:
+    def _marginal(self, choice: Choice) -> tuple[BillingCycle, BillingCycle, float]:
         """A choice's cycle; the same from its tiers' lower limits; and what its bills leave out."""
         if choice not in self._cycles:
             cycle, rates, constant = self.cycle, [], -self.earlier_cost
@@ -311,10 +207,10 @@ class TieredCycle(Tiers):
         )
 
     @cached_property
-    def _cycles(self) -> dict[_Choice, tuple[BillingCycle, BillingCycle, float]]:
+    def _cycles(self) -> dict[Choice, tuple[BillingCycle, BillingCycle, float]]:
         return {}
 
-    def _tilt(self, choice: _Choice) -> Floats:
+    def _tilt(self, choice: Choice) -> Floats:
         """What a kWh costs by shifting the groups' shares, at the `grid-only` draw."""
         tilt, (kwh, shares) = np.zeros(self.cycle.slots), self._grid_only
         if len(self.energy) > 1 and kwh:
@@ -331,7 +227,7 @@ class TieredCycle(Tiers):
                 tilt[slots] = extra - np.dot(shares, extras)
         return tilt
 
-    def _piece(self, choice: _Choice) -> Piece:
+    def _piece(self, choice: Choice) -> Piece:
         """A choice's cycle, held within its limits and to any minimum bill."""
         _, floored, constant = self._marginal(choice)
         limits = [Limit(0.0, k, 1.0, high) for k, (_, high) in enumerate(choice.spans_kw)]
@@ -341,20 +237,6 @@ class TieredCycle(Tiers):
                 limits.append(Limit(sign, 0, -sign * step.hours, sign * left_kwh, self.is_net))
         finite = [limit for limit in limits if limit.most < math.inf]
         return Piece(Span.of(floored), finite, self.minimum - constant)
-
-    def _within(self, choice: _Choice, like: list[BillingCycle]) -> Iterator[Plan]:
-        """The best plan of a choice's `_piece`, if there is one.
-
-        For an engine there are several: with it off, and running as in some cycles' optima.
-        """
-        piece, slots = self._piece(choice), self.cycle.slots
-        tries: list[Mask | None] = [None]
-        if self.cycle.terms.engine:
-            yield Plan(Dispatch(*np.zeros((2, slots))))
-            tries = [np.zeros(slots, bool), *(optimum(c).generator_kw > 0.0 for c in like)]
-        for running in tries:
-            with suppress(InfeasibleError):
-                yield best_dispatch(piece._replace(running=running))
 
 
 def _with_rates(
