@@ -154,7 +154,10 @@ def cost_of(terms: TermArrays, slot: SlotView, output_kw: float) -> float:
 def generate_more(
     terms: TermArrays, slot: SlotView, output_kw: float, wanted_kw: float, slack: float
 ) -> float:
-    """Return only the slot's own cost rises. It is linear between the cost steps and the demand."""
+    """Return the most output, up to the wanted one, that the slack can pay for.
+
+    Only the slot's own cost rises. It is linear between the cost steps and the demand.
+    """
     while output_kw < wanted_kw:
         next_kw = slot.demand_kw if output_kw < slot.demand_kw < wanted_kw else wanted_kw
         for start_kw in terms.starts_kw:

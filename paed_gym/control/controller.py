@@ -162,7 +162,7 @@ class RuleController:
         return (float(output_kw), battery_kw) if order.uses_battery else float(output_kw)
 
     def expect(self, slot: Slot) -> bool:
-        """Return `see` for a slot whose demand is not yet known.
+        """Do as `see` before the slot's demand is known. Return whether it decided.
 
         The last reading stands in for it.
         """

@@ -100,7 +100,7 @@ def follow(terms: TermArrays, order: Order, slot: SlotView) -> tuple[float, floa
 
 
 def follow_slot(terms: Terms, order: Order, slot: Slot) -> tuple[float, float]:
-    """Return `follow` in a slot whose demand and surplus are known."""
+    """Return what `follow` gives in a slot whose demand and surplus are known."""
     output_kw, battery_kw = follow(terms.lists, order, view_of(slot, terms, sees_surplus=True))
     return float(output_kw), float(battery_kw)
 

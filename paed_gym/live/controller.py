@@ -185,7 +185,7 @@ class Controller:
         )
 
     def receive(self, message: Any) -> Advice:
-        """Return `update` with the keys of a parsed JSON object."""
+        """Call `update` with the keys of a parsed JSON object, and return its `Advice`."""
         keys = ("time", *Reading._fields)
         if not isinstance(message, Mapping) or "time" not in message:
             self.refuse("A reading must be a JSON object with time, and grid_kw or grid_kwh.")

@@ -38,7 +38,7 @@ class Broker(NamedTuple):
 
     @classmethod
     def parse(cls, url: str, mqtt_ca: Path | None = None) -> Self:
-        """Return no message repeats the URL, which may hold a password by mistake."""
+        """Return the broker at a URL. No message repeats that, since it may hold a password."""
         if "@" in url:
             raise InputError(
                 "`mqtt` must not hold a user or a password, as other users can read a command "

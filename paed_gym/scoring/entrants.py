@@ -52,7 +52,7 @@ def entrants_of(policies: Any) -> list[Entrant]:
 
 
 def attempt(entrant: Entrant, work: Callable[[Policy], Result]) -> Result | Setback:
-    """Return `work` on the entrant's policy.
+    """Return the result of `work` on the entrant's policy, or else why it has none.
 
     Whatever the policy raises costs only its own result.
     """

@@ -81,7 +81,7 @@ class Site(Premises):
             return pd.Series(series.to_numpy()[positions], starts)
 
         def spot(prices: pd.Series | None) -> pd.Series | None:
-            """Return those after the last slot come too, since they may be published before it."""
+            """Return the prices, with those after the last slot, which may be out before it."""
             longer = and_a_week(starts, self.slot)
             at = np.r_[chosen, chosen[-1] + 1 + np.arange(len(longer) - len(chosen))]
             means = spot_means(prices, and_a_week(known, self.slot), self.slot)[at]

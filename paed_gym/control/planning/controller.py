@@ -54,7 +54,10 @@ class PlanningController(RuleController):
         self._slot = self._slot._replace(owed_kw=[*map(max, owed_kw, self._reached_kw)])
 
     def limits_kw(self) -> tuple[float, float]:
-        """Return a year's peak is paid for. A ratchet's floor is not, since a draw prolongs it."""
+        """Return the draw that is paid for, and the rule's limit.
+
+        A year's peak is paid for. A ratchet's floor is not, since a draw prolongs it.
+        """
         charges = zip(self._ties, self._terms.charges.initial_peaks_kw, self._owed_kw, strict=True)
         paid_kw = [
             max(kw, floor_kw) if tie and tie.is_yearly else kw for tie, floor_kw, kw in charges

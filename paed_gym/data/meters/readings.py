@@ -86,5 +86,5 @@ def clock_text(wall: int | np.integer) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    """Return `1 row`, `2 rows`."""
+    """Return words such as "1 row" or "2 rows", with the count."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
